@@ -1,0 +1,1 @@
+"""How clearing problems are solved. Only this package imports a solver."""

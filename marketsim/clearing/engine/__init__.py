@@ -1,0 +1,1 @@
+"""The path-following engine. docs/engine.md has the derivation."""

@@ -1,0 +1,19 @@
+"""A study's `solver:` section."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class SolverOptions(BaseModel):
+    """How problems are solved."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    method: Literal["auto", "fast", "reference"] = Field(
+        "auto", description="`auto` tries the fast method, and then the reference if the certificate fails."
+    )
+    name: str = Field("highs", description="The solver that Pyomo drives in the reference method.")
+    time_limit: float | None = Field(None, gt=0, description="Seconds for each problem that is solved.")
+    max_iterations: int | None = Field(None, ge=1, description="Iterations of the fast method for each problem.")
+    threads: int | None = Field(None, ge=1, description="Threads of the fast method. Default: up to four cores.")

@@ -1,0 +1,1 @@
+"""The reference: Pyomo formulations that read like the papers."""

@@ -1,0 +1,196 @@
+"""Units, and the arithmetic of their costs across scenarios."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from marketsim.market.arrays import Array
+
+
+@dataclass(frozen=True)
+class Unit:
+    """What does not vary by scenario. Each of `cost_steps` is (MW, the rise in marginal cost above that MW).
+
+    `energy_tax` ($/MWh, negative for a subsidy) is the part of the fleet's `cost` that goes to the government, and
+    `precommitment_payment` ($/MW) comes from it. Owners decide on them like any cost, but they are no cost to society.
+    """
+
+    name: str
+    owner: str
+    bus: int = 0
+    min_output: float = 0.0
+    up_cost: float = 0.0
+    down_cost: float = 0.0
+    max_up: float = math.inf
+    max_down: float = math.inf
+    renewable: bool = False
+    capacity: float = 0.0
+    fixed_cost: float = 0.0
+    cost_steps: tuple[tuple[float, float], ...] = ()
+    reserve_up_cost: float = 0.0
+    reserve_down_cost: float = 0.0
+    reserve_limit: float = math.inf
+    type: str = ""
+    emission_rate: float = 0.0  # tonnes of CO₂ a MWh
+    energy_tax: float = 0.0
+    precommitment_payment: float = 0.0
+
+    @property
+    def precommits(self) -> bool:
+        return self.up_cost > 0 or self.down_cost > 0 or min(self.max_up, self.max_down) < math.inf
+
+    @property
+    def inflexible(self) -> bool:
+        return self.max_up == 0 and self.max_down == 0
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """Units with their available MW and cost coefficients, each (scenarios, units)."""
+
+    units: tuple[Unit, ...]
+    available: Array
+    cost: Array
+    quadratic_cost: Array
+
+    def __len__(self) -> int:
+        return len(self.units)
+
+    def select(self, chosen: Array) -> "Fleet":
+        units = tuple(self.units[index] for index in chosen)
+        return Fleet(units, self.available[:, chosen], self.cost[:, chosen], self.quadratic_cost[:, chosen])
+
+    @staticmethod
+    def join(fleets: Sequence["Fleet"]) -> "Fleet":
+        return Fleet(
+            tuple(unit for fleet in fleets for unit in fleet.units),
+            np.hstack([fleet.available for fleet in fleets]),
+            np.hstack([fleet.cost for fleet in fleets]),
+            np.hstack([fleet.quadratic_cost for fleet in fleets]),
+        )
+
+    def without_deviation_costs(self) -> "Fleet":
+        free = (replace(unit, up_cost=0.0, down_cost=0.0, max_up=math.inf, max_down=math.inf) for unit in self.units)
+        return replace(self, units=tuple(free))
+
+    def committed_to(self, precommitment: Array) -> "Fleet":
+        """Units that do not precommit, with the real-time ranges and costs that these precommitments leave."""
+        least, most = self.output_range(precommitment)
+        units = (
+            replace(
+                unit,
+                min_output=floor,
+                fixed_cost=unit.fixed_cost + (unit.down_cost - unit.precommitment_payment) * level,
+                cost_steps=tuple(sorted((*unit.cost_steps, (level, unit.up_cost + unit.down_cost)))),
+            )
+            if unit.precommits
+            else unit
+            for unit, level, floor in zip(self.units, precommitment.tolist(), least[0].tolist(), strict=True)
+        )
+        fleet = Fleet(tuple(units), np.maximum(most, least), self.cost - self.down_cost, self.quadratic_cost)
+        return fleet.without_deviation_costs()
+
+    def values(self, field: str, kind: type = float) -> Array:
+        return np.array([getattr(unit, field) for unit in self.units], dtype=kind)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [unit.name for unit in self.units]
+
+    @cached_property
+    def bus(self) -> Array:
+        return self.values("bus", int)
+
+    @cached_property
+    def min_output(self) -> Array:
+        return self.values("min_output")
+
+    @cached_property
+    def up_cost(self) -> Array:
+        return self.values("up_cost")
+
+    @cached_property
+    def down_cost(self) -> Array:
+        return self.values("down_cost")
+
+    @cached_property
+    def max_up(self) -> Array:
+        return self.values("max_up")
+
+    @cached_property
+    def max_down(self) -> Array:
+        return self.values("max_down")
+
+    @cached_property
+    def fixed_cost(self) -> Array:
+        return self.values("fixed_cost")
+
+    @cached_property
+    def payment(self) -> Array:
+        return self.values("precommitment_payment")
+
+    @cached_property
+    def precommits(self) -> Array:
+        return self.values("precommits", bool)
+
+    @cached_property
+    def steps(self) -> list[tuple[Array, Array]]:
+        """The k-th cost step of every unit, as (MW, rise). A unit with fewer steps has a rise of 0."""
+        depth = max((len(unit.cost_steps) for unit in self.units), default=0)
+        table = np.zeros((depth, 2, len(self)))
+        for index, unit in enumerate(self.units):
+            for step, pair in enumerate(unit.cost_steps):
+                table[step, :, index] = pair
+        return [(start, rise) for start, rise in table]
+
+    @cached_property
+    def precommitment_range(self) -> tuple[Array, Array]:
+        """The precommitments that each unit can honour in every scenario; (0, 0) if it does not precommit."""
+        most = np.minimum(self.available.max(axis=0), self.available.min(axis=0) + self.max_down)
+        return np.where(self.precommits, self.min_output, 0.0), np.where(self.precommits, most, 0.0)
+
+    def output_range(self, precommitment: Array) -> tuple[Array, Array]:
+        """The least and the most that each unit can produce in real time, both (scenarios, units)."""
+        least = np.maximum(self.min_output, precommitment - self.max_down)
+        return np.broadcast_to(least, self.available.shape), np.minimum(self.available, precommitment + self.max_up)
+
+    def energy_cost(self, output: Array) -> Array:
+        cost = self.fixed_cost + (self.cost + self.quadratic_cost * output) * output
+        for start, rise in self.steps:
+            cost += rise * np.maximum(output - start, 0)
+        return cost
+
+    def deviation_cost(self, output: Array, precommitment: Array) -> Array:
+        deviation = output - precommitment
+        return np.maximum(self.up_cost * deviation, -self.down_cost * deviation)
+
+    def total_cost(self, output: Array, precommitment: Array) -> Array:
+        """What the owner bears, taxes and subsidies included."""
+        return self.energy_cost(output) + self.deviation_cost(output, precommitment) - self.payment * precommitment
+
+    def taxes(self, output: Array, precommitment: Array) -> Array:
+        """The part of `total_cost` that goes to the government."""
+        return self.values("energy_tax") * output - self.payment * precommitment
+
+    def marginal_cost(self, output: Array) -> Array:
+        """The energy cost of one more MW."""
+        marginal = self.cost + 2 * self.quadratic_cost * output
+        for start, rise in self.steps:
+            marginal += rise * (output >= start)
+        return marginal
+
+    def supply(self, price: Array) -> Array:
+        """The output that maximises price·output less energy cost."""
+        margin = price - self.cost
+        output = self._output_at(margin)
+        for start, rise in self.steps:
+            margin = margin - rise
+            output = np.where((rise > 0) & (output > start), np.maximum(start, self._output_at(margin)), output)
+        return np.clip(output, self.min_output, self.available)
+
+    def _output_at(self, margin: Array) -> Array:
+        unbounded = np.where(margin > 0, np.inf, -np.inf)
+        return np.divide(margin, 2 * self.quadratic_cost, out=unbounded, where=self.quadratic_cost > 0)
