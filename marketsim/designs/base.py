@@ -23,8 +23,8 @@ Fault = tuple[tuple[str | int, ...], str]
 class Design(BaseModel, ABC):
     """A design's fields are its options. Its methods are all given the study's market, with every scenario.
 
-    Only `clear` and `formulation` may solve anything. The others work from the `Outcome` alone, which is what a run
-    stores, so that `marketsim verify` can call them again.
+    The methods that take an `Outcome` solve nothing. An outcome is what a run stores, so that `marketsim verify` can
+    call them again.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -48,6 +48,10 @@ class Design(BaseModel, ABC):
     @abstractmethod
     def clear(self, market: Market, solver: SolverOptions) -> Outcome:
         """The best point found, certified or not. Raises `InfeasibleError` or `SolverError` if there is none."""
+
+    def search(self, market: Market, solver: SolverOptions) -> list[Outcome]:
+        """Distinct candidates, for a design that can have several solutions."""
+        return [self.clear(market, solver)]
 
     def formulation(self, market: Market) -> "ConcreteModel | None":
         """The reference model, for export; None if the design is no optimisation problem."""

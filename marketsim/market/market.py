@@ -87,6 +87,19 @@ class Market:
     def with_free_deviation(self) -> "Market":
         return replace(self, fleet=self.fleet.without_deviation_costs())
 
+    def subset(self, chosen: Array) -> "Market":
+        """The chosen scenarios, equally likely, with every agent neutral."""
+        fleet, probability = self.fleet, np.full(len(chosen), 1 / len(chosen))
+        return replace(
+            self,
+            fleet=Fleet(fleet.units, fleet.available[chosen], fleet.cost[chosen], fleet.quadratic_cost[chosen]),
+            loads=replace(self.loads, demand=self.loads.demand[chosen]),
+            scenarios=tuple(self.scenarios[index] for index in chosen),
+            probability=probability,
+            attitudes=dict.fromkeys(self.agents, TailMixture(probability)),
+            mandates=(),
+        )
+
     def at_forecast(self) -> "Market":
         """The market with a single scenario, the mean, and nothing to deviate from."""
         fleet, weights = self.fleet.without_deviation_costs(), self.probability

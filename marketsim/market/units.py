@@ -73,7 +73,10 @@ class Fleet:
         )
 
     def without_deviation_costs(self) -> "Fleet":
-        free = (replace(unit, up_cost=0.0, down_cost=0.0, max_up=math.inf, max_down=math.inf) for unit in self.units)
+        free = (
+            replace(unit, up_cost=0.0, down_cost=0.0, max_up=math.inf, max_down=math.inf) if unit.precommits else unit
+            for unit in self.units
+        )
         return replace(self, units=tuple(free))
 
     def committed_to(self, precommitment: Array) -> "Fleet":

@@ -1,1 +1,1 @@
-"""The reference: Pyomo formulations that read like the papers."""
+"""Pyomo formulations that read like the papers. Tests hold the fast methods against them."""
