@@ -1,0 +1,148 @@
+"""One pass from a document to the parts of a study, collecting every fault on the way."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from marketsim.clearing.options import SolverOptions
+from marketsim.designs.base import Design, Fault
+from marketsim.inputs import market_checks
+from marketsim.inputs.attitudes import Attitudes, read_attitudes
+from marketsim.inputs.design_list import read_designs
+from marketsim.inputs.fields import as_folder_name
+from marketsim.inputs.markets import MarketBuilder, build_network
+from marketsim.inputs.policy import PolicySection, agents_of
+from marketsim.inputs.reader import Reader
+from marketsim.inputs.sections import MarketSection, Outline
+from marketsim.inputs.simulation_section import SimulationSection
+from marketsim.inputs.sweep_section import SweepSection
+from marketsim.inputs.system import System, read_system
+from marketsim.inputs.uncertainty.sources import Uncertainty, read_uncertainty
+from marketsim.inputs.yaml_text import KeyPath
+from marketsim.market.market import Market
+
+# A grid file alone has no value of lost load. This multiple of its dearest cost keeps shedding a last resort.
+_BARE_GRID_VOLL_FACTOR = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    name: str
+    outline: Outline
+    prices: MarketSection
+    builder: MarketBuilder
+    uncertainty: Uncertainty
+    markets: tuple[Market, ...]
+    designs: dict[str, Design]
+    design_entries: list[dict[str, Any]]
+    solver: SolverOptions
+    sweep: SweepSection | None
+    simulation: SimulationSection
+
+
+def assemble(reader: Reader) -> Parts:
+    data = reader.document.data
+    outline = reader.validate(Outline, dict(data), ()) or Outline()
+    reader.assumptions += outline.assumptions
+    system, attitudes = _system(reader), read_attitudes(reader)
+    uncertainty = read_uncertainty(reader, system, outline.seed, attitudes)
+    prices, policy = _prices(reader, system), reader.section(PolicySection, "policy")
+    builder = _builder(reader, system, uncertainty, attitudes, prices, policy)
+    markets = _markets(reader, builder, uncertainty) if builder and uncertainty else ()
+    listed = read_designs(reader, any(len(market.scenarios) > 1 for market in markets))
+    solver, simulation = reader.section(SolverOptions, "solver"), reader.section(SimulationSection, "simulation")
+    sweep = reader.validate(SweepSection, data["sweep"], ("sweep",)) if data.get("sweep") else None
+    _check_against_markets(reader, markets, {path: design for design, _, path in listed.values()})
+    _check_against_markets(reader, markets[:1], {("simulation",): simulation, ("sweep",): sweep})
+    reader.stop_if_faulty()
+    assert builder and uncertainty
+    designs = {label: design for label, (design, _, _) in listed.items()}
+    market_checks.warn(reader, builder.system, markets, designs)
+    market_checks.warn_of_idle_levers(reader, policy, markets[0])
+    name, entries = outline.name or _folder_name(reader.document.stem), [entry for _, entry, _ in listed.values()]
+    return Parts(name, outline, prices, builder, uncertainty, markets, designs, entries, solver, sweep, simulation)
+
+
+def _folder_name(stem: str) -> str:
+    try:
+        return as_folder_name(stem)
+    except ValueError:
+        return "study_" + re.sub(r"\W+", "_", stem, flags=re.ASCII)[:100].strip("_")
+
+
+def _system(reader: Reader) -> System | None:
+    key = ("system", repr(reader.document.data.get("system")), repr(reader.document.row_changes))
+    with reader.collecting():
+        return reader.remember(key, lambda: read_system(reader))
+    return None
+
+
+def _prices(reader: Reader, system: System | None) -> MarketSection:
+    prices = reader.section(MarketSection, "market")
+    if system and reader.document.bare_grid and "voll" not in prices.model_fields_set:
+        dearest = max(max(abs(unit.cost), abs(unit.top_marginal_cost)) for unit in system.units)
+        if (voll := float(f"{_BARE_GRID_VOLL_FACTOR * dearest:.1g}")) > prices.voll and dearest > prices.voll / 10:
+            reader.assumptions.append(f"Lost load costs {voll:g} $/MWh, since the case's own costs reach {dearest:g}.")
+            return MarketSection.model_validate({**prices.model_dump(exclude_unset=True), "voll": min(voll, 1e15)})
+    return prices
+
+
+def _price_range(reader: Reader, prices: MarketSection, policy: PolicySection) -> tuple[float, float]:
+    cap = next(price for price in (policy.price_cap, prices.price_cap, prices.voll) if price is not None)
+    floor = -prices.voll if prices.price_floor is None else prices.price_floor
+    if floor >= cap:
+        path = ("market", "price_cap" if prices.price_floor is None else "price_floor")
+        path = path if policy.price_cap is None else ("policy", "price_cap")
+        reader.fault(path, f"the price floor ({floor:g}) must be below the price cap ({cap:g}).")
+    return cap, floor
+
+
+def _builder(
+    reader: Reader,
+    system: System | None,
+    uncertainty: Uncertainty | None,
+    attitudes: Attitudes,
+    prices: MarketSection,
+    policy: PolicySection,
+) -> MarketBuilder | None:
+    cap, floor = _price_range(reader, prices, policy)
+    if system is None:
+        return None
+    owners = {unit.name: unit.agent for unit in system.units}
+    attitudes.check_agents(reader, agents_of(list(owners.values())), owners)
+    if _report(reader, ("policy",), policy.faults(system)) or not system.sound:
+        return None
+    network = build_network(system, policy)
+    market_checks.check_network(reader, network)
+    varying = uncertainty.varying if uncertainty else frozenset()
+    return MarketBuilder(
+        system, network, policy, attitudes, varying, prices.voll, cap, floor, reader.place(("policy",))
+    )
+
+
+def _markets(reader: Reader, builder: MarketBuilder, uncertainty: Uncertainty) -> tuple[Market, ...]:
+    with reader.collecting():
+        markets = tuple(builder.planned(scenarios) for scenarios in uncertainty.planning)
+        faults = len(reader.faults)
+        for market in markets:
+            market_checks.check_ranges(reader, builder.system, market)
+        return markets if len(reader.faults) == faults else ()
+    return ()
+
+
+def _check_against_markets(reader: Reader, markets: tuple[Market, ...], sections: Mapping[KeyPath, Any]) -> None:
+    for path, section in sections.items():
+        for market in markets if hasattr(section, "faults") else ():
+            if _report(reader, path, section.faults(market)):
+                break
+
+
+def _report(reader: Reader, path: KeyPath, faults: Iterable[Fault]) -> bool:
+    """A fault's path starts from its section, or from the top of the study after a slash."""
+    found = list(faults)
+    for inner, message in found:
+        from_top = bool(inner) and str(inner[0]).startswith("/")
+        top = [step for step in (str(inner[0])[1:], *inner[1:]) if step != ""] if from_top else [*path, *inner]
+        reader.fault(tuple(top), message)
+    return bool(found)

@@ -1,0 +1,79 @@
+"""Faults in a study, each with its place."""
+
+import difflib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+MOST_FAULTS_SHOWN = 50
+
+
+class Place(NamedTuple):
+    """A file, a line or row in it, and the key or column there."""
+
+    file: str
+    line: str = ""
+    key: str = ""
+
+    def __str__(self) -> str:
+        return ", ".join(part for part in self if part)
+
+    def at(self, *keys: str | int) -> "Place":
+        steps = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys)
+        return self._replace(key=(self.key + steps).removeprefix("."))
+
+    def on_line(self, number: int) -> "Place":
+        return self._replace(line=f"line {number}")
+
+    def fault(self, message: str) -> str:
+        return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in f"{self}: {message}")
+
+    def error(self, message: str) -> "StudyError":
+        return StudyError(self.fault(message))
+
+
+class StudyError(ValueError):
+    """Bad input. `faults` holds one sentence for each fault, which starts with its place."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = tuple(dict.fromkeys(faults))
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return self.faults[0]
+        lines = [f"The study has {len(self.faults)} faults:", *(f"- {f}" for f in self.faults[:MOST_FAULTS_SHOWN])]
+        hidden = len(self.faults) - MOST_FAULTS_SHOWN
+        return "\n".join([*lines, f"... and {hidden} more"] if hidden > 0 else lines)
+
+
+def quoted(value: object) -> str:
+    text = str(value)
+    return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
+
+
+def some(names: Iterable[object], most: int = 6) -> str:
+    """The first few names, and how many more there are."""
+    listed = [str(name) for name in names]
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "es" if noun.endswith(("s", "ch")) else "s")
+
+
+def near_miss(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    folded = {option.casefold(): option for option in known}
+    matches = difflib.get_close_matches(name[:200].casefold(), folded, n=1, cutoff=cutoff)
+    return folded[matches[0]] if matches else None
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Say that there is no such thing, and suggest what was meant."""
+    options = list(known)
+    if match := near_miss(str(name), options):
+        return f"unknown {kind} {quoted(name)}. Did you mean {quoted(match)}?"
+    return f"unknown {kind} {quoted(name)}. " + (f"Choose from: {some(options, 20)}." if options else "There are none.")
+
+
+def missing_extra(what: str, extra: str) -> str:
+    return f"{what} needs the `{extra}` extra: pip install 'marketsim[{extra}]'"

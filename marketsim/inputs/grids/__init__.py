@@ -1,0 +1,1 @@
+"""Other programs' grid files, as rows of a study's own tables."""

@@ -1,0 +1,37 @@
+"""What an importer returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from marketsim.inputs.errors import Place, some
+from marketsim.inputs.reader import Reader
+from marketsim.inputs.records import Record
+from marketsim.inputs.rows import TABLES
+from marketsim.inputs.uncertainty.scenarios import Profiles, Series
+
+IGNORABLE = ("storage", "commitment", "ramping", "expansion", "constraints", "multi_links", "other")
+
+
+@dataclass
+class Grid:
+    tables: dict[str, list[Record]] = field(default_factory=lambda: {table: [] for table in TABLES})
+    profiles: Profiles = field(default_factory=dict)
+    series: Series | None = None
+
+    def add(self, table: str, place: Place, **values: Any) -> None:
+        """Add a row. `source` and `target` stand for the columns `from` and `to`, and None for the default."""
+        columns = {"source": "from", "target": "to"}
+        given = {columns.get(key, key): value for key, value in values.items() if value is not None}
+        self.tables[table].append(Record(given, place))
+
+
+def leave_out(reader: Reader, ignore: Sequence[str], kind: str, what: str, names: Sequence[str], place: Place) -> None:
+    """Refuse what marketsim does not model, unless the study says to ignore its kind."""
+    if not len(names):
+        return
+    if kind in ignore or "all" in ignore:
+        reader.assumptions.append(f"Ignored {what}: {some(names)}.")
+    else:
+        remedy = f"To go on without, add `ignore: [{kind}]` to `system`."
+        reader.fault(place, f"marketsim does not model {what} ({some(names)}). {remedy}")

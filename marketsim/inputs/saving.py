@@ -1,0 +1,107 @@
+"""A study as files that need no importer. Tables are saved before policy, so that no lever is applied twice."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from marketsim.inputs.assembly import Parts
+from marketsim.inputs.rows import Row
+from marketsim.inputs.system import System
+from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, Series
+from marketsim.inputs.uncertainty.sources import Uncertainty
+from marketsim.inputs.yaml_text import dump_yaml
+
+_KEPT_AS_WRITTEN = ("risk", "policy", "solver", "sweep", "simulation")
+
+
+def saved_files(parts: Parts, written: Mapping[str, Any], assumptions: Sequence[str]) -> dict[str, str]:
+    """The text of each file, by name."""
+    files: dict[str, str] = {}
+    study = {
+        "name": parts.name,
+        "description": parts.outline.description,
+        "seed": parts.outline.seed,
+        "system": _system(parts.builder.system, files),
+        "uncertainty": _uncertainty(parts.uncertainty, written.get("uncertainty") or {}, files),
+        "market": parts.prices.model_dump(exclude_none=True),
+        "designs": [entry["design"] if len(entry) == 1 else entry for entry in parts.design_entries],
+        **{key: written.get(key) for key in _KEPT_AS_WRITTEN},
+        "assumptions": list(assumptions),
+    }
+    return {"study.yaml": dump_yaml({key: v for key, v in study.items() if v or key == "seed"}), **files}
+
+
+def _system(system: System, files: dict[str, str]) -> dict[str, str]:
+    tables = {"buses": _csv(["name"], ([bus] for bus in system.buses))}
+    tables |= {name: _rows(rows) for name in ("lines", "links", "units", "loads") if (rows := getattr(system, name))}
+    if system.profiles:
+        tables["profiles"] = _profiles(system.profiles)
+    files |= {f"{name}.csv": text for name, text in tables.items()}
+    return {name: f"{name}.csv" for name in tables}
+
+
+def _uncertainty(uncertainty: Uncertainty, written: Mapping[str, Any], files: dict[str, str]) -> dict[str, Any]:
+    section = {key: value for key, value in written.items() if key not in ("scenarios", "history", "drawn")}
+    if uncertainty.table:
+        section["scenarios"], files["scenarios.csv"] = "scenarios.csv", _scenarios(uncertainty.table)
+    if uncertainty.history:
+        section["history"] = {"file": "history.csv", **uncertainty.history.options}
+        files["history.csv"] = _series(uncertainty.history.series)
+    if uncertainty.fingerprint:
+        name = "drawn_scenarios.csv" if uncertainty.table else "scenarios.csv"
+        section["drawn"] = {"file": name, "fingerprint": uncertainty.fingerprint}
+        files[name] = _scenarios(uncertainty.planning)
+    return section
+
+
+def _csv(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _rows(rows: Sequence[Row]) -> str:
+    fields = type(rows[0]).model_fields
+    keys = [key for key, field in fields.items() if any(getattr(row, key) != field.default for row in rows)]
+    cells = ([_cell(getattr(row, key), fields[key].default) for key in keys] for row in rows)
+    return _csv([fields[key].alias or key for key in keys], cells)
+
+
+def _cell(value: Any, default: Any) -> Any:
+    if isinstance(value, tuple):
+        return " ".join(f"{start!r}:{rise!r}" for start, rise in value)
+    return None if value == default and value != 0 and not isinstance(value, str) else value
+
+
+def _figures(values: np.ndarray) -> list[list[float | None]]:
+    """Python writes the shortest digits that give the same float again."""
+    return np.where(np.isnan(values), np.array(None), values).tolist()
+
+
+def _profiles(profiles: Profiles) -> str:
+    columns = list(dict.fromkeys(column for known in profiles.values() for column in known))
+    return _csv(["period", *columns], ([period, *map(known.get, columns)] for period, known in profiles.items()))
+
+
+def _scenarios(sets: Sequence[Scenarios]) -> str:
+    rows = (
+        [scenarios.period, label, probability, *values]
+        for scenarios in sets
+        for label, probability, values in zip(
+            scenarios.labels, scenarios.probability.tolist(), _figures(scenarios.values), strict=True
+        )
+    )
+    return _csv(["period", "scenario", "probability", *sets[0].columns], rows)
+
+
+def _series(series: Series) -> str:
+    uncertain = np.flatnonzero(~np.isnan(series.actual).all(axis=0))
+    header = [f"{name}.forecast" for name in series.columns] + [f"{series.columns[at]}.actual" for at in uncertain]
+    times = np.datetime_as_string(series.times, unit="m").tolist()
+    values = _figures(np.hstack([series.forecast, series.actual[:, uncertain]]))
+    return _csv(["time", *header], ([time, *row] for time, row in zip(times, values, strict=True)))

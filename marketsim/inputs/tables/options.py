@@ -1,0 +1,23 @@
+"""How a study names a table."""
+
+from typing import Any, Literal
+
+from pydantic import Field, SkipValidation
+
+from marketsim.inputs.fields import Name, Names, Section
+
+
+class TableFile(Section):
+    """A table's file, with whatever the file itself leaves ambiguous."""
+
+    file: str
+    sheet: Name | None = Field(None, description="The sheet of an xlsx workbook.")
+    encoding: str | None = Field(None, description="A code page, such as cp1250.")
+    decimal: Literal["point", "comma"] | None = None
+    dates: Literal["day_first", "month_first"] | None = None
+    ignore_columns: Names = ()
+    shares: bool = Field(False, description="Figures are shares of each unit's capacity or each load's demand.")
+
+
+# A table whose columns are named after units and loads.
+FreeTable = SkipValidation[list[dict[str, Any]] | str | TableFile | None]

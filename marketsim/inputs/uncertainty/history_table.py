@@ -1,0 +1,144 @@
+"""Tables of forecasts and actuals, as hourly series."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from marketsim.inputs import limits
+from marketsim.inputs.errors import quoted, some
+from marketsim.inputs.reader import Reader
+from marketsim.inputs.system import System
+from marketsim.inputs.tables.dates import DateError, parse_times
+from marketsim.inputs.tables.sheet import UNNAMED, Columns, Sheet, read_sheet
+from marketsim.inputs.uncertainty.columns import Quantities
+from marketsim.inputs.uncertainty.scenarios import Series
+from marketsim.inputs.uncertainty.section import HistorySection
+from marketsim.market.arrays import Array
+
+_PATH = ("uncertainty", "history")
+_TIME_COLUMNS = ("time", "date", "hour", "year", "month", "day")
+_TIME_ALIASES = {**dict.fromkeys(["timestamp", "datetime", "date_time", "snapshot"], "time"), "period": "hour"}
+_KINDS = ("forecast", "actual")
+_GAPS = {"na", "n/a", "#n/a", "nan", "null", "none", "-"}
+
+
+class Hourly(NamedTuple):
+    times: Array
+    columns: dict[str, Array]
+
+
+def read_series(reader: Reader, section: HistorySection, system: System) -> Series | None:
+    """None if the tables have faults."""
+    given = [key for key in ("file", "forecasts", "actuals") if getattr(section, key) is not None]
+    if not given and system.series:
+        return system.series
+    if given not in (["file"], ["forecasts", "actuals"]):
+        raise reader.place(_PATH).error(
+            "name either one `file` of forecasts and actuals, or `forecasts` and `actuals`."
+        )
+    faults, quantities = len(reader.faults), system.quantities
+    sizes = tuple((name, q.default) for name, q in quantities.items() if q.figure in ("available", "demand"))
+    tables = [
+        reader.remember(("history", key, repr(source), sizes), lambda: _read(reader, key, source, quantities))  # noqa: B023
+        for key in given
+        for source in [getattr(section, key)]
+    ]
+    return _joined(reader, tables) if len(reader.faults) == faults else None
+
+
+def _columns(key: str, names: Sequence[str]) -> Columns:
+    kinds = _KINDS if key == "file" else (key.removesuffix("s"),)
+    spellings = ["{0}_{1}", "{1}_{0}", "{0}_{1}s", "{0} ({1})", *(["{0}"] if key != "file" else [])]
+    aliases = {form.format(name, kind): f"{name}.{kind}" for name in names for kind in kinds for form in spellings}
+    columns = [*_TIME_COLUMNS, *(f"{name}.{kind}" for name in names for kind in kinds)]
+    return Columns(columns, aliases | _TIME_ALIASES)
+
+
+def _read(reader: Reader, key: str, source: Any, quantities: Quantities) -> Hourly:
+    sheet = read_sheet(reader, source, (*_PATH, key), _columns(key, quantities.uncertain))
+    names = [name for name in sheet.columns if name not in (*_TIME_COLUMNS, UNNAMED)]
+    if not sheet.rows or not names:
+        raise sheet.place.error("a history needs rows, with columns such as time, wind.forecast and wind.actual.")
+    for name in names:
+        sheet.columns[name] = ["" if text.lower() in _GAPS else text for text in sheet.columns[name]]
+    values = sheet.numbers(reader, names, percent=names if sheet.options.shares else ())
+    if sheet.options.shares:
+        values *= [quantities[name.rpartition(".")[0]].default for name in names]
+    for row, column in np.argwhere(np.abs(values) > limits.MAGNITUDE)[:5]:
+        reader.fault(sheet.rows[row].at(names[column]), "must be a finite number.")
+    times = _times(reader, sheet)
+    _refuse_repeats(sheet, times)
+    hours, means = hourly_means(times, values)
+    if len(hours) < len(times):
+        reader.assumptions.append(f"The rows of {sheet.place.file} were averaged over each clock hour.")
+    return Hourly(hours, dict(zip(names, means.T, strict=True)))
+
+
+def hourly_means(times: Array, values: Array) -> tuple[Array, Array]:
+    order = np.argsort(times, kind="stable")
+    hours, starts, counts = np.unique(times[order].astype("datetime64[h]"), return_index=True, return_counts=True)
+    return hours, np.add.reduceat(values[order], starts, axis=0) / counts[:, None]
+
+
+def _times(reader: Reader, sheet: Sheet) -> Array:
+    columns = sheet.columns
+    if {"year", "month", "day"} <= columns.keys():
+        parts = [["-".join(date) for date in zip(columns["year"], columns["month"], columns["day"], strict=True)]]
+    else:
+        parts = [list(columns[name]) for name in ("date", "day") if name in columns][:1]
+    clock = columns.get("time") or (columns.get("hour") if ":" in columns.get("hour", [""])[0] else None)
+    parts += [list(clock)] if clock else [] if parts or UNNAMED not in columns else [list(columns[UNNAMED])]
+    if not parts:
+        raise sheet.place.error("a history needs a column `time`, or `date` and `hour`, or year, month, day and hour.")
+    if len(parts) == 2:
+        parts[0] = [text.removesuffix(" 00:00:00") for text in parts[0]]  # a spreadsheet's dates are midnights
+    try:
+        moments = parse_times([" ".join(texts) for texts in zip(*parts, strict=True)], sheet.options.dates)
+    except DateError as error:
+        raise sheet.rows[error.row].error(str(error)) from None
+    times = np.array(moments, dtype="datetime64[m]")
+    return times + _minutes(reader, sheet) if "hour" in columns and not clock else times
+
+
+def _minutes(reader: Reader, sheet: Sheet) -> Array:
+    """Hours count from 0, or from 1 if they reach 24. More than 24 periods divide the day evenly."""
+    hours = sheet.numbers(reader, ["hour"])[:, 0]
+    if len(wrong := np.flatnonzero(~((hours >= 0) & (hours <= 1440) & (hours == np.floor(hours))))):
+        raise sheet.rows[wrong[0]].at("hour").error("must be a whole number: 0 to 23, or 1 to 24.")
+    first = int(hours.min() > 0)
+    periods = max(int(hours.max()) + 1 - first, 24)
+    if 1440 % periods:
+        raise sheet.rows[hours.argmax()].at("hour").error(f"a day cannot have {periods} periods. Give times in UTC.")
+    if first and hours.max() < 24:
+        raise sheet.place.at("hour").error("no hour is 0 or 24, so it is unclear when hour 1 starts. Write 01:00.")
+    return ((hours - first) * (1440 // periods)).astype("timedelta64[m]")
+
+
+def _refuse_repeats(sheet: Sheet, times: Array) -> None:
+    order = np.argsort(times, kind="stable")
+    if len(repeats := np.flatnonzero(times[order][1:] == times[order][:-1])):
+        first, second = order[repeats[0]], order[repeats[0] + 1]
+        raise sheet.rows[second].error(
+            f"the time {quoted(times[second])} is also at {sheet.rows[first].line}. Remove one row or, if the clocks "
+            "went back, give times in UTC or with their offset."
+        )
+
+
+def _joined(reader: Reader, tables: list[Hourly]) -> Series:
+    times = np.unique(np.concatenate([table.times for table in tables]))
+    columns: dict[str, Array] = {}
+    for table in tables:
+        for name, values in table.columns.items():
+            columns[name] = np.full(len(times), np.nan)
+            columns[name][np.searchsorted(times, table.times)] = values
+    names = tuple(name.removesuffix(".forecast") for name in columns if name.endswith(".forecast"))
+    if lacking := [name for name in columns if name.rpartition(".")[0] not in names]:
+        raise reader.place(_PATH).error(f"there is no forecast for {some(lacking)}.")
+    forecast, actual = (
+        np.column_stack([columns.get(f"{name}.{kind}", np.full(len(times), np.nan)) for name in names])
+        for kind in _KINDS
+    )
+    if gaps := int(np.isnan(np.column_stack(list(columns.values()))).any(axis=1).sum()):
+        reader.assumptions.append(f"{gaps:,} of the history's {len(times):,} hours lack a figure, and give no errors.")
+    return Series(times, names, forecast, actual)

@@ -1,0 +1,48 @@
+"""Uncertain figures as plain arrays, before they become markets."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from marketsim.market.arrays import Array
+
+Profiles = Mapping[str, Mapping[str, float]]  # what is known in advance, by period and column
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """One period. `values` is (scenarios, columns), where NaN means what is `known`, or else the system's figure."""
+
+    period: str
+    labels: tuple[str, ...]
+    probability: Array
+    columns: tuple[str, ...]
+    values: Array
+    known: Mapping[str, float] = field(default_factory=dict)
+
+    @staticmethod
+    def equally_likely(period: str, columns: tuple[str, ...], values: Array, known: Mapping[str, float]) -> "Scenarios":
+        count = len(values)
+        return Scenarios(period, numbered(count), np.full(count, 1 / count), columns, values, known)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def subset(self, rows: Array, probability: Array) -> "Scenarios":
+        labels = tuple(self.labels[row] for row in rows)
+        return replace(self, labels=labels, probability=probability, values=self.values[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Hourly forecasts and actuals, each (hours, columns). A column with no actuals is known in advance."""
+
+    times: Array
+    columns: tuple[str, ...]
+    forecast: Array
+    actual: Array
+
+
+def numbered(count: int) -> tuple[str, ...]:
+    return tuple(map(str, range(1, count + 1)))

@@ -1,0 +1,221 @@
+"""A study's sources of uncertainty: the scenarios that it plans with, and the days that it may meet."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from marketsim.inputs import limits
+from marketsim.inputs.attitudes import Attitudes
+from marketsim.inputs.errors import some
+from marketsim.inputs.reader import Reader
+from marketsim.inputs.system import System
+from marketsim.inputs.uncertainty.columns import Quantities
+from marketsim.inputs.uncertainty.distributions import Distributions, read_distributions
+from marketsim.inputs.uncertainty.history import History, read_history
+from marketsim.inputs.uncertainty.reduction import describe_reduction, reduced
+from marketsim.inputs.uncertainty.scenarios import Scenarios
+from marketsim.inputs.uncertainty.section import DEFAULT_COUNT, UncertaintySection
+from marketsim.inputs.uncertainty.table import read_scenario_table
+from marketsim.market.arrays import Array
+
+Periods = tuple[Scenarios, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """A `table` is planned with if there is one. New days come from the distributions or the history before it."""
+
+    section: UncertaintySection
+    quantities: Quantities
+    table: Periods
+    distributions: Distributions | None
+    history: History | None
+    planning: Periods = ()
+    fingerprint: str = ""  # of all that `planning` was drawn or reduced from
+
+    @property
+    def source(self) -> str:
+        return "distributions" if self.distributions else "history" if self.history else "scenarios"
+
+    @property
+    def varying(self) -> frozenset[str]:
+        given = [name for scenarios in self.planning for name in (*scenarios.columns, *scenarios.known)]
+        return frozenset([*given, *(self.distributions.columns if self.distributions else ())])
+
+    def draw(self, days: int, rng: np.random.Generator) -> list[tuple[Scenarios, Array]]:
+        """For each period: the outcomes, and which planning scenario each is."""
+        if self.distributions:
+            return [(outcomes, np.full(days, -1)) for outcomes in self.distributions.draw(days, rng)]
+        pools = self.history.analogues() if self.history else self.table or self.planning
+        levels = rng.random((days, len(pools))).T
+        return [_pick(*period) for period in zip(pools, self.planning, levels, strict=True)]
+
+    def resampled(self, rng: np.random.Generator) -> "Uncertainty":
+        pools = self.table or (self.history.analogues() if self.history else self.planning)
+        return replace(self, planning=self.reduce(tuple(_bootstrap(pool, rng) for pool in pools)), fingerprint="")
+
+    def replay(self, day: int) -> tuple[str, Periods, Periods]:
+        assert self.history
+        date, plans, actuals = self.history.replay(day)
+        return date, self.reduce(plans), actuals
+
+    def reduce(self, periods: Periods) -> Periods:
+        reduction = self.section.reduction
+        return tuple(reduced(full, reduction, self.quantities) for full in periods) if reduction else periods
+
+
+def _pick(pool: Scenarios, planning: Scenarios, levels: Array) -> tuple[Scenarios, Array]:
+    cumulative = np.cumsum(pool.probability)
+    rows = np.searchsorted(cumulative, levels * cumulative[-1], side="right")
+    position = {label: index for index, label in enumerate(planning.labels)}
+    planned = np.array([position.get(label, -1) for label in pool.labels])[rows]
+    return Scenarios.equally_likely(pool.period, pool.columns, pool.values[rows], pool.known), planned
+
+
+def _bootstrap(pool: Scenarios, rng: np.random.Generator) -> Scenarios:
+    counts = rng.multinomial(len(pool), pool.probability / pool.probability.sum())
+    return pool.subset(np.flatnonzero(counts), counts[counts > 0] / len(pool))
+
+
+def read_uncertainty(reader: Reader, system: System | None, seed: int, attitudes: Attitudes) -> Uncertainty | None:
+    data, faults = reader.document.data.get("uncertainty"), len(reader.faults)
+    section = reader.section(UncertaintySection, "uncertainty")
+    if system is None:
+        return None
+    if section.reduction and attitudes.given_measures:
+        reader.fault(("uncertainty", "reduction"), "beliefs and extreme measures need every scenario. Remove one.")
+    names = _hash(_summary(system))
+    key = ("uncertainty", repr(data), names, seed, attitudes.columns, system.components)
+    with reader.collecting():
+        found = reader.remember(key, lambda: _read(reader, section, system, seed, attitudes.columns))
+        return found if len(reader.faults) == faults else None
+    return None
+
+
+def _summary(system: System) -> list[Any]:
+    """All that scenarios depend on in a system."""
+    units = [(u.name, u.type, u.capacity, u.min_output, u.cost, u.quadratic_cost) for u in system.units]
+    profiles = [(period, sorted(known.items())) for period, known in system.profiles.items()]
+    return [units, [(load.name, load.demand, load.zone) for load in system.loads], profiles]
+
+
+def _hash(*parts: Any) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(np.nan_to_num(part, nan=1e300).tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+    return "sha-" + digest.hexdigest()[:24]
+
+
+def _read(
+    reader: Reader, section: UncertaintySection, system: System, seed: int, beliefs: tuple[str, ...]
+) -> Uncertainty | None:
+    faults = len(reader.faults)
+    sources = _sources(reader, section, system, beliefs)
+    if len(reader.faults) > faults or not system.sound:
+        return None
+    if not section.reduction and (sources.table or not (sources.distributions or sources.history)):
+        return replace(sources, planning=sources.table or _certain(reader, system))
+    fingerprint = _fingerprint(sources, system, seed)
+    if section.drawn and section.drawn.fingerprint == fingerprint:
+        planning = _stored(reader, section.drawn.file, sources, system)
+    else:
+        planning = _planned(reader, sources, system, seed)
+    return replace(sources, planning=planning, fingerprint=fingerprint)
+
+
+def _sources(reader: Reader, section: UncertaintySection, system: System, beliefs: tuple[str, ...]) -> Uncertainty:
+    table: Periods = ()
+    distributions = history = None
+    with reader.collecting():
+        if section.scenarios is not None:
+            table = _table(reader, section.scenarios, system, beliefs)
+    with reader.collecting():
+        if section.distributions and section.history is not None:
+            raise reader.place(("uncertainty",)).error("give either distributions or a history, not both.")
+        if section.distributions:
+            distributions = read_distributions(reader, section, system, [scenarios.period for scenarios in table])
+        elif section.history is not None:
+            history = read_history(reader, section, system)
+    _check_combination(reader, section, table, distributions or history)
+    return Uncertainty(section, system.quantities, table, distributions, history)
+
+
+def _check_combination(
+    reader: Reader, section: UncertaintySection, table: Periods, other: Distributions | History | None
+) -> None:
+    if table and other:
+        reader.assumptions.append("Designs plan with the scenario table. Only simulated days use the other source.")
+        if list(other.periods) != [scenarios.period for scenarios in table]:
+            message = f"the table's periods must be those of the other source: {some(other.periods)}."
+            reader.fault(("uncertainty", "scenarios"), message)
+    if section.count is not None and (table or (not section.distributions and section.history is None)):
+        reader.warnings.append("uncertainty.count has no effect: it applies to distributions or a history alone.")
+    if section.correlation is not None and not section.distributions and not reader.faults:
+        reader.fault(("uncertainty", "correlation"), "a correlation needs `distributions`.")
+
+
+def _table(reader: Reader, source: Any, system: System, beliefs: tuple[str, ...]) -> Periods:
+    path = ("uncertainty", "scenarios")
+    table = read_scenario_table(reader, source, path, system.quantities, beliefs)
+    if table and system.profiles:
+        table = _over_profiles(reader, table, system)
+    limits.check_problem_size(system.components, max(map(len, table), default=1), len(table), reader.place(path))
+    return table
+
+
+def _over_profiles(reader: Reader, table: Periods, system: System) -> Periods:
+    """A table with no periods of its own applies to each period of the profiles."""
+    if [scenarios.period for scenarios in table] == ["1"]:
+        return tuple(replace(table[0], period=period, known=known) for period, known in system.profiles.items())
+    if {scenarios.period for scenarios in table} != system.profiles.keys():
+        message = f"the table's periods must be those of the profiles: {some(system.profiles)}."
+        raise reader.place(("uncertainty", "scenarios")).error(message)
+    return tuple(replace(scenarios, known=system.profiles[scenarios.period]) for scenarios in table)
+
+
+def _certain(reader: Reader, system: System) -> Periods:
+    profiles = system.profiles or {"1": {}}
+    limits.check_problem_size(system.components, 1, len(profiles), reader.place(("system",)))
+    if system.series:
+        reader.warnings.append("The grid's time series are not used. Name a day under uncertainty.history.start.")
+    return tuple(Scenarios.equally_likely(period, (), np.empty((1, 0)), known) for period, known in profiles.items())
+
+
+def _fingerprint(sources: Uncertainty, system: System, seed: int) -> str:
+    parts: list[Any] = [_summary(system), sources.section.model_dump(exclude={"scenarios", "history", "drawn"}), seed]
+    for scenarios in sources.table:
+        parts += [scenarios.period, scenarios.labels, scenarios.columns, scenarios.probability, scenarios.values]
+    if sources.history:
+        series = sources.history.series
+        parts += [sources.history.options, series.columns, series.times.astype(int), series.forecast, series.actual]
+    return _hash(*parts)
+
+
+def _stored(reader: Reader, file: str, sources: Uncertainty, system: System) -> Periods:
+    """Random streams and special functions differ among library versions. A saved study's scenarios must not."""
+    stored = read_scenario_table(reader, file, ("uncertainty", "drawn"), system.quantities, ())
+    known = sources.history.known() if sources.history and not sources.table else system.profiles
+    return tuple(replace(scenarios, known=known.get(scenarios.period, {})) for scenarios in stored)
+
+
+def _planned(reader: Reader, sources: Uncertainty, system: System, seed: int) -> Periods:
+    full, count = sources.table, sources.section.count or DEFAULT_COUNT
+    if not full and sources.distributions:
+        periods = len(sources.distributions.periods)
+        limits.check_problem_size(system.components, count, periods, reader.place(("uncertainty", "count")))
+        full = sources.distributions.plan(reader, count, seed, sources.section.sampling)
+    elif not full and sources.history:
+        full = sources.history.analogues()
+    full = full or _certain(reader, system)
+    if not sources.section.reduction:
+        return full
+    if (most := max(map(len, full))) > limits.REDUCIBLE_SCENARIOS:
+        raise reader.place(("uncertainty", "reduction")).error(
+            f"{most:,} scenarios are above the {limits.REDUCIBLE_SCENARIOS:,} that can be reduced: their distances "
+            f"would need about {8 * most**2 / 1e9:,.0f} GB of memory. Start from fewer."
+        )
+    planning = sources.reduce(full)
+    reader.assumptions += describe_reduction(full, planning, sources.section.reduction, system.quantities)
+    return planning

@@ -1,0 +1,131 @@
+"""Scenario tables and profiles."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from marketsim.inputs import limits
+from marketsim.inputs.errors import Place, quoted, some
+from marketsim.inputs.fields import as_bus
+from marketsim.inputs.reader import Reader
+from marketsim.inputs.tables.sheet import UNNAMED, Columns, Sheet, read_sheet
+from marketsim.inputs.uncertainty.columns import Quantities
+from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, numbered
+from marketsim.inputs.yaml_text import KeyPath
+from marketsim.market.arrays import Array
+
+SUM_TOLERANCE = 1e-6
+_LABELS = ("scenario", "period")
+
+
+def normalised(weights: Array, what: str, place: Place) -> Array:
+    """Probabilities, rid of their rounding. Those that sum to 1 already are left alone, bit for bit."""
+    total = weights.sum()
+    if abs(total - 1) > SUM_TOLERANCE * (1 + 1e-6):
+        raise place.error(f"{what} sum to {total:.10g}, not to 1. Rescale them, or give more digits.")
+    return weights if abs(total - 1) < 1e-13 else weights / total
+
+
+def read_scenario_table(
+    reader: Reader, source: Any, path: KeyPath, quantities: Quantities, beliefs: Sequence[str]
+) -> tuple[Scenarios, ...]:
+    """One set for each period, in the order of the file. `beliefs` are further columns of probabilities."""
+    columns = Columns([*_LABELS, "probability", *quantities.uncertain, *beliefs], kind="unit, load or column")
+    sheet = read_sheet(reader, source, path, columns)
+    names, values = read_figures(reader, sheet, quantities, ["probability", *beliefs])
+    sets = []
+    for period, rows in _periods(reader, sheet).items():
+        with reader.collecting():
+            probability = _probability(sheet, values[rows], names, rows, period)
+            kept = [index for index, name in enumerate(names) if name != "probability"]
+            given = tuple(names[index] for index in kept)
+            sets.append(Scenarios(period, _labels(reader, sheet, rows), probability, given, values[rows][:, kept]))
+    return tuple(sets)
+
+
+def read_figures(
+    reader: Reader, sheet: Sheet, quantities: Quantities, probabilities: Sequence[str] = ()
+) -> tuple[list[str], Array]:
+    if not sheet.rows:
+        raise sheet.place.error("the table has no rows.")
+    names = [name for name in sheet.columns if name not in (*_LABELS, UNNAMED)]
+    shares = [name for name in names if sheet.options.shares and name in quantities]
+    values = sheet.numbers(reader, names, percent=[*probabilities, *shares])
+    for name, column in zip(names, values.T, strict=True):
+        if name in shares and quantities[name].figure in ("available", "demand"):
+            column *= quantities[name].default
+        _refuse(reader, sheet, name, np.abs(column) > limits.MAGNITUDE, "must be a finite number")
+        if name in probabilities or name.endswith(".quadratic_cost"):
+            _refuse(reader, sheet, name, column < 0, "must not be negative")
+        elif quantities[name].figure == "available" and f"{name}.min_output" not in names:
+            least = quantities.range_of(name)[0]
+            _refuse(reader, sheet, name, column < least, f"must be at least the unit's min_output of {least:g} MW")
+    return names, values
+
+
+def _refuse(reader: Reader, sheet: Sheet, name: str, wrong: Array, demand: str) -> None:
+    if len(rows := np.flatnonzero(wrong)):
+        others = f" So must {some(sheet.rows[row].line or sheet.rows[row].key for row in rows[1:])}."
+        message = f"{demand}, not {quoted(sheet.columns[name][rows[0]])}." + (others if len(rows) > 1 else "")
+        reader.fault(sheet.rows[rows[0]].at(name), message)
+
+
+def _label(reader: Reader, sheet: Sheet, column: str, row: int, default: str) -> str:
+    text = sheet.columns[column][row] if column in sheet.columns else ""
+    try:
+        return (text if text.isdigit() and len(text) < 20 else as_bus(text)) if text else default
+    except ValueError as error:
+        reader.fault(sheet.rows[row].at(column), f"{error}.")
+        return default
+
+
+def _periods(reader: Reader, sheet: Sheet) -> dict[str, list[int]]:
+    periods: dict[str, list[int]] = {}
+    texts = sheet.columns.get("period", ())
+    if not all(texts) and set(texts) - {"", "1"}:
+        raise sheet.rows[texts.index("")].at("period").error("is empty, while other rows name a period. Fill it in.")
+    for row in range(len(sheet.rows)):
+        periods.setdefault(_label(reader, sheet, "period", row, "1"), []).append(row)
+    return periods
+
+
+def _labels(reader: Reader, sheet: Sheet, rows: list[int]) -> tuple[str, ...]:
+    if "scenario" not in sheet.columns:
+        return numbered(len(rows))
+    first: dict[str, int] = {}
+    labels = tuple(_label(reader, sheet, "scenario", row, str(number)) for number, row in enumerate(rows, 1))
+    for label, row in zip(labels, rows, strict=True):
+        if first.setdefault(label, row) != row:
+            earlier = sheet.rows[first[label]]
+            reader.fault(sheet.rows[row], f"duplicate scenario {quoted(label)}, first at {earlier}. Rename one.")
+    return labels
+
+
+def _probability(sheet: Sheet, values: Array, names: list[str], rows: list[int], period: str) -> Array:
+    texts = [sheet.columns["probability"][row] for row in rows] if "probability" in names else []
+    if not any(texts):
+        return np.full(len(rows), 1 / len(rows))
+    if not all(texts):
+        raise sheet.rows[rows[texts.index("")]].at("probability").error("is empty. Give all probabilities, or none.")
+    what = f"the probabilities of period {period}" if "period" in sheet.columns else "the probabilities"
+    return normalised(values[:, names.index("probability")].copy(), what, sheet.place.at("probability"))
+
+
+def read_profiles(reader: Reader, source: Any, quantities: Quantities, imported: Profiles) -> Profiles:
+    """The study's own profiles, over those of an imported grid."""
+    if source is None:
+        return imported
+    columns = Columns(["period", *quantities], {"hour": "period"}, kind="unit, load or column")
+    sheet = read_sheet(reader, source, ("system", "profiles"), columns)
+    if "period" not in sheet.columns:
+        sheet = replace(sheet, columns={**sheet.columns, "period": numbered(len(sheet.rows))})
+    names, values = read_figures(reader, sheet, quantities)
+    profiles = dict(imported)
+    for period, rows in _periods(reader, sheet).items():
+        if len(rows) > 1:
+            reader.fault(sheet.rows[rows[1]], f"a second row for period {quoted(period)}. A profile has one.")
+        given = {name: value for name, value in zip(names, values[rows[0]].tolist(), strict=True) if value == value}
+        profiles[period] = {**imported.get(period, {}), **given}
+    return profiles
