@@ -1,1 +1,67 @@
-"""marketsim."""
+"""Electricity markets under uncertainty and risk aversion, with certified equilibria.
+
+`marketsim.run("study.yaml").summary` is the comparison of a study's designs, as a DataFrame.
+Each name is imported on first use, so that importing the package loads no solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from marketsim.version import __version__
+
+if TYPE_CHECKING:
+    from marketsim.agents.behaviour import Behaviour, Bid, Evening, Morning
+    from marketsim.api import open_results, run, simulate, sweep, verify, write_report
+    from marketsim.experiments.errors import ResultsError
+    from marketsim.experiments.examples import copy_example, list_examples
+    from marketsim.experiments.results import Run
+    from marketsim.experiments.simulation_results import Simulation
+    from marketsim.experiments.sweep_results import Sweep
+    from marketsim.inputs.errors import StudyError
+    from marketsim.inputs.study import Study, load_study
+
+__all__ = [
+    "Behaviour",
+    "Bid",
+    "Evening",
+    "Morning",
+    "ResultsError",
+    "Run",
+    "Simulation",
+    "Study",
+    "StudyError",
+    "Sweep",
+    "__version__",
+    "copy_example",
+    "list_examples",
+    "load_study",
+    "open_results",
+    "run",
+    "simulate",
+    "sweep",
+    "verify",
+    "write_report",
+]
+
+_HOMES = {
+    **dict.fromkeys(("Behaviour", "Bid", "Evening", "Morning"), "agents.behaviour"),
+    "Simulation": "experiments.simulation_results",
+    "ResultsError": "experiments.errors",
+    "Run": "experiments.results",
+    "Study": "inputs.study",
+    "StudyError": "inputs.errors",
+    "Sweep": "experiments.sweep_results",
+    "copy_example": "experiments.examples",
+    "list_examples": "experiments.examples",
+    "load_study": "inputs.study",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'marketsim' has no attribute {name!r}")
+    return getattr(import_module(f"marketsim.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

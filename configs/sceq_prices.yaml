@@ -1,0 +1,28 @@
+# How do the sequential equilibrium's prices move with the operator's ε and α?
+#   marketsim sweep sceq_prices.yaml
+#
+# The market of the `sceq` example. In summary.csv, forward_price is P1 and mean_price is the mean of P2.
+name: sceq_prices
+system:
+  units:
+    # Each firm has a primary plant, fixed before the wind is known, and a dearer ancillary plant that follows it.
+    - {name: north_primary, owner: north, capacity: 400, quadratic_cost: 0.15, max_up: 0, max_down: 0}
+    - {name: north_ancillary, owner: north, capacity: 400, quadratic_cost: 0.9}
+    - {name: south_primary, owner: south, capacity: 400, quadratic_cost: 0.3, max_up: 0, max_down: 0}
+    - {name: south_ancillary, owner: south, capacity: 400, quadratic_cost: 0.6}
+    - {name: wind, owner: iso, capacity: 150}
+  loads:
+    - {name: city, demand: 250}
+uncertainty:
+  count: 200
+  sampling: latin_hypercube
+  distributions:
+    wind: {kind: uniform, low: 0, high: 150}
+market: {voll: 1000, price_floor: 0}
+risk:
+  agents:
+    iso: {cvar_weight: 0.5, tail_probability: 0.1}  # the paper's ε, and 1 − α
+designs: [sceq]
+sweep:
+  risk.agents.iso.cvar_weight: {from: 0, to: 1, steps: 6}
+  risk.agents.iso.tail_probability: [0.05, 0.1, 0.25, 0.5]

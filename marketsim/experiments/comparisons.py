@@ -1,0 +1,91 @@
+"""Figures that set one design against another, and the baselines that they need."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from marketsim.agents.result import SOLVED
+from marketsim.designs.base import Design
+from marketsim.designs.registry import DESIGNS
+from marketsim.experiments.records import Record
+from marketsim.inputs.study import Study
+from marketsim.market.market import Market
+from marketsim.market.table import Table
+
+BASELINES = "_baselines"
+_SHORTFALL_COLUMNS = ("precommitment", "stochastic", "shortfall")
+_GAP_COLUMNS = ("welfare", "raeq", "risk_trading", "share_closed")
+_LEAST_GAP = 10  # in certificate tolerances: a share of a smaller gap would be noise
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A design that a run clears. One that the study does not list is there only to be compared with."""
+
+    label: str
+    design: Design
+    folder: str
+    listed: bool = True
+
+
+def entries(study: Study) -> list[Entry]:
+    listed = [Entry(label, design, label) for label, design in study.designs.items()]
+    names = {entry.design.name for entry in listed}
+    wanted = ["stochastic"] if any(entry.design.two_stage for entry in listed) else []
+    if "contracts" in names and _can_clear("risk_trading", study):
+        wanted += ["raeq", "risk_trading"]
+    missing = [name for name in wanted if name not in names and _can_clear(name, study)]
+    return listed + [Entry(name, DESIGNS[name](), f"{BASELINES}/{name}", listed=False) for name in missing]
+
+
+def _can_clear(name: str, study: Study) -> bool:
+    return not any(True for market in study.markets for _ in DESIGNS[name]().faults(market))
+
+
+def compare(market: Market, records: Mapping[Entry, Record]) -> Iterator[tuple[str, Table]]:
+    """One period's rows of the cross-design tables, by file name. Also enters each shortfall in its summary."""
+    solved = {entry: record for entry, record in records.items() if record.summary["status"] == SOLVED}
+    baselines = {entry.design.name: solved[entry] for entry in reversed(solved)}
+    committed = {entry: record for entry, record in records.items() if "precommitment" in record.summary}
+    stochastic = baselines.get("stochastic")
+    if stochastic:
+        for record in committed.values():
+            record.summary["shortfall"] = stochastic.summary["precommitment"] - record.summary["precommitment"]
+    yield "shortfalls", _shortfalls(market, {e.label: r for e, r in committed.items() if e.listed}, stochastic)
+    contracts = {entry.label: solved.get(entry) for entry in records if entry.design.name == "contracts"}
+    yield "welfare_gaps", _welfare_gaps(market, contracts, baselines)
+
+
+def _shortfalls(market: Market, records: Mapping[str, Record], stochastic: Record | None) -> Table:
+    chosen = market.fleet.precommits
+    units = [unit for unit in market.fleet.units if unit.precommits]
+    values = np.full((len(records), len(units), 3), math.nan)
+    for block, record in zip(values, records.values(), strict=True):
+        block[:, 0] = record.tables["precommitment"].values[chosen, 0]
+    if stochastic:
+        values[..., 1] = stochastic.tables["precommitment"].values[chosen, 0]
+        values[..., 2] = values[..., 1] - values[..., 0]
+    labels = {
+        "design": [label for label in records for _ in units],
+        "period": [market.period] * (len(records) * len(units)),
+        "unit": [unit.name for unit in units] * len(records),
+        "owner": [unit.owner for unit in units] * len(records),
+    }
+    return Table(labels, _SHORTFALL_COLUMNS, values.reshape(-1, 3))
+
+
+def _welfare_gaps(market: Market, records: Mapping[str, Record | None], baselines: Mapping[str, Record]) -> Table:
+    without, complete = _welfare(baselines.get("raeq")), _welfare(baselines.get("risk_trading"))
+    rows = []
+    for record in records.values():
+        welfare, gap = _welfare(record), complete - without
+        share = (welfare - without) / gap if record and gap > _LEAST_GAP * record.tolerance else math.nan
+        rows.append((welfare, without, complete, share))
+    labels = {"design": list(records), "period": [market.period] * len(records)}
+    return Table(labels, _GAP_COLUMNS, np.array(rows, float).reshape(-1, 4))
+
+
+def _welfare(record: Record | None) -> float:
+    return record.summary["risk_adjusted_welfare"] if record else math.nan

@@ -1,0 +1,136 @@
+"""A sweep's own tables, gathered from its points."""
+
+import json
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from marketsim.experiments.books import Book, Keys, MemoryBook
+from marketsim.experiments.comparisons import BASELINES
+from marketsim.experiments.manifest import Manifest
+from marketsim.experiments.points import PointStore
+from marketsim.experiments.records import SUMMARY_COLUMNS, SUMMARY_FIGURES, summary_table
+from marketsim.inputs.study import Study
+from marketsim.inputs.sweep_section import VARIANT, Point
+from marketsim.market.market import FORECAST
+from marketsim.market.table import Table
+
+FAILED = "failed"
+_COMPARED = [name for name in SUMMARY_FIGURES if not name.endswith("seconds")]
+_COMPARED_PLACES = [SUMMARY_FIGURES.index(name) for name in _COMPARED]
+_MOST_FIGURES = 100_000  # in one period of a table that is gathered
+_MOST_REMARKS = 20
+
+
+class Gatherer:
+    """Takes the points in order, and holds none of them."""
+
+    def __init__(self, book: Book, study: Study) -> None:
+        assert study.sweep is not None
+        self._book, self._study, self._section = book, study, study.sweep
+        self._kinds: dict[str, str] = {}
+        self._notes: dict[str, _Remarks] = defaultdict(_Remarks)
+        self._warnings = _Remarks()
+        self._text_keys: set[str] = set()
+        self._baseline: dict[tuple[str, ...], Any] = {}
+
+    def add(self, point: Point, name: str, store: PointStore, failure: str | None) -> None:
+        keys = {key: _key_text(value) for key, value in point.keys.items()}
+        self._text_keys.update(key for key, value in point.keys.items() if type(value) not in (int, float))
+        if failure is not None:
+            self._add_summary(point, keys, self._failed_rows(failure))
+            return
+        tables, description = store.load(name)
+        self._add_summary(point, keys, _copy(tables.parts["summary"][0][1]))
+        self._add_tables(keys, tables)
+        for label, design in description["designs"].items():
+            self._notes[label].add(design["notes"], point.number)
+        self._warnings.add([text for text in description["warnings"] if text not in self._study.warnings], point.number)
+
+    def description(self) -> Manifest:
+        """What the manifest must say of the gathered tables."""
+        size = self._section.size
+        designs = {
+            label: {"design": kind, "folder": label, "notes": self._notes[label].sentences(size)}
+            for label, kind in self._kinds.items()
+        }
+        return {
+            "designs": designs,
+            "warnings": [*self._study.warnings, *self._warnings.sentences(size)],
+            "keys": self._section.columns,
+            "numeric_keys": [key for key in self._section.columns if key not in self._text_keys],
+            "baseline": self._section.baseline_name,
+        }
+
+    def _failed_rows(self, message: str) -> Table:
+        rows = [
+            {"design": label, "period": market.period, "status": FAILED, "kind": design.name, "message": message}
+            for label, design in self._study.designs.items()
+            for market in self._study.markets
+        ]
+        return summary_table(rows)
+
+    def _add_summary(self, point: Point, keys: Keys, summary: Table) -> None:
+        self._kinds |= dict(zip(summary.labels["design"], summary.labels["kind"], strict=True))
+        labels = {**summary.labels, "point": [str(point.number)] * len(summary.values)}
+        self._book.append("summary", keys, Table(labels, summary.columns, summary.values), [*SUMMARY_COLUMNS, "point"])
+        if VARIANT in keys:
+            self._add_differences(keys, summary)
+
+    def _add_differences(self, keys: Keys, summary: Table) -> None:
+        """The baseline's points come first. A difference needs both of its sides solved."""
+        labels = {name: summary.labels[name] for name in ("design", "period")}
+        others = [text for key, text in keys.items() if key != VARIANT]
+        places = [(*others, *row) for row in zip(*labels.values(), strict=True)]
+        solved = np.array(summary.labels["status"]) == "solved"
+        figures = np.where(solved[:, None], summary.values[:, _COMPARED_PLACES], np.nan)
+        if keys[VARIANT] == self._section.baseline_name:
+            self._baseline |= dict(zip(places, figures, strict=True))
+        else:
+            baseline = [self._baseline.get(place, np.full(len(_COMPARED), np.nan)) for place in places]
+            self._book.append("differences", keys, Table(labels, _COMPARED, figures - baseline))
+
+    def _add_tables(self, keys: Keys, tables: MemoryBook) -> None:
+        for path, parts in tables.parts.items():
+            if path != "summary" and not path.startswith(f"{BASELINES}/"):
+                for period, table in parts:
+                    if _is_gathered(table):
+                        self._book.append(path, {**keys, **period}, _copy(table))
+
+
+def _is_gathered(table: Table) -> bool:
+    return table.labels.get("scenario", [FORECAST]) == [FORECAST] and table.values.size <= _MOST_FIGURES
+
+
+def _copy(table: Table) -> Table:
+    """A point's tables are views of one array, which any of them would keep in memory."""
+    return Table(table.labels, table.columns, table.values.copy())
+
+
+def _key_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
+
+
+class _Remarks:
+    """Sentences, each with the points that it is about."""
+
+    def __init__(self) -> None:
+        self._points: dict[str, list[int]] = defaultdict(list)
+
+    def add(self, sentences: list[str], point: int) -> None:
+        for sentence in sentences:
+            self._points[sentence].append(point)
+
+    def sentences(self, size: int) -> list[str]:
+        commonest = sorted(self._points.items(), key=lambda item: -len(item[1]))
+        shown = [
+            text if len(points) >= size else f"{_named(points)}: {text}" for text, points in commonest[:_MOST_REMARKS]
+        ]
+        rest = len(commonest) - len(shown)
+        return shown + [f"{rest:,} more remarks are stored with their points."] * bool(rest)
+
+
+def _named(points: list[int]) -> str:
+    more = f" and {len(points) - 5:,} more" if len(points) > 5 else ""
+    return f"Point{'s' if len(points) > 1 else ''} {', '.join(map(str, points[:5]))}{more}"

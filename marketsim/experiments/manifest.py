@@ -1,0 +1,97 @@
+"""manifest.json: what a results folder holds, what made it, and which of its files are ours."""
+
+import json
+import platform
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from functools import cache
+from importlib import metadata
+from pathlib import Path, PureWindowsPath
+from typing import TYPE_CHECKING, Any
+
+from marketsim.experiments.errors import DamageError, ResultsError
+from marketsim.version import __version__
+
+if TYPE_CHECKING:
+    from marketsim.inputs.study import Study
+
+FORMAT, FORMAT_VERSION = "marketsim results", 1
+MANIFEST = "manifest.json"
+_PACKAGES = ("highspy", "mesa", "numba", "numpy", "pandas", "pyomo", "scipy")
+
+Manifest = dict[str, Any]
+
+
+def new_manifest(kind: str, study: "Study") -> Manifest:
+    """`kind` is `run`, `sweep` or `simulation`."""
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "name": study.name,
+        "seed": study.seed,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": _versions(),
+        "solver": study.solver.model_dump(),
+        "warnings": list(study.warnings),
+    }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = {name: metadata.version(name) for name in _PACKAGES}
+    return {"marketsim": __version__, "python": platform.python_version(), **packages}
+
+
+def files_in(folder: Path) -> list[str]:
+    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir())
+
+
+def write_manifest(folder: Path, manifest: Manifest, also: Iterable[str] = ()) -> None:
+    """Every file now in `folder`, and those in `also`, are listed as ours: a later run may replace them."""
+    manifest["files"] = sorted({MANIFEST, *files_in(folder), *also})
+    (folder / MANIFEST).write_text(json.dumps(manifest, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def read_manifest(folder: Path, kind: str | None = None) -> Manifest:
+    manifest = _parse(folder)
+    if manifest.get("format_version") != FORMAT_VERSION:
+        raise ResultsError(
+            f"{folder} has results of format version {manifest.get('format_version')}, and marketsim {__version__} "
+            f"reads version {FORMAT_VERSION}. Upgrade marketsim."
+        )
+    files, tables = manifest.get("files"), manifest.get("text_columns", {})
+    if not isinstance(files, list) or not isinstance(tables, dict) or not all(map(_stays_inside, [*files, *tables])):
+        raise DamageError(f"{folder / MANIFEST}: its list of files is damaged")
+    if manifest.get("kind") not in ("run", "sweep", "simulation"):
+        raise DamageError(f"{folder / MANIFEST} does not say what kind of results these are")
+    if kind not in (None, manifest["kind"]):
+        raise ResultsError(f"{folder} holds a {manifest['kind']}, not a {kind}. Open it with marketsim.open_results.")
+    return manifest
+
+
+def _parse(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    remedy = "Give a folder that `marketsim run`, `sweep` or `simulate` wrote."
+    if not folder.is_dir():
+        raise ResultsError(f"{folder} is not a folder. {remedy}")
+    looks_ours = (folder / "study.yaml").exists() and any(
+        (folder / name).exists() for name in ("summary.csv", "days.csv")
+    )
+    error = DamageError if looks_ours else ResultsError
+    try:
+        manifest = json.loads(path.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise error(f"{path} is missing. {remedy}") from None
+    except (OSError, ValueError, RecursionError) as cause:
+        raise error(f"{path} cannot be read: {cause}") from None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise error(f"{path} is not a manifest of marketsim's. {remedy}")
+    return manifest
+
+
+def _stays_inside(name: object) -> bool:
+    if not isinstance(name, str):
+        return False
+    path = PureWindowsPath(name)  # it knows both separators, and drives
+    return bool(path.parts) and not path.anchor and ".." not in path.parts

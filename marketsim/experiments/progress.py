@@ -1,0 +1,74 @@
+"""How long work tells the user where it is."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
+
+class Advance(Protocol):
+    def __call__(self, steps: int = 1, text: str = "") -> None:
+        """Count `steps` more as done. `text` names what is being worked on now."""
+
+
+def stand_still(steps: int = 1, text: str = "") -> None:
+    """The `Advance` of a task that nobody watches."""
+
+
+class Progress:
+    """Says nothing."""
+
+    @contextmanager
+    def task(self, text: str, total: int | None = None) -> Iterator[Advance]:
+        yield stand_still
+
+    def say(self, text: str) -> None:
+        """A message that should stay on the screen."""
+
+
+class LineProgress(Progress):
+    """Plain lines on stderr, for logs: one when a task starts, and then at most one every `interval` seconds."""
+
+    interval = 5.0
+
+    @contextmanager
+    def task(self, text: str, total: int | None = None) -> Iterator[Advance]:
+        title, done, spoken, named = text, 0, time.monotonic(), False
+
+        def advance(steps: int = 1, text: str = "") -> None:
+            nonlocal done, spoken, named
+            done += steps
+            named = named or bool(text)
+            if time.monotonic() - spoken >= self.interval and (text or not named):
+                spoken = time.monotonic()
+                count = f"{done:,} of {total:,}" if total else f"{done:,}"
+                self.say(f"{title}: {count} done" + (f", now {text}" if text else ""))
+
+        self.say(f"{title}...")
+        yield advance
+
+    def say(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+
+class BarProgress(LineProgress):
+    """A bar on stderr, which goes when its task ends."""
+
+    @contextmanager
+    def task(self, text: str, total: int | None = None) -> Iterator[Advance]:
+        from rich import console, progress
+
+        counted = [progress.BarColumn(20), progress.MofNCompleteColumn()] if total else []
+        title, detail = (
+            progress.TextColumn(form, markup=False) for form in ("{task.description}", "{task.fields[now]}")
+        )
+        columns = [progress.SpinnerColumn(), title, *counted, progress.TimeElapsedColumn(), detail]
+        screen = console.Console(stderr=True)
+        with progress.Progress(*columns, console=screen, transient=True, refresh_per_second=4) as bar:
+            task = bar.add_task(text, total=total, now="")
+            yield lambda steps=1, text="": bar.update(task, advance=steps, now=text)
+
+
+def visible_progress() -> Progress:
+    return BarProgress() if sys.stderr.isatty() else LineProgress()

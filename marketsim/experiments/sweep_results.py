@@ -1,0 +1,81 @@
+"""A stored sweep, as DataFrames."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from marketsim.experiments.books import Book
+from marketsim.experiments.errors import DamageError
+from marketsim.experiments.manifest import MANIFEST, Manifest, read_manifest
+from marketsim.experiments.points import PointStore, study_from
+from marketsim.experiments.results import Results, Run, open_book
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from marketsim.inputs.study import Study
+    from marketsim.inputs.sweep_section import Point
+
+
+class Sweep(Results):
+    """Every table has a column for each of `keys`, and then the columns of a run's."""
+
+    def __init__(self, book: Book, manifest: Manifest, store: PointStore, study: "Study | None" = None) -> None:
+        super().__init__(book, manifest, study)
+        self.store = store
+
+    @property
+    def keys(self) -> list[str]:
+        return self.manifest["keys"]
+
+    @property
+    def baseline(self) -> str | None:
+        """The variant that the others are compared with."""
+        return self.manifest["baseline"]
+
+    @cached_property
+    def differences(self) -> "DataFrame":
+        """Each variant's figures less the baseline's, with the same other keys, design and period."""
+        if "differences" in self.book.paths:
+            return self._frame("differences")
+        return self.summary.iloc[:0][[*self.keys, "design", "period"]]
+
+    @cached_property
+    def points(self) -> "list[Point]":
+        points = list(self.study.sweep.points(self.study.seed)) if self.study.sweep else []
+        if len(points) != len(self.manifest["points"]):
+            raise DamageError(f"study.yaml has {len(points)} points, and {MANIFEST} {len(self.manifest['points'])}")
+        return points
+
+    def run(self, point: int) -> Run:
+        """All the tables of one point, by its number in the summary's `point` column."""
+        if not 1 <= point <= len(self.points):
+            raise KeyError(f"There is no point {point}: they are numbered from 1 to {len(self.points)}")
+        name = self.manifest["points"][point - 1]
+        if name in self.manifest["failures"]:
+            raise KeyError(f"Point {point} failed, and has no tables: {self.manifest['failures'][name]}")
+        book, description = self.store.load(name)
+        own = description.pop("study", None)
+        study = study_from(own) if own else self._base.changed(self.points[point - 1].settings)
+        return Run(book, self.manifest | description | {"kind": "run"}, study)
+
+    @cached_property
+    def _base(self) -> "Study":
+        return self.study.changed({"sweep": None})
+
+    def _frame(self, path: str, period: str | None = None) -> "DataFrame":
+        from pandas import to_numeric
+
+        frame = super()._frame(path, period)
+        for column in [*self.manifest["numeric_keys"], *["point"] * (path == "summary")]:
+            texts = frame[column]  # Python's own parser, unlike pandas', returns the very number that was swept
+            frame[column] = texts.map(float) if texts.str.contains(r"[^\d-]").any() else to_numeric(texts)
+        return frame
+
+
+def open_sweep(folder: str | Path) -> Sweep:
+    folder = Path(folder)
+    if not read_manifest(folder, "sweep").get("complete"):
+        raise DamageError(f"The sweep in {folder} is unfinished. Run the same `marketsim sweep` command to finish it.")
+    shapes: dict[str, type] = {"points": list, "failures": dict, "keys": list, "numeric_keys": list}
+    return Sweep(*open_book(folder, "sweep", shapes), PointStore(folder.resolve()))

@@ -1,0 +1,29 @@
+"""Checking a stored sweep: each point as a run, and the sweep's tables against its points."""
+
+from collections.abc import Iterator
+
+from marketsim.experiments.books import MemoryBook
+from marketsim.experiments.errors import DamageError
+from marketsim.experiments.gathering import Gatherer
+from marketsim.experiments.mismatches import mismatch
+from marketsim.experiments.progress import Progress
+from marketsim.experiments.sweep_results import Sweep
+from marketsim.experiments.verification import run_faults
+
+
+def sweep_faults(sweep: Sweep, progress: Progress) -> Iterator[str]:
+    gathered = MemoryBook()
+    gatherer = Gatherer(gathered, sweep.study)
+    with progress.task("Verifying", len(sweep.points)) as advance:
+        for point, name in zip(sweep.points, sweep.manifest["points"], strict=True):
+            failure = sweep.manifest["failures"].get(name)
+            try:
+                if failure is None:
+                    yield from (f"point {point.number}: {fault}" for fault in run_faults(sweep.run(point.number)))
+                gatherer.add(point, name, sweep.store, failure)
+            except DamageError as error:
+                raise DamageError(f"point {point.number}: {error}") from None
+            advance()
+    for path in gathered.paths:
+        if difference := mismatch(sweep.book.read(path), gathered.read(path), 0):
+            yield f"{path}.csv: {difference}"
