@@ -1,0 +1,1 @@
+"""Drawings, as SVG text. They know nothing of markets."""

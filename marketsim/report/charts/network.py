@@ -1,0 +1,78 @@
+"""A network with its prices and congestion."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from marketsim.market.arrays import Array
+from marketsim.report.charts.canvas import drawing, number_axis, padded, panel_grid
+from marketsim.report.charts.layout import positions
+from marketsim.report.distributions import Distribution, central_range
+from marketsim.report.palette import INK
+from marketsim.report.wording import number, shorten
+
+_NAMED = 15  # up to this many buses are all named; of more, only the dearest and the cheapest
+_LARGE = 400  # past this many buses a drawing takes the page's width, and is stored as pixels to bound its size
+_CONGESTED, _FREE = "#c1121f", "#aab2bb"
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The price at each bus, and the probability that each branch is congested."""
+
+    title: str
+    prices: Array
+    congestion: Array
+
+
+@drawing
+def network_panels(buses: Sequence[str], ends: Array, links: int, states: Sequence[State]) -> Figure:
+    """`ends` is (branches, 2). Its last `links` rows are DC links."""
+    points, across = positions(len(buses), ends), 1 if len(buses) > _LARGE else min(len(states), 2)
+    shape = np.ptp(points[:, 1]) / np.ptp(points[:, 0])
+    figure, grid = panel_grid(len(states), across, float(np.clip(0.8 + shape * 7.5 / across, 2.2, 5.2)))
+    prices = np.concatenate([state.prices for state in states])
+    low, high = central_range([Distribution.of(prices)])
+    scale = Normalize(*padded(low, high, 0))
+    for axes, state in zip(grid, states, strict=True):
+        _branches(axes, points[ends], links, state.congestion, len(buses))
+        size, large = float(np.clip(4000 / len(buses), 7, 200)), len(buses) > _LARGE
+        dots = axes.scatter(*points.T, size, state.prices, norm=scale, zorder=3, rasterized=large)
+        dots.set(edgecolor=INK, linewidth=0 if large else 0.4)
+        _name_buses(axes, buses, points, state.prices, size)
+        axes.set_title(shorten(state.title, 44))
+        axes.set_aspect("equal", "datalim")
+        axes.margins(0.16 if len(buses) <= _NAMED else 0.05)
+        axes.set_axis_off()
+    beyond = ("neither", "max", "min", "both")[2 * bool(prices.min() < low) + bool(prices.max() > high)]
+    bar = figure.colorbar(dots, ax=grid, shrink=0.8 if len(states) <= across else 0.4, extend=beyond)
+    number_axis(bar.ax.yaxis, "Price ($/MWh)")
+    return figure
+
+
+def _branches(axes: Axes, segments: Array, links: int, congestion: Array, buses: int) -> None:
+    large, is_link = buses > _LARGE, np.arange(len(segments)) >= len(segments) - links
+    for chosen, dashes in ((~is_link, "solid"), (is_link, "dashed")):
+        congested = congestion[chosen] > 0
+        free = LineCollection(list(segments[chosen][~congested]), color=_FREE, lw=0.5 if large else 1.0, zorder=1)
+        widths = 1.6 + 2.6 * congestion[chosen][congested]
+        full = LineCollection(list(segments[chosen][congested]), color=_CONGESTED, lw=widths, zorder=4 if large else 2)
+        for lines in (free, full):
+            lines.set(linestyle=dashes, rasterized=large)
+            axes.add_collection(lines)
+
+
+def _name_buses(axes: Axes, buses: Sequence[str], points: Array, prices: Array, size: float) -> None:
+    extremes = [int(prices.argmin()), int(prices.argmax())] if np.ptp(prices) > 1e-4 * np.abs(prices).max() else []
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+    for bus in range(len(buses)) if len(buses) <= _NAMED else extremes:
+        above = points[bus, 1] >= 0 if len(buses) <= _NAMED else bus == extremes[1]
+        offset = (0, (3 + size**0.5 / 2) * (1 if above else -1))
+        text = f"{shorten(buses[bus], 16)}: ${number(prices[bus])}"
+        label = axes.annotate(text, tuple(points[bus]), offset, textcoords="offset points", bbox=backing, zorder=5)
+        label.set(ha="center", va="bottom" if above else "top", fontsize=8.5)

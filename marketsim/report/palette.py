@@ -1,0 +1,55 @@
+"""One colour for each design, in every figure of every report.
+
+The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart. Markers and dashes repeat the
+distinction for a page printed in grey.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+INK, GREY = "#1c2530", "#6b7480"
+
+_STYLES: list[tuple[str, str, Any]] = [
+    ("#0072B2", "o", "solid"),
+    ("#D55E00", "s", (0, (5, 1.5))),
+    ("#009E73", "^", (0, (6, 1.5, 1.5, 1.5))),
+    ("#E69F00", "D", (0, (2.5, 1.5))),
+    ("#CC79A7", "v", (0, (8, 2))),
+    ("#56B4E9", "P", (0, (4, 1.5, 1, 1.5, 1, 1.5))),
+    ("#332288", "X", (0, (3, 3))),
+    ("#888888", "p", (0, (1, 1.5))),
+    ("#222222", "h", "solid"),
+    ("#882255", "<", (0, (5, 1.5))),
+    ("#999933", ">", (0, (2.5, 1.5))),
+    ("#44AA99", "*", (0, (8, 2))),
+]
+_PLACES = {
+    **{"stochastic": 0, "raeq": 1, "risk_trading": 2, "raeq_newsvendor": 3, "contracts": 4, "two_settlement": 5},
+    **{"sceq": 6, "perfect_foresight": 7, "dispatch": 8, "risk_lmp": 9, "preventive_sced": 10, "corrective_sced": 11},
+    **{"risk_sced": 6, "reliability_pricing": 4},
+}
+
+
+@dataclass(frozen=True)
+class Pen:
+    label: str
+    colour: str = INK
+    marker: str = "o"
+    dashes: Any = "solid"
+
+
+def design_pens(kinds: Mapping[str, str]) -> dict[str, Pen]:
+    """`kinds` gives each label's design. A design's first entry has its own colour, and others take unused ones."""
+    places: dict[str, int] = {}
+    for label, kind in kinds.items():
+        if kind in _PLACES and _PLACES[kind] not in places.values():
+            places[label] = _PLACES[kind]
+    spare = [place for place in range(len(_STYLES) + len(kinds)) if place not in places.values()]
+    return {label: numbered_pen(label, places[label] if label in places else spare.pop(0)) for label in kinds}
+
+
+def numbered_pen(label: str, place: int) -> Pen:
+    """Past the last colour they repeat, with other markers and dashes."""
+    lap, place = divmod(place, len(_STYLES))
+    return Pen(label, _STYLES[place][0], *_STYLES[(place + lap) % len(_STYLES)][1:])

@@ -1,0 +1,102 @@
+"""The comparison table, for the terminal and for the page."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from marketsim.experiments.results import Run
+from marketsim.report.assumptions import size_of
+from marketsim.report.document import Column, Digest, Sheet, text_column
+from marketsim.report.measures import MEASURES, SOLVED, meanings
+from marketsim.report.run.findings import findings
+from marketsim.report.run.view import Cleared, View, design_column
+
+_TWO_STAGE = ("expected_cost", "precommitment", "shortfall", "expected_shed", "regret", "mean_price")
+_ONCE_CLEARED = ("expected_cost", "objective", "mean_price", "iso_surplus", "expected_shed", "regret")
+_FURTHER = ("objective", "risk_adjusted_welfare", "forward_price", "iso_surplus", "emissions", "expected_dumped")
+_ONLY_IF_ANY = ("emissions", "expected_dumped")
+_EXPENDABLE = ("mean_price", "seconds", "iso_surplus", "expected_shed", "objective", "regret")
+_LISTED_PERIODS = 4
+_UNCERTIFIED = "Figures of a design that is not solved are those of the best point found, which has no certificate. "
+
+
+def digest(run: Run) -> Digest:
+    view = View(run)
+    keys = [*_main_keys(view), "seconds"]
+    sheet = by_period(view, keys) if 1 < len(view.markets) <= _LISTED_PERIODS else _table(view, keys)
+    columns = [replace(column, title=column.title.replace("Precommitment", "Precommit")) for column in sheet.columns]
+    sheet = replace(sheet, title=f"{run.name}: {size_of(run.study)}", columns=columns, limit=len(sheet))
+    return Digest(sheet, findings(view), [MEASURES[key].title for key in _EXPENDABLE])
+
+
+def comparison(view: View) -> Sheet:
+    keys = _main_keys(view)
+    sheet = _table(view, keys)
+    return replace(sheet, note=sheet.note + meanings(_shown(view, keys)))
+
+
+def further_figures(view: View) -> Sheet:
+    keys = _shown(view, [key for key in _FURTHER if key not in _main_keys(view)])
+    if not any(design.two_stage for design in view.designs):
+        keys = [key for key in keys if key != "risk_adjusted_welfare"]
+    columns = [design_column(view.compared), *_means(view.compared, keys)] if keys else []
+    return Sheet("further-figures", "Further figures", columns, view.averaged + meanings(keys), len(view.designs))
+
+
+def by_period(view: View, keys: Sequence[str] = ()) -> Sheet:
+    designs = [design for design in view.designs for _ in view.markets]
+    columns = [
+        design_column(designs),
+        text_column("Period", list(view.markets) * len(view.designs)),
+        text_column("Status", [status for design in view.designs for status in design.rows["status"]]),
+    ]
+    for key in _shown(view, keys or _main_keys(view)):
+        columns.append(_column(key, np.concatenate([design.rows[key] for design in view.designs])))
+    uncertified = any(design.rows["expected_cost"].count() > len(design.solved_periods) for design in view.designs)
+    return Sheet("periods", "Every period", columns, _UNCERTIFIED * uncertified, 200, folded=True)
+
+
+def _main_keys(view: View) -> Sequence[str]:
+    return _TWO_STAGE if any(design.two_stage for design in view.designs) else _ONCE_CLEARED
+
+
+def _shown(view: View, keys: Sequence[str]) -> list[str]:
+    def applies(key: str) -> bool:
+        values = np.concatenate([design.rows[key] for design in view.designs])
+        return bool(np.nan_to_num(values).any() if key in _ONLY_IF_ANY else np.isfinite(values).any())
+
+    return list(filter(applies, keys))
+
+
+def _table(view: View, keys: Sequence[str]) -> Sheet:
+    designs = view.designs
+    columns = [
+        design_column(designs),
+        text_column("Status", map(_status, designs)),
+        *_means(designs, _shown(view, keys)),
+    ]
+    note = view.averaged
+    if any(design not in view.compared and np.isfinite(design.mean("expected_cost")) for design in designs):
+        note += _UNCERTIFIED
+    if view.two_stage and view.once_cleared:
+        note += "A design that clears once is costed at the forecast, so its cost is not comparable with the others'. "
+    return Sheet("comparison", "The designs side by side", columns, note, len(designs))
+
+
+def _means(designs: Sequence[Cleared], keys: Sequence[str]) -> list[Column]:
+    def figure(design: Cleared, key: str) -> float:
+        return float(design.rows[key].sum()) if key == "seconds" else design.mean(key)
+
+    return [_column(key, np.array([figure(design, key) for design in designs])) for key in keys]
+
+
+def _column(key: str, values: np.ndarray) -> Column:
+    if key == "seconds":
+        values = values.round(2 if values.max() < 10 else 1)
+    return Column(MEASURES[key].title, values, MEASURES[key].unit)
+
+
+def _status(design: Cleared) -> str:
+    statuses = design.rows["status"].unique()
+    return statuses[0] if len(statuses) == 1 else f"{len(design.solved_periods)}/{len(design.rows)} {SOLVED}"

@@ -1,0 +1,53 @@
+"""The sentences that open a run's report. Each is computed from solved designs alone."""
+
+from collections.abc import Iterator
+
+from marketsim.report.document import Finding
+from marketsim.report.measures import SOLVED
+from marketsim.report.run import risk_findings, system_findings
+from marketsim.report.run.view import Cleared, View
+from marketsim.report.wording import listed, sentence, shorten
+
+_NOTES = 3  # of each design; the rest are among the report's remarks
+
+
+def findings(view: View) -> list[Finding]:
+    return [
+        *_failures(view),
+        *risk_findings.findings(view),
+        *system_findings.findings(view),
+        *_notes(view),
+    ]
+
+
+def _failures(view: View) -> Iterator[Finding]:
+    for design in view.designs:
+        if not design.solved:
+            yield Finding(_failure(view, design), "warning")
+    if view.stochastic and not view.benchmark and any(design.precommits for design in view.compared):
+        yield Finding("The risk-neutral benchmark is not solved, so no shortfall is stated.", "warning")
+
+
+def _failure(view: View, design: Cleared) -> str:
+    failed = design.rows[design.rows["status"] != SOLVED]
+    verbs = {"infeasible": "is infeasible", "not_converged": "did not converge"}
+    parts = []
+    for status, rows in failed.groupby("status", sort=False):
+        where = f" in period{'s' * (len(rows) > 1)} {listed(rows.index)}" if len(view.markets) > 1 else ""
+        parts.append(verbs.get(status, "failed") + where)
+    first = f"In period {failed.index[0]}: " if len(failed) > 1 else "Cause: "
+    message = failed["message"].iloc[0]
+    cause = f" {first}{sentence(shorten(message, 700))}" if message else ""
+    scope = "those periods" if len(failed) > 1 else "that period"
+    return f"{design.label} {listed(parts)}.{cause} The findings leave {scope if view.covers(design) else 'it'} out."
+
+
+def _notes(view: View) -> Iterator[Finding]:
+    """What designs say of themselves. A search for equilibria has a finding of its own."""
+    speakers: dict[str, list[str]] = {}
+    for design in view.compared:
+        if design.solved and not design.has("equilibria"):
+            for note in view.run.notes[design.label][:_NOTES]:
+                speakers.setdefault(note, []).append(design.label)
+    for note, labels in speakers.items():
+        yield Finding(f"{listed(labels)}: {sentence(note)}", "main")

@@ -1,0 +1,117 @@
+"""Who gains and loses, the risk that each agent bears, and who recovers its costs."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
+from marketsim.report.charts.bars import Bars, bar_panels
+from marketsim.report.charts.ranges import KEY, range_panels
+from marketsim.report.distributions import Distribution
+from marketsim.report.document import Block, Chart, Column, Sheet, text_column
+from marketsim.report.run.risk_findings import gains
+from marketsim.report.run.view import Cleared, View, column_of, design_column
+from marketsim.report.wording import largest_first
+
+_PANELS = 6
+BILLS = "Consumers' payoff is minus their bill and their lost load, so a higher figure is better for them too. "
+
+
+def payoffs(view: View) -> Iterator[Block]:
+    for name, designs in (("gains", view.two_stage), ("gains-once", view.once_cleared)):
+        if rivals := [design for design in designs if design is not view.reference(design)]:
+            yield _gains(view, rivals, name)
+    yield _by_agent(
+        view, "expected_payoff", "Each agent's expected payoff", "Hedges are included. " * _hedged(view) + BILLS
+    )
+    uncertain = [design for design in view.two_stage if len(design.totals(view.peak)) > 1]
+    if uncertain:
+        yield _distributions(view, uncertain)
+        yield _recovery(view, uncertain)
+        yield _by_agent(view, "risk_adjusted_payoff", "Each agent's risk-adjusted payoff", "By its own attitude.")
+        yield _by_agent(view, "expected_profit", "Each owner's expected profit", "Before any hedges.", view.owners)
+        yield _by_agent(
+            view, "loss_probability", "Each owner's probability of a loss", "Before any hedges.", view.owners
+        )
+    if any(view.money(design.agents["regret"].dropna()).any() for design in view.compared):
+        yield _by_agent(view, "regret", "Each agent's regret", "", view.market.agents)
+
+
+def _hedged(view: View) -> bool:
+    return bool(view.of_kind("risk_trading", "contracts") or view.market.mandates)
+
+
+def _gains(view: View, designs: Sequence[Cleared], name: str) -> Chart:
+    changes = [gains(view, design) for design in designs]
+    public = "ISO and government" if GOVERNMENT in changes[0] else "ISO"
+    groups = {"Consumers": [CONSUMERS], "Owners": view.owners, public: [ISO, GOVERNMENT]}
+    panels = [
+        Bars(title, "Gain ($/h)", view.money([change.reindex(members).sum() for change in changes]))
+        for title, members in groups.items()
+    ]
+    base = view.reference(designs[0])
+    note = f"{view.averaged}The change in expected payoff. A row's gains sum to the fall in cost."
+    title = f"Who gains and loses against {'the risk-neutral benchmark' if base is view.benchmark else base.label}"
+    return Chart(name, title, bar_panels([design.pen for design in designs], panels), note)
+
+
+def _by_agent(view: View, key: str, title: str, note: str, agents: Sequence[str] | None = None) -> Sheet:
+    """Consumers, the ISO and the government come first, then owners by the size of their figures."""
+    names = list(view.compared[0].agents.index if agents is None else agents)
+    values = np.array([design.agents[key].reindex(names) for design in view.compared])
+    unit = "%" if key == "loss_probability" else "$/h"
+    values = values if unit == "%" else view.money(values)
+    columns = [column_of(design, row, unit) for design, row in zip(view.compared, values, strict=True)]
+    owners = set(view.owners)
+    order = sorted(largest_first(values), key=lambda row: names[row] in owners)
+    folded = key != "expected_payoff"
+    sheet = Sheet(
+        key.replace("_", "-"), title, [text_column("Agent", names), *columns], view.averaged + note, 15, folded
+    )
+    return sheet.in_order(order)
+
+
+def _distributions(view: View, designs: Sequence[Cleared]) -> Chart:
+    owners = _most_exposed(view, designs)
+    together = len(view.owners) > len(owners)
+    titles = [*owners, *["All owners"] * together, CONSUMERS]
+    spreads: list[list[Distribution]] = []
+    for design in designs:
+        table, weights = design.wide("payoffs", view.peak), design.totals(view.peak)["probability"]
+        columns = [*(table[name] for name in owners), *[table[view.owners].sum(axis=1)] * together, table[CONSUMERS]]
+        spreads.append([Distribution.of(view.money(column), weights) for column in columns])
+    panels = dict(zip(titles, zip(*spreads, strict=True), strict=True))
+    cut = f" Owners shown: the {len(owners)} of {len(view.owners):,} with most at risk." if together else ""
+    note = f"{view.at_peak}{KEY} {'Hedges are included. ' * _hedged(view)}{BILLS}{cut}"
+    svg = range_panels([design.pen for design in designs], panels, "Payoff ($/h)")
+    return Chart("profit-distributions", "Profit distributions and their tails", svg, note)
+
+
+def _most_exposed(view: View, designs: Sequence[Cleared]) -> list[str]:
+    if len(view.owners) < _PANELS:
+        return view.owners
+    exposure = [(each.agents["expected_profit"] - each.agents["worst_profit"])[view.owners] for each in designs]
+    return [view.owners[place] for place in largest_first(exposure)[: _PANELS - 2]]
+
+
+def _recovery(view: View, designs: Sequence[Cleared]) -> Sheet:
+    def recovering(profits: pd.Series) -> str:
+        return f"{(view.money(profits[view.owners]) >= 0).sum():,} of {len(view.owners):,}"
+
+    surplus = [design.distribution("iso_surplus") for design in designs]
+    worst = [design.table("agents").groupby("agent")["worst_profit"].min() for design in designs]
+    columns = [
+        design_column(designs),
+        text_column("Owners with no expected loss", [recovering(each.agents["expected_profit"]) for each in designs]),
+        text_column("Owners with no loss in any scenario", map(recovering, worst)),
+        Column("ISO's expected surplus", view.money([each.mean for each in surplus]), "$/h"),
+        Column("ISO's lowest surplus", view.money([each.values[0] for each in surplus]), "$/h"),
+        Column(
+            "Probability of an ISO deficit",
+            [s.probability @ (view.money(s.values) < 0) for s in surplus],
+            style="share",
+        ),
+    ]
+    note = "Before any hedges. Every scenario's figures are in each design's cost_recovery.csv and totals.csv."
+    return Sheet("cost-recovery", "Cost recovery and the ISO's surplus", columns, note, len(designs))

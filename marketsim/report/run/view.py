@@ -1,0 +1,221 @@
+"""A run's designs as the report compares them."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from marketsim.designs.registry import DESIGNS
+from marketsim.experiments.results import Run
+from marketsim.market.arrays import Array
+from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO, Market
+from marketsim.report.distributions import Distribution
+from marketsim.report.document import Column, text_column
+from marketsim.report.measures import FORESIGHT, MONEY_NOISE, POWER_NOISE, SOLVED, readable
+from marketsim.report.palette import Pen, design_pens, numbered_pen
+from marketsim.report.wording import denoised, listed
+
+_HEADLINE = ("raeq", "raeq_newsvendor", "contracts", "risk_trading", "sceq", "two_settlement")
+
+
+class Cleared:
+    """One design's results. Its means are over `periods`."""
+
+    def __init__(self, run: Run, label: str, pen: Pen, place: int) -> None:
+        self.run, self.label, self.pen = run, label, pen
+        self.rows = readable(run.summary[run.summary["design"] == label]).set_index("period")
+        self.kind: str = self.rows["kind"].iloc[0]
+        self.two_stage = DESIGNS[self.kind].two_stage
+        self.solved_periods = list(self.rows.index[self.rows["status"] == SOLVED])
+        self.periods = list(self.rows.index)
+        self.slug = self.kind if label == self.kind else f"{self.kind}-{place}"  # safe in a file's name
+        self._tables: dict[str, pd.DataFrame] = {}
+
+    @property
+    def solved(self) -> bool:
+        return len(self.solved_periods) == len(self.rows)
+
+    @property
+    def precommits(self) -> bool:
+        return self.two_stage and self.kind != FORESIGHT
+
+    def mean(self, key: str) -> float:
+        return float(self.rows.loc[self.periods, key].mean(skipna=False))
+
+    def has(self, name: str) -> bool:
+        return name in self.run.tables(self.label)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A narrow table, in the periods compared."""
+        if name not in self._tables:
+            frame = self.run.table(self.label, name)
+            self._tables[name] = frame[frame.iloc[:, 0].isin(self.periods)]
+        return self._tables[name]
+
+    def means(self, name: str, by: str) -> pd.DataFrame:
+        return self.table(name).groupby(by, sort=False).mean(numeric_only=True)
+
+    def wide(self, name: str, period: str) -> pd.DataFrame:
+        """One period of a table with a row for each scenario, without those two columns."""
+        return self.run.table(self.label, name, period).iloc[:, 2:]
+
+    def totals(self, period: str) -> pd.DataFrame:
+        return self.table("totals")[self.table("totals")["period"] == period]
+
+    def distribution(self, key: str) -> Distribution:
+        """A column of `totals`, over scenarios and equally likely periods."""
+        return Distribution.of(self.table("totals")[key], self.table("totals")["probability"])
+
+    @cached_property
+    def agents(self) -> pd.DataFrame:
+        return self.means("agents", "agent")
+
+
+class View:
+    """`compared` are the designs that are solved in all of `periods`. Findings and figures speak only of those."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.markets = run, {market.period: market for market in run.study.markets}
+        pens = design_pens({label: run.manifest["designs"][label]["design"] for label in run.labels})
+        self.designs = [Cleared(run, label, pens[label], place) for place, label in enumerate(run.labels, start=1)]
+        self.stochastic = self._stochastic()
+        self.periods = _common_periods([*self.designs, *filter(None, [self.stochastic])])
+        for design in filter(None, [*self.designs, self.stochastic]):
+            design.periods = self.periods
+        self.compared = [design for design in self.designs if self.covers(design)]
+        self.benchmark = self.stochastic if self.stochastic and self.covers(self.stochastic) else None
+        self._expected: dict[tuple[str, str], tuple[pd.Series, pd.Series]] = {}
+
+    def _stochastic(self) -> Cleared | None:
+        found = self.run.baseline("stochastic")
+        if found is None or found[0] is self.run:
+            return next((design for design in self.designs if design.kind == "stochastic"), None)
+        return Cleared(*found, numbered_pen("risk-neutral benchmark", 0), 0)
+
+    def covers(self, design: Cleared) -> bool:
+        return set(self.periods) <= set(design.solved_periods)
+
+    def of_kind(self, *kinds: str) -> list[Cleared]:
+        return [design for kind in kinds for design in self.compared if design.kind == kind]
+
+    def first(self, *kinds: str) -> Cleared | None:
+        return next(iter(self.of_kind(*kinds)), None)
+
+    def having(self, table: str) -> list[Cleared]:
+        return [design for design in self.compared if design.has(table)]
+
+    @property
+    def two_stage(self) -> list[Cleared]:
+        return [design for design in self.compared if design.two_stage]
+
+    @property
+    def once_cleared(self) -> list[Cleared]:
+        return [design for design in self.compared if not design.two_stage]
+
+    @property
+    def rivals(self) -> list[Cleared]:
+        """The designs whose precommitments are set against the benchmark's, the main one first."""
+        others = [design for design in self.compared if design.precommits and design.kind != "stochastic"]
+        return list(dict.fromkeys([*self.of_kind(*_HEADLINE), *others])) if self.benchmark else []
+
+    @property
+    def featured(self) -> list[Cleared]:
+        """The designs in the order in which they get a drawing of their own."""
+        return list(dict.fromkeys([*self.rivals[:1], *self.of_kind("stochastic"), *self.rivals, *self.compared]))
+
+    def reference(self, design: Cleared) -> Cleared:
+        """What a design is measured against: costs at the forecast and expected costs cannot be compared."""
+        if design.two_stage:
+            return self.benchmark or next((each for each in self.two_stage if each.precommits), design)
+        return self.first("dispatch") or self.once_cleared[0]
+
+    @cached_property
+    def market(self) -> Market:
+        """That of the peak period, which stands for the others where a table has a row for each scenario."""
+        markets = [self.markets[period] for period in self.periods]
+        return max(markets, key=lambda market: float(market.probability @ market.loads.demand.sum(axis=1)))
+
+    @property
+    def peak(self) -> str:
+        return self.market.period
+
+    @property
+    def owners(self) -> list[str]:
+        return [agent for agent in self.market.agents if agent not in (CONSUMERS, ISO, GOVERNMENT)]
+
+    @property
+    def at_peak(self) -> str:
+        return f"Period {self.peak}, which has the highest demand. " if len(self.markets) > 1 else ""
+
+    @property
+    def averaged(self) -> str:
+        if len(self.periods) == len(self.markets):
+            return f"Means over {len(self.periods)} periods. " if len(self.periods) > 1 else ""
+        if len(self.periods) == 1:
+            return f"Period {self.periods[0]} alone. "
+        left_out = listed(period for period in self.markets if period not in self.periods)
+        return f"Means over {len(self.periods)} of the {len(self.markets)} periods, leaving out {left_out}. "
+
+    def money(self, values: Iterable[float] | Array) -> Array:
+        """$ figures, with those that no certificate can tell from zero made zero."""
+        return denoised(np.asarray(values), self._money_noise)
+
+    def power(self, values: Iterable[float] | Array) -> Array:
+        return denoised(np.asarray(values), self._power_noise)
+
+    def change(self, key: str, design: Cleared, base: Cleared) -> float:
+        """A $ figure of the summary, less that of `base`."""
+        return float(self.money([design.mean(key) - base.mean(key)])[0])
+
+    @cached_property
+    def _money_noise(self) -> float:
+        costs = [abs(design.mean("expected_cost")) for design in self.compared]
+        return MONEY_NOISE * min(costs, default=0.0) + 1e-8
+
+    @cached_property
+    def _power_noise(self) -> float:
+        levels = [abs(design.mean("precommitment")) for design in self.compared if design.precommits]
+        return POWER_NOISE * max(levels, default=0.0) + 1e-7
+
+    def prices(self, design: Cleared) -> pd.Series:
+        """Each bus's expected price in the peak period."""
+        return self._network(design, "prices")[0]
+
+    def congestion(self, design: Cleared) -> tuple[pd.Series, pd.Series]:
+        """Each line's expected absolute shadow price in the peak period, and the probability that it has one."""
+        return self._network(design, "line_prices")
+
+    def _network(self, design: Cleared, name: str) -> tuple[pd.Series, pd.Series]:
+        if (design.label, name) not in self._expected:
+            frame, weights = design.wide(name, self.peak), design.totals(self.peak)["probability"].to_numpy()
+            typical = design.distribution("mean_price").quantile(0.5)
+            values = denoised(frame.to_numpy(), 1e-5 * abs(typical) + 1e-6)
+            means = weights @ (values if name == "prices" else np.abs(values))
+            self._expected[design.label, name] = (
+                pd.Series(means, frame.columns),
+                pd.Series(weights @ (values != 0), frame.columns),
+            )
+        return self._expected[design.label, name]
+
+
+def _common_periods(designs: Sequence[Cleared]) -> list[str]:
+    """Periods that most designs solved. One that would cost half of them is left out of the comparison instead."""
+    ranked = sorted((design.solved_periods for design in designs), key=len, reverse=True)
+    common = ranked[0]
+    for periods in ranked[1:]:
+        shared = [period for period in common if period in periods]
+        if 2 * len(shared) > len(ranked[0]):
+            common = shared
+    return common or designs[0].periods
+
+
+def design_column(designs: Sequence[Cleared]) -> Column:
+    return text_column("Design", [design.pen.label for design in designs], [design.pen.colour for design in designs])
+
+
+def column_of(design: Cleared, values: object, unit: str) -> Column:
+    """A design's own column. The unit % takes shares of 1."""
+    if unit == "%":
+        return Column(design.pen.label, values, style="share", colour=design.pen.colour)
+    return Column(design.pen.label, values, unit, colour=design.pen.colour)
