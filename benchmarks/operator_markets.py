@@ -1,0 +1,46 @@
+"""Seeded markets for the operator's designs, which shed nothing unless a line is lost. The tests draw on them too."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.random_markets import random_market
+from marketsim.market.market import Market
+from marketsim.market.network import Line, Network
+
+
+def operator_market(seed: int, most_scenarios: int = 40, most_buses: int = 8) -> Market:
+    """A random market with reserve offers, less wind, and a load and line limits that can usually be met."""
+    market, rng = random_market(seed, most_scenarios, most_buses), np.random.default_rng([seed, 3])
+    fleet, network = market.fleet, market.network
+    priced = rng.random() < 0.8
+    units = tuple(
+        replace(
+            unit,
+            reserve_up_cost=priced * rng.uniform(0, 4),
+            reserve_down_cost=priced * rng.uniform(0, 2),
+            reserve_limit=rng.choice([0.1 * unit.capacity, 0.4 * unit.capacity, np.inf]),
+            fixed_cost=rng.choice([0.0, 50.0]),
+        )
+        for unit in fleet.units
+    )
+    available = fleet.available * np.where(fleet.values("renewable", bool), 0.3, 1)
+    market = replace(market, fleet=replace(fleet, units=units, available=available))
+
+    capacity = market.by_bus(market.probability[None] @ available, fleet.bus)[0]
+    island, demand = network.island, market.probability @ market.demand
+    scale = 0.65 * np.bincount(island, capacity) / np.maximum(np.bincount(island, demand), 1e-9)
+    market = replace(market, loads=replace(market.loads, demand=market.loads.demand * scale[island[market.loads.bus]]))
+
+    lines = list(network.lines)
+    for bus in range(len(island) - 2):  # a ring, so that most outages leave the network whole
+        if island[bus] == island[bus + 2] and rng.random() < 0.7:
+            lines.append(Line(f"ring{bus}", bus, bus + 2, 1 / rng.uniform(0.05, 0.3), -1, 1))
+    meshed = Network(network.buses, tuple(lines), network.links)
+    flows = np.abs(meshed.flows(0.65 * capacity[None] - market.probability[None] @ market.demand)[0])
+    limits = flows[:, None] * rng.uniform(1, 1.8, (len(lines), 2)) + 0.07 * capacity.sum()
+    lines = [
+        replace(line, min_flow=-low, max_flow=high) if np.isfinite(line.max_flow) else line
+        for line, (low, high) in zip(lines, limits.tolist(), strict=True)
+    ]
+    return replace(market, network=Network(network.buses, tuple(lines), network.links))

@@ -1,0 +1,140 @@
+"""The default method: solve the master, add what its solution violates, and repeat."""
+
+import time
+
+import numpy as np
+from scipy import sparse
+
+from marketsim.clearing.operation.costs import Costs
+from marketsim.clearing.operation.master import Master
+from marketsim.clearing.operation.recourse import Recourse, Redispatch, add_benders_cut
+from marketsim.clearing.operation.screening import Overloads, Screen, cut_lines, cut_outage_flows, cut_units
+from marketsim.clearing.operation.space import Space
+from marketsim.clearing.options import SolverOptions
+from marketsim.market.arrays import Array
+from marketsim.market.operation.plan import SIGNS, Multipliers, Plan, Schedule
+from marketsim.market.operation.problem import Operation
+
+_ROUNDS = 3000
+_OUTAGES = 20  # Benders cuts in a round: outages that overload the same lines are mostly cured together
+
+
+class CuttingPlanes:
+    """With `feasibility_only`, lost load is free: the rounds end at a schedule that survives every outage."""
+
+    def __init__(self, operation: Operation, solver: SolverOptions) -> None:
+        self.operation, self.space = operation, Space(operation)
+        self.master, self.screen = Master(self.space), Screen(self.space)
+        self.costs, self.recourse = Costs(self.master), Recourse(self.space, self.screen)
+        self.feasibility_only, self.drops_cuts = False, True
+        self.rounds = solver.max_iterations or _ROUNDS
+        self.deadline = time.monotonic() + (solver.time_limit or np.inf)
+        self.stopped_early = False
+
+    def run(self, *, redispatch: bool = True) -> bool:
+        """Whether the problem is feasible, as far as the rounds went."""
+        previous = np.zeros(0)
+        for _ in range(self.rounds):
+            if not self.master.solve():
+                return False
+            stalled, previous = np.array_equal(previous, self.master.program.values), self.master.program.values
+            if stalled or time.monotonic() > self.deadline:
+                break
+            if not self._separate(redispatch):
+                return True
+            if self.drops_cuts:
+                self.master.drop_idle_cuts()
+        else:
+            if not self.master.solve():
+                return False
+        self.stopped_early = True
+        return True
+
+    def plan(self) -> Plan:
+        states = self.master[self.master.states]
+        return Plan(self.schedule(states, self.master[self.master.reserve]), self.multipliers())
+
+    def schedule(self, states: Array, reserve: Array) -> Schedule:
+        """With the smallest moves after each outage, and no more free reserve than those need."""
+        operation, flows = self.operation, self.space.flows(states)
+        shape = len(operation.security), len(states)
+        moves, shed = {}, {}
+        if operation.redispatches:
+            available = self.available_reserve(states, reserve)
+            for outage in self.recourse.watch(self.screen.overloads(flows, everything=True)[1]):
+                redispatch = self.recourse.solve(outage, flows, available, gently=True)
+                moves[outage], shed[outage] = redispatch.moves, redispatch.shed
+        needed = [np.max([np.zeros(len(states)), *(sign * row for row in moves.values())], axis=0) for sign in SIGNS]
+        reserve = np.where(operation.reserve_cost == 0, needed, reserve)
+        moved, lost = _stack(moves, shape), _stack(shed, (shape[0], len(operation.voll)))
+        return Schedule(operation, states[:, 0], self.space.participation(states), reserve, moved, lost)
+
+    def multipliers(self) -> Multipliers:
+        operation, balance = self.operation, self.master.balance_prices()
+        redispatch_prices, weights = (
+            np.zeros((len(operation.security), len(balance))),
+            np.zeros(len(operation.security)),
+        )
+        for dual, cut in self.master.priced_cuts():
+            if cut.redispatch_prices is not None:
+                redispatch_prices[cut.outage] += dual * cut.redispatch_prices
+                weights[cut.outage] += dual * cut.shed_weight
+        policy_prices, bindings = -balance[:, 1:] @ self.space.loadings, self.master.bindings()
+        return Multipliers(
+            operation, balance[:, 0], policy_prices, bindings, redispatch_prices, weights, *self.costs.multipliers()
+        )
+
+    def available_reserve(self, states: Array, reserve: Array) -> Array:
+        """Free reserve is taken at its largest, which gives deeper cuts than whatever the master happened to hold."""
+        operation = self.operation
+        margins = [self.space.factors.margins(sign * states[:, 1:], operation.unit_tail) for sign in SIGNS]
+        room = SIGNS[:, None] * (operation.unit_limits - states[:, 0]) - margins
+        free = np.maximum(np.minimum(room, operation.reserve_limit), reserve)
+        return np.maximum(np.where(operation.reserve_cost == 0, free, reserve), 0)
+
+    def _separate(self, redispatch: bool) -> int:
+        master = self.master
+        states = master[master.states]
+        flows = self.space.flows(states)
+        overloaded = cut_lines(master, flows)
+        added = overloaded + cut_units(master, states) + self.costs.separate(states)
+        if not len(self.operation.security) or (overloaded and self.space.width == 1):
+            return added
+        added += self._separate_outages(states, flows, redispatch, everything=False)
+        if added or self.screen.watches_all:
+            return added
+        return self._separate_outages(states, flows, redispatch, everything=True)
+
+    def _separate_outages(self, states: Array, flows: Array, redispatch: bool, *, everything: bool) -> int:
+        before, after = self.screen.overloads(flows, everything=everything)
+        allowed = self.master[self.master.overload] + self.space.tolerance
+        added = cut_outage_flows(self.master, flows, before.select(before.excess > allowed[before.outage]))
+        if (added and self.space.width == 1) or not redispatch:
+            return added
+        return added + self._separate_redispatch(states, flows, after.select(after.excess > allowed[after.outage]))
+
+    def _separate_redispatch(self, states: Array, flows: Array, overloads: Overloads) -> int:
+        reserve, added = self.available_reserve(states, self.master[self.master.reserve]), 0
+        leading = self.recourse.watch(overloads.worst_for_each_line())
+        others = [outage for outage in self.recourse.watch(overloads) if outage not in leading]
+        for position, outage in enumerate(leading + others):
+            if added >= _OUTAGES or (added and position == len(leading)):
+                break
+            redispatch = self.recourse.solve(outage, flows, reserve)
+            if self._underestimated(redispatch):
+                add_benders_cut(self.master, self.recourse, redispatch)
+                added += 1
+        return added
+
+    def _underestimated(self, redispatch: Redispatch) -> bool:
+        master, tolerance = self.master, self.space.tolerance
+        if redispatch.overload or self.feasibility_only:
+            return bool(redispatch.overload > master[master.overload][redispatch.outage] + tolerance)
+        estimate = master[master.at_risk][0] + master[master.beyond][redispatch.outage]
+        return bool(redispatch.lost_load > estimate + min(tolerance, 2e-7))
+
+
+def _stack(rows: dict[int, Array], shape: tuple[int, int]) -> sparse.csr_array:
+    values = np.reshape(list(rows.values()), (len(rows), shape[1]))
+    row, column = np.nonzero(np.abs(values) > 1e-11)
+    return sparse.csr_array((values[row, column], (np.array(list(rows), dtype=int)[row], column)), shape=shape)

@@ -1,0 +1,93 @@
+"""A linear program that stays in HiGHS while rows and columns come and go."""
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marketsim.clearing.problem import SolverError
+from marketsim.market.arrays import Array
+
+Status = highspy.HighsModelStatus
+_ANSWERS = Status.kOptimal, Status.kInfeasible, Status.kUnboundedOrInfeasible, Status.kModelEmpty
+
+
+class Program:
+    """Minimises. Every program here is bounded, so the only other answer is that it is infeasible."""
+
+    def __init__(self, tolerance: float) -> None:
+        self.highs = highspy.Highs()
+        self.values = self.row_values = self.row_duals = self.column_duals = np.zeros(0)
+        self.objective = -np.inf
+        self.highs.setOptionValue("output_flag", False)
+        self.highs.setOptionValue("presolve", "off")
+        self.highs.setOptionValue("small_matrix_value", 1e-12)
+        self.highs.setOptionValue("primal_feasibility_tolerance", float(np.clip(tolerance / 10, 1e-10, 1e-7)))
+        self.highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # steepest edge would restart at each row
+
+    def clear(self) -> None:
+        self.highs.clearModel()
+
+    def add_columns(self, cost: Array, least: ArrayLike = -np.inf, most: ArrayLike = np.inf) -> Array:
+        """The new columns' indices, in the shape of `cost`."""
+        first, none = self.highs.getNumCol(), np.zeros(0, np.int32)
+        zeros = np.zeros(cost.shape)
+        self.highs.addCols(
+            cost.size, cost.ravel(), (zeros + least).ravel(), (zeros + most).ravel(), 0, none, none, none
+        )
+        return np.arange(first, first + cost.size, dtype=np.int32).reshape(cost.shape)
+
+    def add_rows(self, columns: Array, values: Array, least: ArrayLike, most: ArrayLike) -> None:
+        """`values` is (rows, entries), and `columns` is broadcast to it. No row may name a column twice."""
+        kept, zeros = np.abs(values) > 1e-12, np.zeros(len(values))
+        counts = kept.sum(axis=1)
+        starts, index = np.cumsum(counts) - counts, np.broadcast_to(columns, values.shape)[kept]
+        status = self.highs.addRows(len(values), zeros + least, zeros + most, len(index), starts, index, values[kept])
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused a constraint: check the study for extreme costs, limits or reactances")
+
+    def delete_rows(self, rows: Array) -> None:
+        self.highs.deleteRows(len(rows), rows.astype(np.int32))
+
+    def set_costs(self, columns: Array, costs: ArrayLike) -> None:
+        self.highs.changeColsCost(columns.size, columns.ravel(), (np.zeros(columns.shape) + costs).ravel())
+
+    def set_bounds(self, columns: Array, least: ArrayLike, most: ArrayLike) -> None:
+        zeros = np.zeros(columns.shape)
+        self.highs.changeColsBounds(columns.size, columns.ravel(), (zeros + least).ravel(), (zeros + most).ravel())
+
+    def solve(self) -> bool:
+        """Whether there is a solution."""
+        self.highs.run()
+        if self.highs.getModelStatus() not in _ANSWERS:
+            self._solve_afresh()
+        if self.highs.getModelStatus() in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+            return False
+        solution = self.highs.getSolution()
+        self.values, self.row_values = np.array(solution.col_value), np.array(solution.row_value)
+        self.row_duals, self.column_duals = np.array(solution.row_dual), np.array(solution.col_dual)
+        self.objective = self.highs.getObjectiveValue()
+        return True
+
+    def conflict(self) -> Array:
+        """The weight of each row in a proof of infeasibility; nothing if HiGHS has none."""
+        _, found, ray = self.highs.getDualRay()
+        return np.abs(ray) if found else np.zeros(0)
+
+    def basic(self) -> tuple[Array, Array]:
+        """Which columns, and which rows' slacks, are in the basis."""
+        basis, basic = self.highs.getBasis(), highspy.HighsBasisStatus.kBasic
+        return np.array([s == basic for s in basis.col_status]), np.array([s == basic for s in basis.row_status])
+
+    def _solve_afresh(self) -> None:
+        """A warm start can end in numerical trouble that a cold one avoids."""
+        for solver in ("simplex", "ipm"):
+            self.highs.clearSolver()
+            self.highs.setOptionValue("solver", solver)
+            self.highs.setOptionValue("presolve", "on")
+            self.highs.run()
+            self.highs.setOptionValue("solver", "simplex")
+            self.highs.setOptionValue("presolve", "off")
+            if self.highs.getModelStatus() in _ANSWERS:
+                return
+        raise SolverError(f"HiGHS ended with: {self.highs.modelStatusToString(self.highs.getModelStatus())}")

@@ -1,0 +1,102 @@
+"""Ndrio, Madavan and Bose's dispatch with an affine reserve policy and CVaR limits, priced by risk-LMPs."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from marketsim.clearing.options import SolverOptions
+from marketsim.designs.base import Fault
+from marketsim.designs.operator.policy import PolicyDesign
+from marketsim.designs.operator.storage import write_plan
+from marketsim.market.market import Market
+from marketsim.market.operation import settlement
+from marketsim.market.operation.plan import SIGNS, Plan
+from marketsim.market.operation.problem import Operation, Security
+from marketsim.market.outcome import Outcome
+from marketsim.market.table import Table
+
+_MOST_PRIMAL_DUAL_ENTRIES = 4_000_000  # lines times buses
+
+
+class RiskLmp(PolicyDesign):
+    name = "risk_lmp"
+    title = "Risk-sensitive dispatch with a reserve policy"
+
+    method: Literal["cuts", "whole_lp", "primal_dual"] = Field(
+        "cuts", description="`whole_lp` is the reference. `primal_dual` is approximate, and seldom certified."
+    )
+    iterations: int = Field(20_000, ge=1, description="Of `primal_dual`.")
+    step: float = Field(0.5, gt=0, description="Of `primal_dual`: its steps are step/√iterations.")
+    seed: int = Field(0, ge=0, description="Of the samples that `primal_dual` draws.")
+
+    @property
+    def has_reference(self) -> bool:  # type: ignore[override]
+        """A method that was chosen by name is never replaced by another."""
+        return self.method != "primal_dual"
+
+    def faults(self, market: Market) -> Iterator[Fault]:
+        network = market.network
+        if self.method == "primal_dual" and len(network.lines) * len(network.buses) > _MOST_PRIMAL_DUAL_ENTRIES:
+            yield (
+                ("method",),
+                "primal_dual looks at every line in every iteration, and this network is too large; use cuts",
+            )
+
+    def operation(self, market: Market) -> Operation:
+        return self._policy_operation(market, Security())
+
+    def clear(self, market: Market, solver: SolverOptions) -> Outcome:
+        operation = self.operation(market)
+        outcome = write_plan(self._solve(operation, solver), market.scenarios)
+        if self.method == "primal_dual":
+            return outcome
+        return replace(outcome, tables=outcome.tables | self._holdout_tables(market, operation, solver))
+
+    def derived_tables(self, market: Market, outcome: Outcome) -> dict[str, Table]:
+        return {
+            "merchandising_surplus": _surplus_table(self.plan(market, outcome)),
+            **self._policy_tables(market, outcome),
+        }
+
+    def notes(self, market: Market, outcome: Outcome) -> list[str]:
+        plan, notes = self.plan(market, outcome), self._policy_notes(market, outcome)
+        surplus = _surplus_table(plan)
+        if surplus["surplus"][0] < -outcome.tolerance(plan.schedule.operation.market):
+            notes.append(
+                f"The ISO is ${-surplus['surplus'][0]:,.2f} short: the room kept on congested lines for forecast errors "
+                f"is worth ${surplus['risk_term'][0]:,.2f}, and their limits ${surplus['congestion_rent'][0]:,.2f}."
+            )
+        if self.method == "primal_dual":
+            notes.append("The primal-dual method's errors fall only like 1/√iterations. `method: cuts` is exact.")
+        return notes
+
+    def _solve(self, operation: Operation, solver: SolverOptions) -> Plan:
+        from marketsim.clearing.operation.primal_dual import PrimalDual
+        from marketsim.clearing.operation.solve import solve_operation
+
+        if self.method == "primal_dual":
+            rng = np.random.default_rng(self.seed)
+            return PrimalDual(operation).solve(self.iterations, self.step, rng, solver.time_limit)
+        whole = self.method == "whole_lp" or solver.method == "reference"
+        return solve_operation(operation, "whole" if whole else "cuts", solver)
+
+
+def _surplus_table(plan: Plan) -> Table:
+    """Proposition 2 gives the surplus as μ·(limit − CVaR of the flow's error). It has no DC links or phase shifters."""
+    schedule, multipliers = plan
+    operation, prices = schedule.operation, multipliers.shadow_prices("line")
+    limits = [SIGNS[side] * operation.line_limits[side, line] for (_, line, side, _), *_ in multipliers.lines]
+    margins = operation.samples.margins(multipliers.line_rows @ schedule.flow_response, operation.line_tail)
+    earned = (operation.injection @ multipliers.prices) * schedule.output + settlement.policy_payments(plan)[0]
+    others = earned[len(operation.market.fleet) :].sum() - multipliers.line_prices @ operation.network.loop_flow
+    return Table.of(
+        {},
+        surplus=[settlement.merchandising_surplus(plan, multipliers.prices)],
+        proposition_2=[prices @ (limits - margins)],
+        congestion_rent=[prices @ limits],
+        risk_term=[prices @ margins],
+        links_and_shifters=[others],
+    )
