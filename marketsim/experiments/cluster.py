@@ -47,15 +47,12 @@ def _connect(address: str) -> Any:
 
 def _send(client: Any, run_point: PointRunner, address: str) -> Any:
     """The study as a task's result: unlike scattered data, that is made again if its worker dies."""
-    from distributed import wait
-
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         sent = client.submit(_receive, pickle.dumps(run_point), __version__, pure=False)
-    wait(sent)
-    if sent.status != "finished":
+    if error := _error(sent):
         raise ResultsError(
-            f"The cluster at {address} cannot take the study ({_error(sent)!r}). "
+            f"The cluster at {address} cannot take the study ({error!r}). "
             f"Install marketsim {__version__} for its scheduler and every worker."
         )
     return sent
@@ -88,7 +85,8 @@ def _result(future: Any) -> bytes | Failure:
         return Failure(f"{type(error).__name__}: {error}")
 
 
-def _error(future: Any) -> BaseException:
+def _error(future: Any) -> BaseException | None:
+    """Waits for the task to end."""
     try:
         return future.exception()
     except Exception as error:

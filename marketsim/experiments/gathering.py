@@ -12,7 +12,7 @@ from marketsim.experiments.manifest import Manifest
 from marketsim.experiments.points import PointStore
 from marketsim.experiments.records import SUMMARY_COLUMNS, SUMMARY_FIGURES, summary_table
 from marketsim.inputs.study import Study
-from marketsim.inputs.sweep_section import VARIANT, Point
+from marketsim.inputs.sweep_section import VARIANT, Point, is_number
 from marketsim.market.market import FORECAST
 from marketsim.market.table import Table
 
@@ -37,7 +37,7 @@ class Gatherer:
 
     def add(self, point: Point, name: str, store: PointStore, failure: str | None) -> None:
         keys = {key: _key_text(value) for key, value in point.keys.items()}
-        self._text_keys.update(key for key, value in point.keys.items() if type(value) not in (int, float))
+        self._text_keys.update(key for key, value in point.keys.items() if not is_number(value))
         if failure is not None:
             self._add_summary(point, keys, self._failed_rows(failure))
             return

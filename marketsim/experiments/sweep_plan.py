@@ -12,7 +12,7 @@ from marketsim.experiments.errors import ResultsError
 from marketsim.experiments.points import POINTS
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.study import Study, load_study
-from marketsim.inputs.sweep_section import REPLICATION, VARIANT, Point
+from marketsim.inputs.sweep_section import REPLICATION, VARIANT, Point, is_number
 from marketsim.version import __version__
 
 
@@ -54,7 +54,7 @@ def _telling(points: Sequence[Point]) -> Iterator[Point]:
     """Points that try each key's least and greatest number, and each of its other values: few, even in a long sweep."""
     numbers, others = defaultdict(list), set()
     for key, value in (pair for point in points for pair in point.keys.items() if pair[0] != REPLICATION):
-        if type(value) in (int, float):
+        if is_number(value):
             numbers[key].append(value)
         else:
             others.add((key, repr(value)))

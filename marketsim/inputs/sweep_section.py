@@ -15,6 +15,10 @@ _BASELINE = "baseline"
 _RANGE_KEYS = {"from", "to", "steps"}
 
 
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
 def _listed(values: Any) -> Any:
     """A list stays as it is, and `{from, to, steps}` becomes that many evenly spaced numbers."""
     if isinstance(values, list | tuple | range) or hasattr(values, "tolist"):
@@ -25,7 +29,7 @@ def _listed(values: Any) -> Any:
             "Besides dotted keys, a sweep takes `together`, `variants`, `baseline` and `replications`"
         )
     first, last, steps = values["from"], values["to"], values["steps"]
-    if not all(type(end) in (int, float) and math.isfinite(end) for end in (first, last)):
+    if not all(is_number(end) and math.isfinite(end) for end in (first, last)):
         raise ValueError("`from` and `to` must be numbers")
     if type(steps) is not int or not 2 <= steps <= MAX_POINTS:
         raise ValueError(f"`steps` is the number of values, from 2 to {MAX_POINTS:,}")
