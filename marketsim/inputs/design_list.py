@@ -11,7 +11,9 @@ from marketsim.inputs.reader import Reader
 from marketsim.inputs.yaml_text import KeyPath
 
 MAIN_COMPARISON = ("stochastic", "raeq", "risk_trading")
-_RUN_FILES = re.compile(r"(figures|tables|points|exports|models|.*\.(csv|ya?ml|json|html|xlsx|tex|npz))\Z", re.I)
+_RUN_FILES = re.compile(
+    r"(_baselines|figures|tables|points|exports|models|.*\.(csv|ya?ml|json|html|xlsx|tex|npz))\Z", re.I
+)
 
 
 def entries_of(source: Any) -> list[Any]:

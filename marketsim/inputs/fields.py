@@ -14,7 +14,6 @@ from marketsim.inputs import limits
 from marketsim.inputs.errors import quoted
 
 _PERCENTAGE = re.compile(r"\s*([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)\s*%\s*\Z")
-_SIGNED_FIGURE = re.compile(r"[-+][0-9.]+ ?(%|[A-Za-z]*)\Z")
 _NOT_IN_FOLDER_NAMES = re.compile(r'[/\\:*?"<>|]|\A[.~]|\.\Z|\A(con|prn|aux|nul|com\d|lpt\d)(\.|\Z)', re.IGNORECASE)
 
 
@@ -45,8 +44,6 @@ def as_name(value: Any) -> str:
         raise ValueError(f"a name must have 1 to {limits.NAME_LENGTH} characters")
     if not name.replace("\u200c", "").replace("\u200d", "").isprintable():
         raise ValueError(f"{quoted(name)} holds a control character. Remove it")
-    if name[0] in "=+-@" and not _SIGNED_FIGURE.match(name):
-        raise ValueError(f"a spreadsheet would run {quoted(name)} as a formula. Start the name with a letter or digit")
     return name
 
 

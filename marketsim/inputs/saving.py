@@ -10,6 +10,7 @@ import numpy as np
 from marketsim.inputs.assembly import Parts
 from marketsim.inputs.rows import Row
 from marketsim.inputs.system import System
+from marketsim.inputs.tables.cells import guarded
 from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, Series
 from marketsim.inputs.uncertainty.sources import Uncertainty
 from marketsim.inputs.yaml_text import dump_yaml
@@ -20,16 +21,19 @@ _KEPT_AS_WRITTEN = ("risk", "policy", "solver", "sweep", "simulation")
 def saved_files(parts: Parts, written: Mapping[str, Any], assumptions: Sequence[str]) -> dict[str, str]:
     """The text of each file, by name."""
     files: dict[str, str] = {}
+    swept = repr(written.get("sweep"))
     study = {
         "name": parts.name,
         "description": parts.outline.description,
         "seed": parts.outline.seed,
         "system": _system(parts.builder.system, files),
-        "uncertainty": _uncertainty(parts.uncertainty, written.get("uncertainty") or {}, files),
+        "uncertainty": _uncertainty(
+            parts.uncertainty, written.get("uncertainty") or {}, files, "uncertainty.history" in swept
+        ),
         "market": parts.prices.model_dump(exclude_none=True),
         "designs": [entry["design"] if len(entry) == 1 else entry for entry in parts.design_entries],
         **{key: written.get(key) for key in _KEPT_AS_WRITTEN},
-        "assumptions": list(assumptions),
+        "assumptions": [text for text in assumptions if text not in parts.uncertainty.notes],
     }
     return {"study.yaml": dump_yaml({key: v for key, v in study.items() if v or key == "seed"}), **files}
 
@@ -43,16 +47,18 @@ def _system(system: System, files: dict[str, str]) -> dict[str, str]:
     return {name: f"{name}.csv" for name in tables}
 
 
-def _uncertainty(uncertainty: Uncertainty, written: Mapping[str, Any], files: dict[str, str]) -> dict[str, Any]:
+def _uncertainty(
+    uncertainty: Uncertainty, written: Mapping[str, Any], files: dict[str, str], whole: bool
+) -> dict[str, Any]:
     section = {key: value for key, value in written.items() if key not in ("scenarios", "history", "drawn")}
     if uncertainty.table:
         section["scenarios"], files["scenarios.csv"] = "scenarios.csv", _scenarios(uncertainty.table)
     if uncertainty.history:
         section["history"] = {"file": "history.csv", **uncertainty.history.options}
-        files["history.csv"] = _series(uncertainty.history.series)
+        files["history.csv"] = _series(uncertainty.history.series if whole else uncertainty.history.used_series)
     if uncertainty.fingerprint:
         name = "drawn_scenarios.csv" if uncertainty.table else "scenarios.csv"
-        section["drawn"] = {"file": name, "fingerprint": uncertainty.fingerprint}
+        section["drawn"] = {"file": name, "fingerprint": uncertainty.fingerprint, "notes": list(uncertainty.notes)}
         files[name] = _scenarios(uncertainty.planning)
     return section
 
@@ -60,8 +66,8 @@ def _uncertainty(uncertainty: Uncertainty, written: Mapping[str, Any], files: di
 def _csv(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows(rows)
+    for row in (header, *rows):
+        writer.writerow([guarded(cell) if isinstance(cell, str) else cell for cell in row])
     return text.getvalue()
 
 

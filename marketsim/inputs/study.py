@@ -106,7 +106,7 @@ class Study:
         uncertainty = self.parts.uncertainty
         if uncertainty.distributions:
             return self.changed({"seed": seed, "uncertainty.scenarios": None})
-        uncertainty = uncertainty.resampled(np.random.default_rng(seed))
+        uncertainty = uncertainty.resampled(seed)
         markets = tuple(self.parts.builder.planned(scenarios) for scenarios in uncertainty.planning)
         return replace(self, markets=markets, parts=replace(self.parts, uncertainty=uncertainty, markets=markets))
 

@@ -24,7 +24,11 @@ def with_unit_defaults(reader: Reader, units: list[Record], source: Any) -> list
             continue
         values = {key: getattr(rule, key) for key in sorted(rule.model_fields_set - {"name", "type"})}
         given = Record(values, reader.place(path), {key: reader.place((*path, key)) for key in values})
-        for position in _chosen(reader, units, "name", rule, path) & _chosen(reader, units, "type", rule, path):
+        chosen = _chosen(reader, units, "name", rule, path) & _chosen(reader, units, "type", rule, path)
+        if all(values.keys() <= units[position].own.keys() for position in chosen):
+            reason = "the study's own rows give these values" if chosen else "no unit has both this name and this type"
+            reader.warnings.append(given.place.fault(f"this entry changes nothing, since {reason}."))
+        for position in chosen:
             defaults[position] = defaults[position].updated(given)
     return [_filled(unit, given) if given.values else unit for unit, given in zip(units, defaults, strict=True)]
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from marketsim.inputs.errors import Place, some
@@ -35,3 +37,9 @@ def leave_out(reader: Reader, ignore: Sequence[str], kind: str, what: str, names
     else:
         remedy = f"To go on without, add `ignore: [{kind}]` to `system`."
         reader.fault(place, f"marketsim does not model {what} ({some(names)}). {remedy}")
+
+
+def package_folder(name: str) -> Path | None:
+    """Where an installed package keeps its data, found without importing it."""
+    spec = find_spec(name)
+    return Path(next(iter(spec.submodule_search_locations))) if spec and spec.submodule_search_locations else None

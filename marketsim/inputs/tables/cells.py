@@ -19,6 +19,7 @@ Line = tuple[int, list[str]]
 IsColumn = Callable[[str], bool]
 
 WORKBOOK = "xlsx"
+_FORMULA = re.compile(r"'*[-+=@]")
 _ROWS_SEARCHED = 40
 _MOST_CELLS = limits.DATA_BYTES // 10
 
@@ -73,9 +74,18 @@ def _score(text: str, delimiter: str, is_column: IsColumn) -> tuple[int, int]:
 def _split(text: str, delimiter: str, strict: bool) -> Iterator[Line]:
     rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
     for row in rows:
-        cells = [cell.strip() for cell in row]
+        cells = [_unguarded(cell.strip()) if "'" in cell else cell.strip() for cell in row]
         if any(cells):
             yield rows.line_num, cells
+
+
+def guarded(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running text as a formula. Reading takes it off again."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def _unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def _text_lines(text: str, delimiter: str, place: Place) -> list[Line]:

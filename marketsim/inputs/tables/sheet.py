@@ -108,7 +108,8 @@ def table_file(reader: Reader, source: Any, path: KeyPath) -> TableFile:
     return options
 
 
-def sheet_of(reader: Reader, cells: Cells, options: TableFile, columns: Columns) -> Sheet:
+def sheet_of(reader: Reader, cells: Cells, options: TableFile, columns: Columns, totals: bool = True) -> Sheet:
+    """`totals` says whether a last row called "Total" is suspect."""
     (number, header), *body = cells.lines
     word = "row" if cells.form == WORKBOOK else "line"
     body = _data_lines(reader, header, body, cells)
@@ -117,7 +118,8 @@ def sheet_of(reader: Reader, cells: Cells, options: TableFile, columns: Columns)
     place = cells.place._replace(line=f"{word} {number}")
     named = _name_columns(reader, list(zip(header, table, strict=True)), columns, options, place)
     _warn_of_skipped_rows(reader, cells, header)
-    _refuse_totals(reader, table, rows)
+    if totals:
+        _refuse_totals(reader, table, rows)
     return Sheet(named, rows, place, options, "," if cells.form == ";" else ".")
 
 

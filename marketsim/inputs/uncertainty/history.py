@@ -55,6 +55,12 @@ class History:
             "errors_from": self.errors_from,
         }
 
+    @property
+    def used_series(self) -> Series:
+        """Without the actuals that the study does not use."""
+        unused = ~np.isin(np.arange(len(self.series.columns)), self.uncertain)
+        return replace(self.series, actual=np.where(unused, np.nan, self.series.actual))
+
     def known(self) -> Profiles:
         return {period: self._forecast(row) for period, row in zip(self.periods, self.rows(0), strict=True)}
 
@@ -195,4 +201,3 @@ def _check_coverage(reader: Reader, history: History, count: int | None) -> None
         reader.warnings.append(
             f"The history has only {found:,} hours to take errors from, not the {count:,} asked for."
         )
-    reader.assumptions.append(f"Period 1 is the hour from {spelt(history.start)}.")

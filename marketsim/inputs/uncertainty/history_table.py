@@ -1,12 +1,13 @@
 """Tables of forecasts and actuals, as hourly series."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from marketsim.inputs import limits
-from marketsim.inputs.errors import quoted, some
+from marketsim.inputs.errors import Place, quoted, some
 from marketsim.inputs.reader import Reader
 from marketsim.inputs.system import System
 from marketsim.inputs.tables.dates import DateError, parse_times
@@ -20,6 +21,7 @@ _PATH = ("uncertainty", "history")
 _TIME_COLUMNS = ("time", "date", "hour", "year", "month", "day")
 _TIME_ALIASES = {**dict.fromkeys(["timestamp", "datetime", "date_time", "snapshot"], "time"), "period": "hour"}
 _KINDS = ("forecast", "actual")
+_POWER = ("available", "demand")
 _GAPS = {"na", "n/a", "#n/a", "nan", "null", "none", "-"}
 
 
@@ -38,13 +40,12 @@ def read_series(reader: Reader, section: HistorySection, system: System) -> Seri
             "name either one `file` of forecasts and actuals, or `forecasts` and `actuals`."
         )
     faults, quantities = len(reader.faults), system.quantities
-    sizes = tuple((name, q.default) for name, q in quantities.items() if q.figure in ("available", "demand"))
-    tables = [
-        reader.remember(("history", key, repr(source), sizes), lambda: _read(reader, key, source, quantities))  # noqa: B023
-        for key in given
-        for source in [getattr(section, key)]
-    ]
-    return _joined(reader, tables) if len(reader.faults) == faults else None
+    sizes = tuple((name, quantity.default) for name, quantity in quantities.items() if quantity.figure in _POWER)
+    tables = []
+    for key in given:
+        read = partial(_read, reader, key, getattr(section, key), quantities)
+        tables.append(reader.remember(("history", key, repr(getattr(section, key)), sizes), read))
+    return joined_series(reader, tables, reader.place(_PATH)) if len(reader.faults) == faults else None
 
 
 def _columns(key: str, names: Sequence[str]) -> Columns:
@@ -125,7 +126,7 @@ def _refuse_repeats(sheet: Sheet, times: Array) -> None:
         )
 
 
-def _joined(reader: Reader, tables: list[Hourly]) -> Series:
+def joined_series(reader: Reader, tables: list[Hourly], place: Place) -> Series:
     times = np.unique(np.concatenate([table.times for table in tables]))
     columns: dict[str, Array] = {}
     for table in tables:
@@ -134,7 +135,7 @@ def _joined(reader: Reader, tables: list[Hourly]) -> Series:
             columns[name][np.searchsorted(times, table.times)] = values
     names = tuple(name.removesuffix(".forecast") for name in columns if name.endswith(".forecast"))
     if lacking := [name for name in columns if name.rpartition(".")[0] not in names]:
-        raise reader.place(_PATH).error(f"there is no forecast for {some(lacking)}.")
+        raise place.error(f"there is no forecast for {some(lacking)}.")
     forecast, actual = (
         np.column_stack([columns.get(f"{name}.{kind}", np.full(len(times), np.nan)) for name in names])
         for kind in _KINDS

@@ -112,6 +112,7 @@ class Drawn(Section):
 
     file: str
     fingerprint: Name
+    notes: tuple[str, ...] = ()
 
 
 class UncertaintySection(Section):

@@ -13,7 +13,7 @@ from marketsim.inputs.reader import Reader
 from marketsim.inputs.system import System
 from marketsim.inputs.uncertainty.columns import Quantities
 from marketsim.inputs.uncertainty.distributions import Distributions, read_distributions
-from marketsim.inputs.uncertainty.history import History, read_history
+from marketsim.inputs.uncertainty.history import History, read_history, spelt
 from marketsim.inputs.uncertainty.reduction import describe_reduction, reduced
 from marketsim.inputs.uncertainty.scenarios import Scenarios
 from marketsim.inputs.uncertainty.section import DEFAULT_COUNT, UncertaintySection
@@ -34,6 +34,8 @@ class Uncertainty:
     history: History | None
     planning: Periods = ()
     fingerprint: str = ""  # of all that `planning` was drawn or reduced from
+    notes: tuple[str, ...] = ()  # the assumptions that hold for as long as the fingerprint does
+    resampling_seed: int | None = None
 
     @property
     def source(self) -> str:
@@ -52,13 +54,16 @@ class Uncertainty:
         levels = rng.random((days, len(pools))).T
         return [_pick(*period) for period in zip(pools, self.planning, levels, strict=True)]
 
-    def resampled(self, rng: np.random.Generator) -> "Uncertainty":
+    def resampled(self, seed: int) -> "Uncertainty":
         pools = self.table or (self.history.analogues() if self.history else self.planning)
-        return replace(self, planning=self.reduce(tuple(_bootstrap(pool, rng) for pool in pools)), fingerprint="")
+        planning = self.reduce(_bootstrap(pools, np.random.default_rng(seed)))
+        return replace(self, planning=planning, fingerprint="", resampling_seed=seed)
 
     def replay(self, day: int) -> tuple[str, Periods, Periods]:
         assert self.history
         date, plans, actuals = self.history.replay(day)
+        if self.resampling_seed is not None:
+            plans = _bootstrap(plans, np.random.default_rng([self.resampling_seed, day]))
         return date, self.reduce(plans), actuals
 
     def reduce(self, periods: Periods) -> Periods:
@@ -74,7 +79,11 @@ def _pick(pool: Scenarios, planning: Scenarios, levels: Array) -> tuple[Scenario
     return Scenarios.equally_likely(pool.period, pool.columns, pool.values[rows], pool.known), planned
 
 
-def _bootstrap(pool: Scenarios, rng: np.random.Generator) -> Scenarios:
+def _bootstrap(pools: Periods, rng: np.random.Generator) -> Periods:
+    return tuple(_resample(pool, rng) for pool in pools)
+
+
+def _resample(pool: Scenarios, rng: np.random.Generator) -> Scenarios:
     counts = rng.multinomial(len(pool), pool.probability / pool.probability.sum())
     return pool.subset(np.flatnonzero(counts), counts[counts > 0] / len(pool))
 
@@ -117,12 +126,13 @@ def _read(
         return None
     if not section.reduction and (sources.table or not (sources.distributions or sources.history)):
         return replace(sources, planning=sources.table or _certain(reader, system))
-    fingerprint = _fingerprint(sources, system, seed)
+    fingerprint, earlier = _fingerprint(sources, system, seed), len(reader.assumptions)
     if section.drawn and section.drawn.fingerprint == fingerprint:
         planning = _stored(reader, section.drawn.file, sources, system)
+        reader.assumptions += section.drawn.notes
     else:
         planning = _planned(reader, sources, system, seed)
-    return replace(sources, planning=planning, fingerprint=fingerprint)
+    return replace(sources, planning=planning, fingerprint=fingerprint, notes=tuple(reader.assumptions[earlier:]))
 
 
 def _sources(reader: Reader, section: UncertaintySection, system: System, beliefs: tuple[str, ...]) -> Uncertainty:
@@ -188,7 +198,7 @@ def _fingerprint(sources: Uncertainty, system: System, seed: int) -> str:
     for scenarios in sources.table:
         parts += [scenarios.period, scenarios.labels, scenarios.columns, scenarios.probability, scenarios.values]
     if sources.history:
-        series = sources.history.series
+        series = sources.history.used_series
         parts += [sources.history.options, series.columns, series.times.astype(int), series.forecast, series.actual]
     return _hash(*parts)
 
@@ -208,6 +218,7 @@ def _planned(reader: Reader, sources: Uncertainty, system: System, seed: int) ->
         full = sources.distributions.plan(reader, count, seed, sources.section.sampling)
     elif not full and sources.history:
         full = sources.history.analogues()
+        reader.assumptions.append(f"Period 1 is the hour from {spelt(sources.history.start)}.")
     full = full or _certain(reader, system)
     if not sources.section.reduction:
         return full
