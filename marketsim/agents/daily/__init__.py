@@ -1,0 +1,1 @@
+"""The market day after day: plans, behaviours, real time and the ledger."""

@@ -1,0 +1,1 @@
+"""Real time alone, for outcomes that come one after another."""

@@ -1,0 +1,181 @@
+"""A simulation: play every track through the same days, saving each block as it ends, and store the results."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from numbers import Integral
+from pathlib import Path, PureWindowsPath
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from marketsim.agents.behaviour import BehaviourError
+from marketsim.agents.daily.model import TradingModel
+from marketsim.agents.daily.tape import Tape
+from marketsim.clearing.solve import prepare
+from marketsim.clearing.threads import one_blas_thread
+from marketsim.experiments.errors import ResultsError
+from marketsim.experiments.folders import claim, staged
+from marketsim.experiments.manifest import Manifest, new_manifest, write_manifest
+from marketsim.experiments.progress import Progress
+from marketsim.experiments.runs import Finisher
+from marketsim.experiments.simulation_behaviours import Cast, located
+from marketsim.experiments.simulation_files import write_tables
+from marketsim.experiments.simulation_record import RECORD, Record
+from marketsim.experiments.simulation_results import Simulation, open_simulation
+from marketsim.experiments.simulation_tracks import Programme, Track
+from marketsim.experiments.simulation_verification import verify_simulation
+from marketsim.inputs.errors import StudyError
+from marketsim.inputs.study import Study
+
+__all__ = ["Simulation", "open_simulation", "simulate", "verify_simulation"]
+
+UNFINISHED = ".marketsim-partial-days"
+_SOURCES = {"scenarios": "table", "distributions": "distributions", "history": "history"}
+
+
+def simulate(
+    study: Study,
+    days: int,
+    out: Path | None = None,
+    progress: Progress | None = None,
+    finishers: Iterable[Finisher] = (),
+) -> Simulation:
+    """Goes on from the blocks that an interrupted simulation of the same study left in `out`."""
+    _check_days(study, days)
+    scratch = None if out else TemporaryDirectory(prefix="marketsim-", ignore_cleanup_errors=True)
+    folder = Path(scratch.name, "results") if scratch else Path(str(out))
+    claim(folder)
+    try:
+        with one_blas_thread():
+            manifest = _simulate_into(
+                folder, Programme(study, int(days)), Cast(study), progress or Progress(), finishers
+            )
+    except BehaviourError as error:
+        raise located(study, error) from error.__cause__
+    return Simulation(folder.resolve(), manifest, study, scratch)
+
+
+def _check_days(study: Study, days: int) -> None:
+    if not isinstance(days, Integral) or days < 1:
+        raise StudyError(f"The number of days must be a whole number of at least 1, not {days!r}.")
+    if study.outcome_source == "history" and days > study.replay_days:
+        raise study.fault(
+            ("uncertainty", "history"),
+            f"it holds {study.replay_days:,} day(s) from its start, too few to replay {days:,}. "
+            "Ask for fewer days, or set an earlier `start`.",
+        )
+
+
+def _simulate_into(
+    out: Path, programme: Programme, cast: Cast, progress: Progress, finishers: Iterable[Finisher]
+) -> Manifest:
+    study = programme.study
+    models = {
+        track: TradingModel(study.markets[0], track.design, study.solver, cast.behaviours(track), cast.adapts(track))
+        for track in programme.tracks
+    }
+    manifest = _manifest(programme)
+    fingerprint = repr((study.digest, sorted(cast.sources.items()), manifest["versions"]))
+    with _checkpoints(out, hashlib.sha256(fingerprint.encode()).hexdigest()[:16], progress) as saved:
+        record = Record(saved, programme)
+        _play(record, models, progress)
+        with staged(out) as folder:
+            with progress.task("Writing the results"):
+                study.save(folder)
+                _store_sources(folder, study, cast)
+                _store_record(folder, record)
+                manifest["warnings"] += programme.warnings + write_tables(folder, record)
+            for finish in finishers:
+                finish(Simulation(folder, manifest, study), folder)
+            write_manifest(folder, manifest)
+    return manifest
+
+
+@contextmanager
+def _checkpoints(out: Path, fingerprint: str, progress: Progress) -> Iterator[Path]:
+    """A folder in `out` that outlives an interruption. Earlier results stay as they are until the new are whole."""
+    home, new_folders = out / UNFINISHED, [folder for folder in (out, *out.parents) if not folder.exists()]
+    if home.is_dir() and not (home / fingerprint).is_dir():
+        progress.say(f"{out} holds days of another study or version. Starting again from day 1.")
+    try:
+        (home / fingerprint).mkdir(parents=True, exist_ok=True)
+        yield home / fingerprint
+    except OSError as error:
+        raise ResultsError(f"{out} cannot be written: {error.strerror}. Choose another folder with --out.") from error
+    except BehaviourError:
+        shutil.rmtree(home / fingerprint, ignore_errors=True)  # a corrected class has another fingerprint
+        raise
+    else:
+        shutil.rmtree(home, ignore_errors=True)
+    finally:
+        for folder in (home / fingerprint, home, *new_folders):
+            with suppress(OSError):  # it holds something
+                folder.rmdir()
+
+
+def _play(record: Record, models: dict[Track, TradingModel], progress: Progress) -> None:
+    programme, last = record.programme, record.programme.listed[-1]
+    if saved := sum(len(days) for days in programme.blocks(programme.days) if record.path(last, days).exists()):
+        progress.say(f"Resuming: {saved:,} of {programme.days:,} days were saved.")
+    with progress.task("Preparing the solver (the first use compiles it)"):
+        prepare(programme.study.solver)
+    with progress.task("Simulating days", programme.days) as advance:
+        for block, turns in programme.turns():
+            for track, days in turns:
+                advance(0, track.title)
+                _take_turn(record, track, days, models[track])
+                if days[-1] == track.days:
+                    models.pop(track).retire()
+            advance(len(block))
+
+
+def _take_turn(record: Record, track: Track, days: range, model: TradingModel) -> None:
+    """Saved days are played back only where the model has something to remember of them: a plan, or experience."""
+    programme = record.programme
+    if not record.holds(track, days):
+        entries = model.play(programme.outcomes(days, track.draw), tape := Tape())
+        record.write(track, days, entries, tape.arrays | {"daily": np.array([model.daily])})
+    elif model.daily or (days[0] == 1 and not programme.replays):
+        model.play(programme.outcomes(days, track.draw), Tape(record.tape(track, days)))
+
+
+def _manifest(programme: Programme) -> Manifest:
+    study = programme.study
+    manifest = new_manifest("simulation", study)
+    del manifest["created"]  # so that a seed repeats every file
+    return manifest | {
+        "days": programme.days,
+        "periods": [market.period for market in study.markets],
+        "source": _SOURCES[study.outcome_source],
+        "tail": study.simulation.tail_probability,
+        "designs": {
+            track.label: {"design": track.design.name, "notes": _notes(study, track)} for track in programme.listed
+        },
+        "tracks": [track.title for track in programme.tracks],
+    }
+
+
+def _notes(study: Study, track: Track) -> list[str]:
+    if study.simulation.choices(study.markets[0]) and not track.choices:
+        return ["Agents choose no precommitment in this design, so their behaviours do not apply."]
+    return []
+
+
+def _store_sources(folder: Path, study: Study, cast: Cast) -> None:
+    """The user's files go where the stored study looks for them, unless that is outside the folder."""
+    for name in study.simulation.files:
+        if name in cast.sources and not (path := PureWindowsPath(name)).anchor and ".." not in path.parts:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(cast.sources[name])
+
+
+def _store_record(folder: Path, record: Record) -> None:
+    (folder / RECORD).mkdir(exist_ok=True)
+    for path in record.paths:
+        try:
+            os.link(path, folder / RECORD / path.name)
+        except OSError:
+            shutil.copyfile(path, folder / RECORD / path.name)

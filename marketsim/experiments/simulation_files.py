@@ -1,0 +1,66 @@
+"""A simulation's CSV files, written from its record a block at a time."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from marketsim.agents.daily.accounting import ACCOUNT_FIGURES, DAY_FIGURES, DAY_TEXTS, Entries
+from marketsim.experiments.sheets import lines, text_line
+from marketsim.experiments.simulation_record import Record
+from marketsim.experiments.simulation_results import COLUMNS, TEXTS, WHOLE_NUMBERS
+from marketsim.experiments.simulation_statistics import Statistics
+from marketsim.market.table import Table
+
+Columns = Mapping[str, Any]
+
+
+def write_tables(folder: Path, record: Record) -> list[str]:
+    """Returns warnings about the tracks that were played only for comparison."""
+    statistics = Statistics(record)
+    for table, rows in statistics.tables().items():
+        _write(folder, table, [{name: [row.get(name, math.nan) for row in rows] for name in COLUMNS[table]}])
+    _write(folder, "days", (_days(record, *block) for block in _blocks(record)))
+    _write(folder, "ledger", (_ledger(record, *block) for block in _blocks(record)))
+    return list(statistics.unsolved_comparisons())
+
+
+def _blocks(record: Record) -> Iterator[tuple[str, range, Entries]]:
+    return ((track.label, *block) for track in record.programme.listed for block in record.ledger(track))
+
+
+def _days(record: Record, label: str, days: range, entries: Entries) -> Columns:
+    periods = [market.period for market in record.programme.study.markets]
+    return {
+        **_product(design=[label], day=days, period=periods),
+        **dict(zip(DAY_FIGURES, entries.figures.reshape(-1, len(DAY_FIGURES)).T, strict=True)),
+        **dict(zip(DAY_TEXTS, entries.texts.reshape(-1, len(DAY_TEXTS)).T.tolist(), strict=True)),
+    }
+
+
+def _ledger(record: Record, label: str, days: range, entries: Entries) -> Columns:
+    markets = record.programme.study.markets
+    return {
+        **_product(design=[label], day=days, period=[market.period for market in markets], agent=markets[0].accounts),
+        **dict(zip(ACCOUNT_FIGURES, entries.accounts.reshape(-1, len(ACCOUNT_FIGURES)).T, strict=True)),
+    }
+
+
+def _product(**axes: Sequence[Any]) -> Columns:
+    """Every combination, with the last axis changing fastest."""
+    grids = np.meshgrid(*(np.array(list(axis), object) for axis in axes.values()), indexing="ij")
+    return {name: grid.ravel().tolist() for name, grid in zip(axes, grids, strict=True)}
+
+
+def _write(folder: Path, table: str, parts: Iterable[Columns]) -> None:
+    names = COLUMNS[table]
+    texts = [name for name in names if name in TEXTS | WHOLE_NUMBERS]
+    figures = [name for name in names if name not in texts]
+    order = () if names == texts + figures else names
+    with (folder / f"{table}.csv").open("w", encoding="utf-8", newline="") as file:
+        file.write(text_line(names))
+        for part in parts:
+            values = np.array([part[name] for name in figures], float).T
+            file.writelines(lines(Table({name: part[name] for name in texts}, figures, values), order=order))

@@ -1,0 +1,140 @@
+"""A stored simulation, as DataFrames."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from marketsim.experiments.errors import DamageError
+from marketsim.experiments.manifest import MANIFEST, Manifest, read_manifest
+from marketsim.experiments.results import Results
+from marketsim.experiments.sheets import unguard
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from marketsim.inputs.study import Study
+
+_COLUMNS = {
+    "summary": "design kind status message days mean_cost cost_low cost_high planned_cost cost_cvar precommitment "
+    "equilibrium_precommitment final_precommitment shed shed_days iso_surplus iso_deficit_days mean_price emissions "
+    "violation_days outage_days",
+    "agents": "design agent behaviour mean_payoff payoff_low payoff_high planned_payoff total_payoff mean_hedge "
+    "days_out_of_pocket cvar risk_adjusted_payoff final_precommitment equilibrium_precommitment",
+    "paths": "design agent day precommitment equilibrium_precommitment cumulative_payoff",
+    "differences": "design baseline measure mean low high",
+    "information": "measure planned mean low high",
+    "strategic": "design agent gain low high risk_adjusted_gain precommitment_change cost_change",
+    "redraws": "design status draw days precommitment planned_cost mean_cost",
+    "days": "design day period cost precommitment shed equilibrium_precommitment planned_cost mean_price iso_surplus "
+    "dumped emissions violations violation_mw status scenario outage date",
+    "ledger": "design day period agent payoff hedge precommitment",
+}
+COLUMNS = {table: names.split() for table, names in _COLUMNS.items()}
+TEXTS = {"design", "baseline", "kind", "status", "message", "agent", "behaviour", "measure"}
+TEXTS |= {"period", "scenario", "outage", "date"}
+WHOLE_NUMBERS = {"day", "days", "draw"}
+
+
+def read_table(folder: Path, table: str, **options: Any) -> Any:
+    """`pandas.read_csv`, keeping every digit, and every name as it is stored."""
+    import pandas as pd
+
+    columns = COLUMNS[table]
+    kinds = {name: str if name in TEXTS else int if name in WHOLE_NUMBERS else float for name in columns}
+    blanks = {name: [""] for name in columns if name not in TEXTS}
+    exact = {"keep_default_na": False, "na_values": blanks, "float_precision": "round_trip"}
+    return pd.read_csv(folder / f"{table}.csv", usecols=columns, dtype=kinds, **exact, **options)
+
+
+class Simulation:
+    """The results of `simulate`. Each table is read when it is first asked for."""
+
+    def __init__(self, files: Path, manifest: Manifest, study: "Study | None" = None, scratch: object = None) -> None:
+        """A simulation with no folder of its own keeps its `files` in a `scratch` folder for as long as it lives."""
+        self._files, self.manifest, self._study, self._scratch = files, manifest, study, scratch
+        self.name: str = manifest["name"]
+        self.folder = None if scratch else files
+        self.labels: list[str] = list(manifest["designs"])
+        self.warnings: list[str] = manifest["warnings"]
+        self.notes: dict[str, list[str]] = {label: design["notes"] for label, design in manifest["designs"].items()}
+
+    @property
+    def study(self) -> "Study":
+        from marketsim.inputs.study import load_study
+
+        if self._study is None:
+            self._study = load_study(self._files / "study.yaml")
+        return self._study
+
+    @property
+    def solved(self) -> bool:
+        return bool((self.summary["status"] == "solved").all())
+
+    @cached_property
+    def summary(self) -> "DataFrame":
+        """One row for each design."""
+        return self._frame("summary")
+
+    @cached_property
+    def agents(self) -> "DataFrame":
+        return self._frame("agents")
+
+    @cached_property
+    def paths(self) -> "DataFrame":
+        """Precommitments and cumulative payoffs on at most 400 evenly spaced days."""
+        return self._frame("paths")
+
+    @cached_property
+    def differences(self) -> "DataFrame":
+        """Each design less each earlier one, paired by day."""
+        return self._frame("differences")
+
+    @cached_property
+    def information(self) -> "DataFrame":
+        """The values of the stochastic solution and of perfect information."""
+        return self._frame("information")
+
+    @cached_property
+    def strategic(self) -> "DataFrame":
+        """What each strategic agent gains over offering truthfully."""
+        return self._frame("strategic")
+
+    @cached_property
+    def redraws(self) -> "DataFrame":
+        """The first days again, planned with other draws of the scenarios."""
+        return self._frame("redraws")
+
+    @cached_property
+    def days(self) -> "DataFrame":
+        return self._frame("days")
+
+    @cached_property
+    def ledger(self) -> "DataFrame":
+        return self._frame("ledger")
+
+    def __repr__(self) -> str:
+        shown = self.summary[["design", "status", "mean_cost", "cost_low", "cost_high", "precommitment", "shed"]]
+        return f"Simulation {self.name!r}, {self.manifest['days']:,} days\n{shown.to_string(index=False, na_rep='')}"
+
+    def _repr_html_(self) -> str | None:
+        return Results.html_view(self) if Results.html_view else None
+
+    def _frame(self, table: str) -> "DataFrame":
+        try:
+            frame = read_table(self._files, table)
+        except (OSError, ValueError) as error:
+            raise DamageError(f"{self._files / table}.csv cannot be read: {error}") from None
+        for name in TEXTS.intersection(frame.columns):
+            guarded = {text: unguard(text) for text in frame[name].dropna().unique() if text != unguard(text)}
+            frame[name] = frame[name].replace(guarded) if guarded else frame[name]
+        return frame
+
+
+def open_simulation(folder: str | Path) -> Simulation:
+    manifest = read_manifest(Path(folder), "simulation")
+    for key, shape in {"name": str, "warnings": list, "designs": dict, "days": int}.items():
+        if not isinstance(manifest.get(key), shape):
+            raise DamageError(f"{Path(folder) / MANIFEST} has lost its entry `{key}`")
+    if not all(isinstance(design, dict) and "notes" in design for design in manifest["designs"].values()):
+        raise DamageError(f"{Path(folder) / MANIFEST}: its entry `designs` is damaged")
+    return Simulation(Path(folder).resolve(), manifest)

@@ -1,0 +1,132 @@
+"""What a simulation plays: its days, in blocks, and the tracks that all meet them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from marketsim.agents.daily.days import Days
+from marketsim.designs.base import Design
+from marketsim.designs.registry import DESIGNS
+from marketsim.inputs.errors import StudyError
+from marketsim.inputs.simulation_section import BehaviourChoice
+from marketsim.inputs.study import Study
+
+BENCHMARKS = ("two_settlement", "stochastic", "perfect_foresight")
+OUTCOMES, OUTAGES, REDRAWS, BEHAVIOURS = range(1, 5)  # independent streams of random numbers
+_PERIODS_IN_A_BLOCK, _FIGURES_IN_A_BLOCK = 250, 1_000_000
+
+
+def stream(study: Study, *keys: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(study.seed, spawn_key=(0x5EED, *keys)))
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A design with its agents' behaviours, played for `days` days. `draw` 0 plans with the study's own scenarios."""
+
+    label: str
+    design: Design
+    days: int
+    choices: Mapping[str, BehaviourChoice] = field(default_factory=dict)
+    draw: int = 0
+    truthful: str = ""  # a strategic agent who offers its true costs here
+
+    @property
+    def title(self) -> str:
+        return (
+            self.label + f", draw {self.draw}" * (self.draw > 0) + f", {self.truthful} truthful" * bool(self.truthful)
+        )
+
+
+class Programme:
+    """A block's days, and the last digits of their results, depend on its place alone and not on how many follow."""
+
+    def __init__(self, study: Study, days: int) -> None:
+        self.study, self.days, self.replays = study, days, study.outcome_source == "history"
+        self.warnings: list[str] = []
+        self._redrawn = self._redraw()
+        self._latest: tuple[tuple[range, int], list[Days]] | None = None
+
+    @cached_property
+    def listed(self) -> list[Track]:
+        choices = self.study.simulation.choices(self.study.markets[0])
+        designs = self.study.designs.items()
+        return [Track(label, one, self.days, choices if _leaves_choices(one) else {}) for label, one in designs]
+
+    @cached_property
+    def benchmarks(self) -> dict[str, Track]:
+        """With every agent at the equilibrium. A listed track serves where it is one of them."""
+        if not self.study.simulation.information_values or not any(track.design.two_stage for track in self.listed):
+            return {}
+        plain = {track.design.name: track for track in self.listed if not track.choices}
+        return {name: plain.get(name) or Track(name, DESIGNS[name](), self.days) for name in BENCHMARKS}
+
+    @cached_property
+    def twins(self) -> list[Track]:
+        """Each listed track again, with one strategic agent truthful."""
+        return [
+            replace(track, choices={name: one for name, one in track.choices.items() if name != agent}, truthful=agent)
+            for track in self.listed
+            for agent, choice in track.choices.items()
+            if choice.behaviour == "strategic"
+        ]
+
+    @cached_property
+    def redraws(self) -> list[Track]:
+        days = min(self.study.simulation.redraw_days or (2 if self.replays else 250), self.days)
+        return [replace(track, days=days, draw=draw) for track in self.listed for draw in self._redrawn]
+
+    @cached_property
+    def tracks(self) -> list[Track]:
+        return list(dict.fromkeys([*self.listed, *self.benchmarks.values(), *self.twins, *self.redraws]))
+
+    def blocks(self, days: int) -> list[range]:
+        return [range(first, min(first + self._size, days + 1)) for first in range(1, days + 1, self._size)]
+
+    def turns(self) -> Iterator[tuple[range, list[tuple[Track, range]]]]:
+        """Each block, with the tracks that play in it and their days."""
+        for block in self.blocks(self.days):
+            yield (
+                block,
+                [(track, block[: track.days + 1 - block[0]]) for track in self.tracks if track.days >= block[0]],
+            )
+
+    def outcomes(self, block: range, draw: int) -> list[Days]:
+        """The block's days, period by period."""
+        if self._latest is None or self._latest[0] != (block, draw):
+            self._latest = (block, draw), list(self._outcomes(block, draw))
+        return self._latest[1]
+
+    def _outcomes(self, block: range, draw: int) -> Iterator[Days]:
+        study = self._redrawn.get(draw, self.study)
+        if self.replays:
+            date, planning, actual = study.replay(block[0] - 1)
+        else:
+            date, planning = "", study.markets
+            actual = self.study.draw(len(block), stream(self.study, OUTCOMES, block[0]))
+        chances = stream(self.study, OUTAGES, block[0]).random((len(block), len(planning))).T
+        for market, (happened, planned), chance in zip(planning, actual, chances, strict=True):
+            yield Days(block[0], market, happened, np.full(len(block), -1) if draw else planned, chance, date)
+
+    @cached_property
+    def _size(self) -> int:
+        market = self.study.markets[0]
+        figures = len(market.fleet) + 3 * len(market.network.buses) + 2 * len(market.network.lines)
+        periods = min(_PERIODS_IN_A_BLOCK, _FIGURES_IN_A_BLOCK // figures)
+        return 1 if self.replays else max(periods // len(self.study.markets), 1)
+
+    def _redraw(self) -> dict[int, Study]:
+        if all(len(market.scenarios) == 1 for market in self.study.markets):
+            return {}
+        seeds = stream(self.study, REDRAWS).integers(2**31, size=self.study.simulation.redraws).tolist()
+        try:
+            return {draw: self.study.redrawn(seed) for draw, seed in enumerate(seeds, start=1)}
+        except StudyError as error:
+            self.warnings.append(f"The scenarios were not drawn again: {error.faults[0].partition(': ')[2]}")
+            return {}
+
+
+def _leaves_choices(design: Design) -> bool:
+    return design.two_stage and design.name != "perfect_foresight"
