@@ -77,7 +77,8 @@ def run(
 
         loaded = _load(study, design, settings)
         out = _destination(out, loaded, "run")
-        _present(api.run(loaded, out, report=not no_report, export_lp=export_lp, progress=not quiet), out)
+        results = api.run(loaded, out, report=not no_report, export_lp=export_lp, progress=not quiet)
+    _present(results, out)
 
 
 @app.command()
@@ -106,7 +107,8 @@ def simulate(
 
         loaded = _load(study, design, settings)
         out = _destination(out, loaded, "simulation")
-        _present(api.simulate(loaded, days, out, report=not no_report, progress=not quiet), out)
+        results = api.simulate(loaded, days, out, report=not no_report, progress=not quiet)
+    _present(results, out)
 
 
 @app.command()
@@ -131,7 +133,7 @@ def sweep(
         loaded = _load(study, design, settings)
         out = _destination(out, loaded, "sweep")
         results = api.sweep(loaded, out, workers=workers, cluster=cluster, report=not no_report, progress=not quiet)
-        _present(results, out)
+    _present(results, out)
 
 
 @app.command()

@@ -7,7 +7,9 @@ from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
 from pathlib import Path, PureWindowsPath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import BaseModel, Field, NonNegativeInt, ValidationError
 
 from marketsim.experiments.errors import DamageError, ResultsError
 from marketsim.version import __version__
@@ -20,6 +22,43 @@ MANIFEST = "manifest.json"
 _PACKAGES = ("highspy", "mesa", "numba", "numpy", "pandas", "pyomo", "scipy")
 
 Manifest = dict[str, Any]
+
+
+class _Announced(BaseModel):
+    table: str
+    labels: list[str]
+    columns: list[str]
+    periods: list[str]
+
+
+class _Design(BaseModel):
+    design: str
+    folder: str
+    notes: list[str]
+
+
+class _RunDesign(_Design):
+    announced: list[_Announced]
+
+
+class _Tables(BaseModel):
+    name: str
+    warnings: list[str]
+    text_columns: dict[str, list[NonNegativeInt]]
+
+
+class _Run(_Tables):
+    designs: dict[str, _RunDesign]
+    baselines: dict[str, _RunDesign]
+
+
+class _Sweep(_Tables):
+    designs: dict[str, _Design]
+    keys: list[str]
+    numeric_keys: list[str]
+    baseline: str | None
+    points: list[Annotated[str, Field(pattern=r"^points/\w+\.zip$")]]
+    failures: dict[str, str]
 
 
 def new_manifest(kind: str, study: "Study") -> Manifest:
@@ -68,6 +107,15 @@ def read_manifest(folder: Path, kind: str | None = None) -> Manifest:
     if kind not in (None, manifest["kind"]):
         raise ResultsError(f"{folder} holds a {manifest['kind']}, not a {kind}. Open it with marketsim.open_results.")
     return manifest
+
+
+def check_entries(folder: Path, manifest: Manifest) -> None:
+    """Whether the manifest of a run, or of a finished sweep, has all that reading its tables needs."""
+    try:
+        (_Run if manifest["kind"] == "run" else _Sweep).model_validate(manifest, strict=True)
+    except ValidationError as error:
+        entry = ".".join(map(str, error.errors()[0]["loc"]))
+        raise DamageError(f"{folder / MANIFEST}: its entry `{entry}` is missing or damaged") from None
 
 
 def _parse(folder: Path) -> Manifest:

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from marketsim.experiments.books import Book, FolderBook
-from marketsim.experiments.errors import DamageError
-from marketsim.experiments.manifest import MANIFEST, Manifest, read_manifest
+from marketsim.experiments.manifest import Manifest, check_entries, read_manifest
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -147,13 +146,9 @@ class Run(Results):
 
 
 def open_run(folder: str | Path) -> Run:
-    return Run(*open_book(Path(folder), "run", {"baselines": dict}))
+    return Run(*open_book(Path(folder), read_manifest(Path(folder), "run")))
 
 
-def open_book(folder: Path, kind: str, shapes: dict[str, type]) -> tuple[FolderBook, Manifest]:
-    """`shapes` gives the type of each entry that this kind of manifest must have, beyond the common ones."""
-    manifest = read_manifest(folder, kind)
-    for key, shape in ({"name": str, "warnings": list, "designs": dict, "text_columns": dict} | shapes).items():
-        if not isinstance(manifest.get(key), shape):
-            raise DamageError(f"{folder / MANIFEST} has lost its entry `{key}`")
+def open_book(folder: Path, manifest: Manifest) -> tuple[FolderBook, Manifest]:
+    check_entries(folder, manifest)
     return FolderBook(folder.resolve(), manifest["text_columns"]), manifest

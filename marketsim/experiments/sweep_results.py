@@ -74,8 +74,7 @@ class Sweep(Results):
 
 
 def open_sweep(folder: str | Path) -> Sweep:
-    folder = Path(folder)
-    if not read_manifest(folder, "sweep").get("complete"):
+    manifest = read_manifest(folder := Path(folder), "sweep")
+    if not manifest.get("complete"):
         raise DamageError(f"The sweep in {folder} is unfinished. Run the same `marketsim sweep` command to finish it.")
-    shapes: dict[str, type] = {"points": list, "failures": dict, "keys": list, "numeric_keys": list}
-    return Sweep(*open_book(folder, "sweep", shapes), PointStore(folder.resolve()))
+    return Sweep(*open_book(folder, manifest), PointStore(folder.resolve()))

@@ -67,7 +67,7 @@ class _StoredDesign:
         self._summary = run.book.read(self._summary_path)
         try:
             self._announced = run.manifest["designs" if entry.listed else "baselines"][entry.label]["announced"]
-        except (KeyError, TypeError):
+        except KeyError:
             raise DamageError(f"{MANIFEST} does not describe {entry.label}, which study.yaml calls for") from None
         prefix = f"{entry.folder}/"
         paths = {path.removeprefix(prefix): path for path in run.book.paths if path.startswith(prefix)}
@@ -126,7 +126,7 @@ class _StoredDesign:
         except DamageError:
             raise
         except Exception as error:  # a design trusts its own tables, and damaged ones can break it in any way
-            names = ", ".join(f"{layout['table']}.csv" for layout in self._announced if isinstance(layout, dict))
+            names = ", ".join(f"{layout['table']}.csv" for layout in self._announced)
             raise DamageError(
                 f"{self.entry.label}, period {market.period}: the outcome cannot be settled from the files in "
                 f"{self.entry.folder}/{f' ({names})' if names else ''}: {error!r}"

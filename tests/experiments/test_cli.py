@@ -1,0 +1,120 @@
+import json
+import subprocess
+import sys
+
+import highspy
+import pandas as pd
+import pytest
+
+import marketsim
+from tests.experiments.studies import command, newsvendor, snapshot, write
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_help_imports_nothing_heavy():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "marketsim", "--help"], capture_output=True, text=True, check=True
+    )
+    imported = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"highspy", "matplotlib", "mesa", "numba", "numpy", "pandas", "pyomo", "scipy"}
+    assert all(name in done.stdout for name in ("run", "check", "simulate", "sweep", "report", "verify", "example"))
+
+
+def test_every_public_name_imports():
+    assert all(getattr(marketsim, name) for name in marketsim.__all__)
+
+
+def test_run_prints_the_comparison_and_report_rebuilds_the_page(tmp_path):
+    result = command("run", write(newsvendor(), tmp_path))
+    assert result.exit_code == 0
+    assert "two_settlement" in result.stdout
+    assert "Clearing" in result.stderr
+    out = tmp_path / "runs/newsvendor"
+    files = set(snapshot(out))
+    assert files == set(json.loads((out / "manifest.json").read_text())["files"])
+    (out / "report.html").unlink()
+    assert command("report", out).exit_code == 0
+    assert set(snapshot(out)) == files
+    assert command("verify", out).exit_code == 0
+
+
+def test_design_and_set_change_the_study(tmp_path):
+    flags = ["--design", "dispatch", "--set", "system.units.coal.cost=30", "--out", "out", "--no-report", "-q"]
+    result = command("run", write(newsvendor(), tmp_path), *flags)
+    assert (result.exit_code, result.stderr) == (0, "")
+    summary = pd.read_csv("out/summary.csv")
+    assert summary.design.tolist() == ["dispatch"]
+    assert summary.expected_cost[0] == pytest.approx(30 * 70)
+
+
+@pytest.mark.parametrize("action", [["run"], ["check"], ["sweep"], ["simulate", "--days", 2]])
+def test_bad_input_exits_2_and_writes_nothing(tmp_path, action):
+    result = command(*action, write(newsvendor(market={"vol": 5}), tmp_path))
+    assert result.exit_code == 2
+    assert "input.yaml" in result.stderr
+    assert list(snapshot(tmp_path)) == ["input.yaml"]
+
+
+def test_an_infeasible_design_exits_3_and_the_others_are_written(tmp_path):
+    study = newsvendor(designs=["preventive_sced", "dispatch"])  # only the second may shed load
+    result = command(
+        "run", write(study, tmp_path), "--set", "system.loads.city.demand=900", "--out", "out", "--no-report"
+    )
+    assert result.exit_code == 3
+    summary = pd.read_csv("out/summary.csv")
+    assert summary.status.tolist() == ["infeasible", "solved"]
+    assert summary.expected_cost.isna().tolist() == [True, False]
+    verdict = marketsim.verify("out")
+    assert (verdict.faults, verdict.solved) == ([], False)
+    assert command("verify", "out").exit_code == 3
+
+
+def test_warnings_and_notes_are_shown(tmp_path):
+    study = newsvendor(designs=["sceq"], risk={"default": "neutral"})
+    result = command("run", write(study, tmp_path), "--set", "system.units.wind.capacity=80", "--no-report")
+    assert "Warning" in result.stderr
+    assert "risk-neutral" in result.stdout
+
+
+def test_an_exported_model_solves_to_the_same_objective(tmp_path):
+    study = write(newsvendor(designs=["stochastic", "raeq"]), tmp_path)
+    result = command("run", study, "--export-lp", "--out", "out", "--no-report")
+    assert "raeq is not an optimisation problem" in result.stderr
+    solver = highspy.Highs()
+    solver.silent()
+    solver.readModel("out/stochastic/model.lp")
+    solver.run()
+    assert solver.getObjectiveValue() == pytest.approx(1856)
+
+
+def test_a_failed_report_does_not_lose_the_results(monkeypatch):
+    monkeypatch.setattr("marketsim.report.api.write_report", lambda *_: 1 / 0)
+    with pytest.warns(RuntimeWarning, match="report failed"):
+        marketsim.run(newsvendor(designs=["dispatch"]), "out")
+    assert marketsim.verify("out")
+
+
+def test_check_and_schema_describe_without_writing(tmp_path):
+    assert "coal" in command("check", write(newsvendor(), tmp_path)).stdout
+    assert "system" in json.loads(command("schema").stdout)["properties"]
+    assert list(snapshot(tmp_path)) == ["input.yaml"]
+
+
+@pytest.mark.parametrize("name", marketsim.list_examples())
+def test_every_example_is_described_and_loads_from_its_copy(name):
+    assert len(marketsim.list_examples()[name]) > 15
+    assert name in command("example").stdout
+    assert command("example", name, "copied").exit_code == 0
+    assert marketsim.load_study(f"copied/{name}.yaml").designs
+
+
+def test_example_overwrites_nothing_and_suggests_a_name(tmp_path):
+    (tmp_path / "harbour.yaml").write_text("mine")
+    assert command("example", "harbour").exit_code == 2
+    assert snapshot(tmp_path) == {"harbour.yaml": b"mine"}
+    assert "Did you mean harbour?" in command("example", "harbor").stderr
