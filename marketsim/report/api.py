@@ -1,6 +1,5 @@
 """Show a run, a sweep or a simulation. Matplotlib is imported only when something is drawn."""
 
-from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -35,8 +34,7 @@ def notebook_html(results: Any) -> str:
     """The findings and the report's first section, styled so as to leave the notebook's own page alone."""
     from marketsim.report.page import fragment_html
 
-    document = _part(results, "contents").document(results, brief=True)
-    return fragment_html(replace(document, sections=document.sections[:1]))
+    return fragment_html(_part(results, "contents").document(results, brief=True))
 
 
 def _part(results: Any, module: str) -> ModuleType:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import stdtrit
 
 from marketsim.market.arrays import Array
 
@@ -67,3 +68,12 @@ def central_range(distributions: Sequence[Distribution]) -> tuple[float, float]:
     if reach > 1e-6 * np.abs(values).max():
         values = values[(low - reach <= values) & (values <= high + reach)]
     return float(values.min()), float(values.max())
+
+
+def mean_and_margin(samples: Array) -> tuple[Array, Array]:
+    """Over the last axis, without its NaNs: the mean, and half the width of its 95% interval by Student's t."""
+    size = np.isfinite(samples).sum(axis=-1)
+    mean = np.nansum(samples, axis=-1) / np.where(size > 0, size, np.nan)
+    freedom = np.where(size > 1, size - 1, np.nan)
+    variance = np.nansum((samples - mean[..., None]) ** 2, axis=-1) / freedom
+    return mean, stdtrit(freedom, 0.975) * np.sqrt(variance / (freedom + 1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
@@ -109,10 +110,10 @@ class Document:
         return [block for section in self.sections for block in section.blocks if isinstance(block, Sheet)]
 
 
-def sections(*parts: tuple[str, Iterable[Block]]) -> list[Section]:
-    """Tables with no rows, and then sections with nothing to show, are left out."""
+def sections(parts: Iterable[tuple[str, Iterable[Block]]], brief: bool) -> list[Section]:
+    """Tables with no rows, and then sections with nothing to show, are left out. `brief` builds only the first."""
     filled = (Section(title, [block for block in blocks if block]) for title, blocks in parts)
-    return [section for section in filled if section.blocks]
+    return list(islice((section for section in filled if section.blocks), 1 if brief else None))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,6 @@
-"""Any stored table, for want of a view of its own."""
+"""Any stored table, with titles and units for the columns that are known."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -7,7 +9,26 @@ from pandas.api.types import is_numeric_dtype
 from marketsim.report.document import Column, Sheet, text_column
 from marketsim.report.wording import denoised, heading
 
-_COLUMNS, _ROWS = 10, 500
+_COLUMNS, _ROWS = 13, 500
+_SHARE, _YES_OR_NO = "share", "yes or no"
+_UNITS = {
+    "MW": "mw up_reserve down_reserve expected_shed worst_shed mean_net_load cvar_net_load thermal_output "
+    "thermal_losses expected_shortage mean_mw largest_mw lowered_mw shed_mw",
+    "$/MWh": "price energy congestion marginal nominal shadow_price at_maximum at_minimum",
+    "$/MW": "premium up_price down_price",
+    "$/h": "surplus proposition_2 congestion_rent risk_term links_and_shifters energy_payment reserve_payment "
+    "locational_reserve_payment demand_payments energy_payments reserve_payments merchandising_surplus "
+    "lost_opportunity surplus_after_lost_opportunity energy_cost reserve_cost lost_load_risk shed_cost "
+    "cost_of_reliability marginal_energy_payment nominal_energy_payment marginal_lost_opportunity "
+    "nominal_lost_opportunity reserve_price",
+    _SHARE: "probability frequency shortage_probability",
+    _YES_OR_NO: "revenue_adequate running",
+}
+_UNIT_OF = {key: unit for unit, keys in _UNITS.items() for key in keys.split()}
+_TITLES: Mapping[str, str] = {
+    **{"mw": "Quantity", "mean_mw": "Mean size", "largest_mw": "Largest", "lowered_mw": "Output lowered"},
+    **{"shed_mw": "Load shed", "cvar_net_load": "CVaR of net load"},
+}
 
 
 def generic_sheet(name: str, title: str, frame: pd.DataFrame, note: str = "") -> Sheet:
@@ -17,13 +38,20 @@ def generic_sheet(name: str, title: str, frame: pd.DataFrame, note: str = "") ->
         return Sheet(name, title, [text_column("Figure", map(heading, frame.columns)), figures], note, 30)
     if frame.shape[1] > _COLUMNS or len(frame) > _ROWS:
         note += f" The stored table has {len(frame):,} rows and {frame.shape[1]:,} columns."
-    columns = [_column(key, values) for key, values in frame.iloc[:_ROWS, :_COLUMNS].items()]
-    return Sheet(name, title, columns, note, folded=True)
+    return Sheet(name, title, columns_of(frame.iloc[:_ROWS, :_COLUMNS]), note, folded=True)
+
+
+def columns_of(frame: pd.DataFrame) -> list[Column]:
+    return [_column(key, values) for key, values in frame.items()]
 
 
 def _column(key: str, values: pd.Series) -> Column:
+    title, unit = _TITLES.get(key) or heading(key), _UNIT_OF.get(key, "")
     if not is_numeric_dtype(values):
-        return text_column(heading(key), values)
+        return text_column(title, values)
     figures = values.to_numpy(float)
+    if unit == _YES_OR_NO:
+        return text_column(title, np.where(figures > 0, "yes", "no"))
     largest = np.abs(figures[np.isfinite(figures)]).max(initial=0)
-    return Column(heading(key), denoised(figures, 1e-8 * largest + 1e-9))
+    figures = denoised(figures, 1e-8 * largest + (1e-7 if unit else 1e-12))
+    return Column(title, figures, style="share") if unit == _SHARE else Column(title, figures, unit)

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from marketsim.report.wording import denoised
+from marketsim.report.wording import denoised, dollars, number
 
 SOLVED, FORESIGHT = "solved", "perfect_foresight"
+_HEADLINE = ("raeq", "raeq_newsvendor", "contracts", "risk_trading", "sceq", "two_settlement")
+VERDICTS = {"infeasible": "is infeasible", "not_converged": "did not converge"}
+BILLS = "Consumers' payoff is minus their bill and their lost load, so a higher figure is better for them too. "
 MONEY_NOISE = 2e-6  # of expected cost: the tolerances of two certificates
 POWER_NOISE = 1e-5  # of the precommitments compared
 
@@ -18,40 +21,59 @@ class Measure:
     title: str
     unit: str
     meaning: str = ""
+    called: str = ""
 
     @property
     def axis(self) -> str:
         return f"{self.title} ({self.unit})"
 
     @property
-    def words(self) -> str:
-        """The title, within a sentence."""
-        return self.title if self.title.startswith("ISO") else self.title.lower()
+    def subject(self) -> str:
+        """The title as the subject of a singular verb."""
+        return self.called or self.title.lower()
+
+    def amount(self, value: float) -> str:
+        if self.unit.startswith("$"):
+            return dollars(value, self.unit[1:])
+        return number(value) + ("%" if self.unit == "%" else f" {self.unit}")
 
 
 MEASURES = {
     "expected_cost": Measure("Expected cost", "$/h", "Expected cost is the cost to society, without transfers."),
-    "objective": Measure("Objective", "$/h", "The objective is what a design minimises."),
+    "objective": Measure("Objective", "$/h", "The objective is what a design minimises.", "the objective"),
     "precommitment": Measure("Precommitment", "MW"),
     "shortfall": Measure(
         "Shortfall",
         "MW",
         "Shortfall is the risk-neutral benchmark's precommitment less a design's; negative is an excess.",
+        "precommitment against the benchmark",
     ),
     "expected_shed": Measure("Lost load", "MW"),
     "regret": Measure("Regret", "$/h", "Regret is what the agents would gain by deciding again at the same prices."),
-    "mean_price": Measure("Mean price", "$/MWh", "Mean prices are weighted by load."),
-    "forward_price": Measure("Forward price", "$/MWh"),
-    "iso_surplus": Measure("ISO's surplus", "$/h"),
+    "mean_price": Measure("Mean price", "$/MWh", "Mean prices are weighted by load.", "the mean price"),
+    "forward_price": Measure("Forward price", "$/MWh", called="the forward price"),
+    "iso_surplus": Measure("ISO's surplus", "$/h", called="the ISO's surplus"),
     "risk_adjusted_welfare": Measure(
         "Risk-adjusted welfare",
         "$/h",
         "Risk-adjusted welfare sums what each agent's payoff is worth to it; only its differences have a meaning.",
     ),
-    "emissions": Measure("Emissions", "t CO₂/h"),
+    "emissions": Measure("Emissions", "t CO₂/h", called="the rate of emissions"),
     "expected_dumped": Measure("Dumped", "MW"),
     "seconds": Measure("Time", "s"),
+    "consumer_payoff": Measure("Consumers' payoff", "$/h", "Consumers' payoff is minus their bill and lost load."),
+    "owner_payoff": Measure("Owners' payoff", "$/h"),
+    "government_payoff": Measure("Government's balance", "$/h", called="the government's balance"),
+    "share_closed": Measure("Welfare gap closed", "%", called="the share of the welfare gap closed"),
+    "secure_cost": Measure("Energy and reserve cost", "$/h"),
+    "outage_shed": Measure("Load lost to outages", "MW"),
+    "violations": Measure("Chance of a broken limit", "%", called="the chance of a broken limit"),
 }
+
+
+def by_interest(kind: str) -> int:
+    """Sorts designs into the order in which a reader asks about them."""
+    return (*_HEADLINE, kind).index(kind) + (kind == FORESIGHT)
 
 
 def meanings(keys: Iterable[str]) -> str:

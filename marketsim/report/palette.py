@@ -4,8 +4,8 @@ The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell 
 distinction for a page printed in grey.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 INK, GREY = "#1c2530", "#6b7480"
@@ -24,6 +24,7 @@ _STYLES: list[tuple[str, str, Any]] = [
     ("#999933", ">", (0, (2.5, 1.5))),
     ("#44AA99", "*", (0, (8, 2))),
 ]
+_SHADES = ("#e0a96d", "#d98a62", "#c96b62", "#b05068", "#8e3c6e", "#682d6b", "#41215a", "#1b1438")
 _PLACES = {
     **{"stochastic": 0, "raeq": 1, "risk_trading": 2, "raeq_newsvendor": 3, "contracts": 4, "two_settlement": 5},
     **{"sceq": 6, "perfect_foresight": 7, "dispatch": 8, "risk_lmp": 9, "preventive_sced": 10, "corrective_sced": 11},
@@ -47,6 +48,12 @@ def design_pens(kinds: Mapping[str, str]) -> dict[str, Pen]:
             places[label] = _PLACES[kind]
     spare = [place for place in range(len(_STYLES) + len(kinds)) if place not in places.values()]
     return {label: numbered_pen(label, places[label] if label in places else spare.pop(0)) for label in kinds}
+
+
+def other_pens(labels: Sequence[str]) -> list[Pen]:
+    """For lines that are not designs: shades that darken in order, unlike any design's colour."""
+    places = [round(place * (len(_SHADES) - 1) / max(len(labels) - 1, 1)) for place in range(len(labels))]
+    return [replace(numbered_pen(label, n), colour=_SHADES[places[n]]) for n, label in enumerate(labels)]
 
 
 def numbered_pen(label: str, place: int) -> Pen:

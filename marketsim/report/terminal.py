@@ -67,7 +67,9 @@ _ASCII_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=
 
 
 def _header(column: Column) -> list[str]:
-    return [*column.title.split(), *([column.unit] if column.unit else [])]
+    """A word, or a part of a dotted key, on each line."""
+    title = column.title.replace("Precommitment", "Precommit").replace(".", ". ")
+    return [*title.split(), *([column.unit] if column.unit else [])]
 
 
 def _widths(needs: dict[Column, int], expendable: Sequence[str], width: int) -> dict[Column, int]:

@@ -111,7 +111,7 @@ def _decimals(figures: np.ndarray) -> int:
 
 
 def _cell(value: float, decimals: int) -> str:
-    if value != 0 and not 0.95 * 10.0**-decimals <= abs(value) < _PLAIN_RANGE[1]:
+    if value == 0 or not 0.95 * 10.0**-decimals <= abs(value) < _PLAIN_RANGE[1]:
         return number(value, 2 if abs(value) < 1 else 4)
     return f"{value:,.{decimals}f}"
 

@@ -17,17 +17,18 @@ from marketsim.report.charts.canvas import (
     padded,
     panel_grid,
 )
-from marketsim.report.palette import GREY, Pen
-from marketsim.report.wording import DASH, number
+from marketsim.report.palette import GREY, INK, Pen
+from marketsim.report.wording import number
 
 
 @dataclass(frozen=True, eq=False)
 class Bars:
-    """One figure for each row."""
+    """One figure for each row. `errors` are half the widths of intervals around them."""
 
     title: str
     axis: str
     values: Array
+    errors: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,26 +44,39 @@ class Dots:
 @drawing
 def bar_panels(pens: Sequence[Pen], panels: Sequence[Bars]) -> Figure:
     """A row for each pen, with its figure written beside each bar."""
-    figure, grid = panel_grid(len(panels), 3, 0.95 + 0.3 * len(pens), sharey=True)
+    figure, grid = panel_grid(len(panels), _across(panels), 0.95 + 0.3 * len(pens), sharey=True)
     for axes, panel in zip(grid, panels, strict=True):
-        values = np.nan_to_num(panel.values)
-        axes.barh(range(len(pens)), values, 0.66, color=[pen.colour for pen in pens])
-        for row, value in enumerate(panel.values):
-            label = DASH if np.isnan(value) else number(value)
-            axes.annotate(label, (max(values[row], 0), row), (4, 0), textcoords="offset points", va="center")
-        low, high = min(values.min(), 0), max(values.max(), 0)
-        span = high - low or 1.0
-        axes.set_xlim(low - 0.03 * span * (low < 0), high + 0.15 * len(panels) * span)
+        _bars(axes, pens, panel, room=0.16 * _across(panels))
         _rows(axes, [pen.label for pen in pens], panel.title)
         number_axis(axes.xaxis, panel.axis, 3)
     return figure
+
+
+def _across(panels: Sequence[object]) -> int:
+    return 2 if len(panels) == 4 else min(len(panels), 3)
+
+
+def _bars(axes: Axes, pens: Sequence[Pen], panel: Bars, room: float) -> None:
+    """`room` is the share of the bars' span that is left for their figures."""
+    values, rows = np.nan_to_num(panel.values), range(len(pens))
+    errors = 0 * values if panel.errors is None else np.nan_to_num(panel.errors)
+    starts, ends = np.minimum(values - errors, 0), np.maximum(values + errors, 0)
+    axes.barh(rows, values, 0.66, color=[pen.colour for pen in pens])
+    if errors.any():
+        axes.errorbar(values, rows, xerr=errors, fmt="none", ecolor=INK, elinewidth=1, capsize=2.5)
+    for row in rows:
+        axes.annotate(number(panel.values[row]), (ends[row], row), (4, 0), textcoords="offset points", va="center")
+    span = ends.max() - starts.min() or 1.0
+    axes.set_xlim(1.03 * starts.min(), ends.max() + room * span)
 
 
 @drawing
 def dot_panels(names: Sequence[str], pens: Sequence[Pen], panels: Sequence[Dots]) -> Figure:
     """A row for each name, with a dot for each pen."""
     row_height = min(0.17 + 0.065 * len(pens), 0.6)
-    figure, grid = panel_grid(len(panels), 3, 0.85 + row_height * len(names), legend_height(pens), sharey=True)
+    figure, grid = panel_grid(
+        len(panels), _across(panels), 0.85 + row_height * len(names), legend_height(pens), sharey=True
+    )
     for axes, panel in zip(grid, panels, strict=True):
         _dots(axes, pens, panel)
         axes.hlines(np.arange(len(names) - 1) + 0.5, 0, 1, "#e3e7eb", lw=0.8, transform=axes.get_yaxis_transform())

@@ -45,6 +45,8 @@ _STYLE = {
     "ytick.color": GREY,
     "xtick.labelcolor": INK,
     "ytick.labelcolor": INK,
+    "figure.constrained_layout.wspace": 0.05,
+    "figure.constrained_layout.hspace": 0.06,
     "legend.frameon": False,
     "lines.linewidth": 1.7,
     "lines.markersize": 5,
@@ -109,8 +111,8 @@ class _Figures(Formatter):
         return [f"{value / scale:,.{places}f}{suffix}" if abs(value) > 1e-6 * step else "0" for value in values]
 
 
-def number_axis(axis: Axis, label: str, ticks: int = 5, whole: bool = False) -> None:
-    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=whole))
+def number_axis(axis: Axis, label: str, ticks: int = 6, whole: bool = False) -> None:
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10], integer=whole))
     axis.set_major_formatter(_Figures())
     axis.set_label_text(label)
 

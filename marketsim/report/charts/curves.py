@@ -90,6 +90,7 @@ def _extent(curves: Sequence[Curve]) -> tuple[float, float]:
 
 def _x_axis(axes: Axes, plot: Plot, characters: int) -> None:
     places = np.unique(np.concatenate([curve.x for curve in plot.curves]))
+    places = places[np.isfinite(places)]
     number_axis(axes.xaxis, shorten(plot.x_axis, characters + 6), whole=bool((places == places.round()).all()))
     if plot.names:
         length = min(max(map(len, plot.names)), max(characters // len(plot.names), 16))

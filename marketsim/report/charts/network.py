@@ -14,7 +14,7 @@ from marketsim.report.charts.canvas import drawing, number_axis, padded, panel_g
 from marketsim.report.charts.layout import positions
 from marketsim.report.distributions import Distribution, central_range
 from marketsim.report.palette import INK
-from marketsim.report.wording import number, shorten
+from marketsim.report.wording import dollars, shorten
 
 _NAMED = 15  # up to this many buses are all named; of more, only the dearest and the cheapest
 _LARGE = 400  # past this many buses a drawing takes the page's width, and is stored as pixels to bound its size
@@ -73,6 +73,6 @@ def _name_buses(axes: Axes, buses: Sequence[str], points: Array, prices: Array, 
     for bus in range(len(buses)) if len(buses) <= _NAMED else extremes:
         above = points[bus, 1] >= 0 if len(buses) <= _NAMED else bus == extremes[1]
         offset = (0, (3 + size**0.5 / 2) * (1 if above else -1))
-        text = f"{shorten(buses[bus], 16)}: ${number(prices[bus])}"
+        text = f"{shorten(buses[bus], 16)}: {dollars(prices[bus], '')}"
         label = axes.annotate(text, tuple(points[bus]), offset, textcoords="offset points", bbox=backing, zorder=5)
         label.set(ha="center", va="bottom" if above else "top", fontsize=8.5)

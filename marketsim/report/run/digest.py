@@ -25,8 +25,7 @@ def digest(run: Run) -> Digest:
     view = View(run)
     keys = [*_main_keys(view), "seconds"]
     sheet = by_period(view, keys) if 1 < len(view.markets) <= _LISTED_PERIODS else _table(view, keys)
-    columns = [replace(column, title=column.title.replace("Precommitment", "Precommit")) for column in sheet.columns]
-    sheet = replace(sheet, title=f"{run.name}: {size_of(run.study)}", columns=columns, limit=len(sheet))
+    sheet = replace(sheet, title=f"{run.name}: {size_of(run.study)}", limit=len(sheet))
     return Digest(sheet, findings(view), [MEASURES[key].title for key in _EXPENDABLE])
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from marketsim.report.document import Finding
-from marketsim.report.measures import SOLVED
+from marketsim.report.measures import SOLVED, VERDICTS
 from marketsim.report.run import risk_findings, system_findings
 from marketsim.report.run.view import Cleared, View
 from marketsim.report.wording import listed, sentence, shorten
@@ -30,11 +30,10 @@ def _failures(view: View) -> Iterator[Finding]:
 
 def _failure(view: View, design: Cleared) -> str:
     failed = design.rows[design.rows["status"] != SOLVED]
-    verbs = {"infeasible": "is infeasible", "not_converged": "did not converge"}
     parts = []
     for status, rows in failed.groupby("status", sort=False):
         where = f" in period{'s' * (len(rows) > 1)} {listed(rows.index)}" if len(view.markets) > 1 else ""
-        parts.append(verbs.get(status, "failed") + where)
+        parts.append(VERDICTS[status] + where)
     first = f"In period {failed.index[0]}: " if len(failed) > 1 else "Cause: "
     message = failed["message"].iloc[0]
     cause = f" {first}{sentence(shorten(message, 700))}" if message else ""

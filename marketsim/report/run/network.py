@@ -14,7 +14,7 @@ _DRAWN = 12
 
 
 def network(view: View) -> Iterator[Block]:
-    if len(view.market.network.buses) == 1:
+    if len(view.market.network.buses) == 1 or not any(design.has_flows for design in view.compared):
         return
     yield _drawing(view)
     if view.market.network.lines:
@@ -25,7 +25,8 @@ def network(view: View) -> Iterator[Block]:
 def _drawing(view: View) -> Chart:
     grid = view.market.network
     ends = np.array([(branch.source, branch.target) for branch in (*grid.lines, *grid.links)], int).reshape(-1, 2)
-    designs = [design for design in view.compared if design in view.featured[:2]]
+    featured = [design for design in view.featured if design.has_flows][:2]
+    designs = [design for design in view.compared if design in featured]
     states = [State(design.label, view.prices(design).to_numpy(), _congestion(view, design)) for design in designs]
     uncertain = any(design.two_stage for design in designs)
     note = view.at_peak + (
@@ -53,7 +54,7 @@ def _limits(view: View) -> np.ndarray:
 
 
 def _congested_lines(view: View) -> Sheet:
-    grid, designs = view.market.network, view.compared
+    grid, designs = view.market.network, [design for design in view.compared if design.has_flows]
     shadows = np.array([view.congestion(design)[0] for design in designs])
     limit = np.minimum(np.abs(grid.max_flow), np.abs(grid.min_flow))
     columns = [

@@ -44,13 +44,13 @@ def _against_benchmark(view: View, benchmark: Cleared) -> Chart:
 def _once_cleared(view: View) -> Chart:
     designs, base = view.once_cleared, view.reference(view.once_cleared[0])
     panels = [
-        Bars("Extra cost", "Change ($/h)", np.array([view.change("expected_cost", each, base) for each in designs])),
+        Bars("Objective", "Change ($/h)", np.array([view.change("objective", each, base) for each in designs])),
         *(
             Bars(MEASURES[key].title, MEASURES[key].unit, np.array([design.mean(key) for design in designs]))
             for key in ("mean_price", "iso_surplus")
         ),
     ]
-    name, note = "comparison-once" if view.two_stage else "comparison", f"Extra cost is against {base.label}."
+    name, note = "comparison-once" if view.two_stage else "comparison", f"The change is from {base.label}."
     svg = bar_panels([design.pen for design in designs], panels)
     return Chart(name, "The designs that clear once", svg, view.averaged + note)
 

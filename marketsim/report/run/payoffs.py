@@ -10,12 +10,12 @@ from marketsim.report.charts.bars import Bars, bar_panels
 from marketsim.report.charts.ranges import KEY, range_panels
 from marketsim.report.distributions import Distribution
 from marketsim.report.document import Block, Chart, Column, Sheet, text_column
+from marketsim.report.measures import BILLS
 from marketsim.report.run.risk_findings import gains
 from marketsim.report.run.view import Cleared, View, column_of, design_column
 from marketsim.report.wording import largest_first
 
 _PANELS = 6
-BILLS = "Consumers' payoff is minus their bill and their lost load, so a higher figure is better for them too. "
 
 
 def payoffs(view: View) -> Iterator[Block]:

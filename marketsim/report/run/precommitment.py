@@ -52,9 +52,9 @@ def _by(view: View, rows: pd.DataFrame, level: str) -> Iterator[Block]:
     columns.append(Column("Benchmark precommits", view.power(first["stochastic"]), "MW"))
     columns += [column_of(design, row, "MW short") for design, row in zip(designs, values, strict=True)]
     title = f"Each {level}'s shortfall"
-    yield Sheet(f"shortfall-by-{level}", title, columns, note + "Largest first.", 20, folded=values.any()).in_order(
-        order
-    )
+    yield Sheet(
+        f"shortfall-by-{level}", title, columns, note + "Largest first.", 20, folded=len(names) > _DRAWN
+    ).in_order(order)
 
 
 def _propositions(view: View, design: Cleared) -> Sheet:

@@ -9,6 +9,7 @@ import pandas as pd
 from marketsim.experiments.records import DISPATCH_FILES
 from marketsim.report.document import Block, Column, Sheet, text_column
 from marketsim.report.generic import generic_sheet
+from marketsim.report.run import operator
 from marketsim.report.run.view import Cleared, View, design_column
 from marketsim.report.wording import heading
 
@@ -18,6 +19,9 @@ _SHOWN = {
     *("precommitment", "payoffs", "hedges", "cost_recovery", "totals", "agents", "unit_results", "certificate"),
     *("propositions", "equilibria", "stability", "state_prices", "securities", "contracts", "positions"),
     *("risk_premia", "worst_cases", "forward_auction"),
+    *("tail_weights", "step_slopes", "energy_prices", "policy_prices", "redispatch_prices", "shed_weights"),
+    *("holdout_dispatch", "holdout_participation", "redispatch", "outage_shed", "reserves", "binding_limits"),
+    *("left_out_outages", *operator.SHOWN),
 }
 _OTHER_EQUILIBRIUM = re.compile(r"equilibrium_\d+_")
 

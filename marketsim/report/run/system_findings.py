@@ -15,58 +15,89 @@ def findings(view: View) -> Iterator[Finding]:
     if not view.compared:
         return
     yield from _once_cleared(view)
-    yield Finding(_prices(view, view.featured[0]), "detail" if view.two_stage else "main")
+    yield from _reliability(view)
+    if view.two_stage or len(view.market.network.buses) > 1:
+        yield Finding(_prices(view, view.featured[0]), "main" if len(view.compared) == 1 else "detail")
+    yield from _outages(view)
     for finding in (_lost_load, _cost_recovery, _deficits, _emissions):
         if text := finding(view):
             yield Finding(text)
 
 
 def _once_cleared(view: View) -> Iterator[Finding]:
+    """They are compared by their objectives, which may count risks that the cost at the forecast does not."""
     if not view.once_cleared:
         return
     base = view.reference(view.once_cleared[0])
-    mean = f" on average over {len(view.periods)} periods" if len(view.periods) > 1 else ""
-    yield Finding(
-        f"{base.label} costs {dollars(base.mean('expected_cost'))}{mean}, at a mean price of "
-        f"{price(base.mean('mean_price'))}. {_surplus(base)}",
-        "detail" if view.two_stage else "main",
-    )
     others = [design for design in view.once_cleared if design is not base][:_MOST]
+    mean = f" on average over {len(view.periods)} periods" if len(view.periods) > 1 else ""
+    yield Finding(f"{_costs(view, base)}{mean}. {_takings(base)}", "detail" if view.two_stage else "main")
     for design in others:
-        extra = view.change("expected_cost", design, base)
-        size = dollars(abs(extra)) + share_of(extra, base.mean("expected_cost"))
+        extra = view.change("objective", design, base)
+        size = dollars(abs(extra)) + share_of(extra, base.mean("objective"))
         yield Finding(
-            f"The cost of {design.label} is {compared(extra, size, f'that of {base.label}')}, at a mean price of "
-            f"{price(design.mean('mean_price'))}. {_surplus(design)}",
-            "main",
+            f"{_costs(view, design)}: {compared(extra, size, f'in {base.label}')}. {_takings(design)}", "main"
         )
     if others and (text := incidence(view, others[0])):
         yield Finding(f"With {others[0].label} in place of {base.label}, {text}")
 
 
-def _surplus(design: Cleared) -> str:
+def _costs(view: View, design: Cleared) -> str:
+    cost, objective = design.mean("expected_cost"), design.mean("objective")
+    if view.money([cost - objective])[0] == 0:
+        return f"In {design.label}, the cost is {dollars(cost)}"
+    return f"In {design.label}, the cost at the forecast is {dollars(cost)}, and the objective {dollars(objective)}"
+
+
+def _takings(design: Cleared) -> str:
     surplus = design.mean("iso_surplus")
-    if surplus == 0:
-        return "The ISO breaks even."
-    return f"The ISO {'keeps a surplus' if surplus > 0 else 'runs a deficit'} of {dollars(abs(surplus))}."
+    fate = f"{'keeps a surplus' if surplus > 0 else 'runs a deficit'} of {dollars(abs(surplus))}"
+    return f"The mean price is {price(design.mean('mean_price'))}, and the ISO {fate if surplus else 'breaks even'}."
+
+
+def _outages(view: View) -> Iterator[Finding]:
+    for design in view.having("outages")[:_MOST]:
+        outages = design.run.table(design.label, "outages", view.peak).dropna(subset="shadow_price")
+        binding = outages[outages["shadow_price"] > 1e-6].set_index("line")["shadow_price"]
+        dearest = f"; the dearest is the loss of {binding.idxmax()}" if len(binding) else ""
+        verb = "constrain" if len(binding) > 1 else "constrains"
+        if len(outages):
+            yield Finding(
+                f"{_where(view, design)} the system survives {count(len(outages), 'line outage')}, of which "
+                f"{len(binding) or 'none'} {verb} the dispatch{dearest}."
+            )
+
+
+def _reliability(view: View) -> Iterator[Finding]:
+    for design in view.having("reliability")[:_MOST]:
+        row = design.run.table(design.label, "reliability", view.peak).iloc[0]
+        yield Finding(
+            f"{_where(view, design)} thermal units produce {megawatts(row['thermal_output'])} for a mean net load of "
+            f"{megawatts(row['mean_net_load'])}. The probability of a shortage is "
+            f"{percent(row['shortage_probability'])}.",
+            "main",
+        )
+
+
+def _where(view: View, design: Cleared) -> str:
+    return f"In {design.label}" + (f", in the peak period ({view.peak})," if len(view.markets) > 1 else ",")
 
 
 def _prices(view: View, design: Cleared) -> str:
     prices, expected = view.prices(design), "expected " if design.two_stage else ""
-    where = f"In {design.label}" + (f", in the peak period ({view.peak})," if len(view.markets) > 1 else ",")
-    low, high = price(prices.min()), price(prices.max())
+    where, low, high = _where(view, design), price(prices.min()), price(prices.max())
     if low == high:
         text = f"{where} the {expected}price is {low}{' at every bus' * (len(prices) > 1)}."
     else:
         text = f"{where} {expected}prices run from {low} at bus {prices.idxmin()} to {high} at bus {prices.idxmax()}."
-    return text + (_congestion(view, design) if view.market.network.lines else "")
+    return text + (_congestion(view, design) if view.market.network.lines and design.has_flows else "")
 
 
 def _congestion(view: View, design: Cleared) -> str:
     shadow, probability = view.congestion(design)
     congested, worst = int((probability > 0).sum()), shadow.idxmax()
     if not congested:
-        return " No line is congested."
+        return f" No line is congested{' before an outage' * design.has('outages')}."
     sometimes = " in some scenario" if len(design.totals(view.peak)) > 1 else ""
     odds = f", with probability {percent(probability[worst])}" if sometimes else ""
     if congested == 1:

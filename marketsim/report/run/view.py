@@ -12,11 +12,9 @@ from marketsim.market.arrays import Array
 from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO, Market
 from marketsim.report.distributions import Distribution
 from marketsim.report.document import Column, text_column
-from marketsim.report.measures import FORESIGHT, MONEY_NOISE, POWER_NOISE, SOLVED, readable
+from marketsim.report.measures import FORESIGHT, MONEY_NOISE, POWER_NOISE, SOLVED, by_interest, readable
 from marketsim.report.palette import Pen, design_pens, numbered_pen
 from marketsim.report.wording import denoised, listed
-
-_HEADLINE = ("raeq", "raeq_newsvendor", "contracts", "risk_trading", "sceq", "two_settlement")
 
 
 class Cleared:
@@ -39,6 +37,10 @@ class Cleared:
     @property
     def precommits(self) -> bool:
         return self.two_stage and self.kind != FORESIGHT
+
+    @property
+    def has_flows(self) -> bool:
+        return self.kind != "reliability_pricing"
 
     def mean(self, key: str) -> float:
         return float(self.rows.loc[self.periods, key].mean(skipna=False))
@@ -117,7 +119,7 @@ class View:
     def rivals(self) -> list[Cleared]:
         """The designs whose precommitments are set against the benchmark's, the main one first."""
         others = [design for design in self.compared if design.precommits and design.kind != "stochastic"]
-        return list(dict.fromkeys([*self.of_kind(*_HEADLINE), *others])) if self.benchmark else []
+        return sorted(others, key=lambda design: by_interest(design.kind)) if self.benchmark else []
 
     @property
     def featured(self) -> list[Cleared]:

@@ -1,0 +1,113 @@
+"""How the agents fared: their learning, cumulative profit, days out of pocket and strategic offers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from marketsim.market.market import CONSUMERS, ISO
+from marketsim.report.charts.bars import Dots, dot_panels
+from marketsim.report.charts.curves import Curve, Plot, curve_panels
+from marketsim.report.document import Block, Chart, Column, Sheet, text_column
+from marketsim.report.measures import BILLS
+from marketsim.report.palette import INK, Pen
+from marketsim.report.simulation.view import DAILY, View
+from marketsim.report.wording import largest_first, percent
+
+_PANELS, _DRAWN = 6, 10
+_TARGET = Pen("the design's own result", INK, "", (0, (1, 1.5)))
+
+
+def learning(view: View) -> Iterator[Block]:
+    if view.adapting.empty:
+        return
+    paths, plots = view.simulation.paths.merge(view.adapting[["design", "agent"]]), []
+    for label, rows in list(paths.groupby("design", sort=False))[:_PANELS]:
+        total = rows.groupby("day")[["precommitment", "equilibrium_precommitment"]].sum(min_count=1)
+        lines = zip((view.pens[label], _TARGET), total.to_numpy().T, strict=True)
+        plots.append(
+            Plot(label, "Day", "Precommitment (MW)", [Curve(pen, total.index.to_numpy(), y) for pen, y in lines])
+        )
+    note = "The total of the agents that do not simply follow the design. The dotted line is what it gives them."
+    yield Chart("learning", "Learning paths against the equilibrium", curve_panels(plots), note)
+    rows = view.adapting
+    columns = [
+        view.design_column(rows["design"]),
+        text_column("Agent", rows["agent"]),
+        text_column("Behaviour", rows["behaviour"]),
+        Column("Precommits on the last day", view.power(rows["final_precommitment"]), "MW"),
+        Column("The design's own result", view.power(rows["equilibrium_precommitment"]), "MW"),
+    ]
+    yield Sheet("behaviours", "Where each agent ended", columns, limit=20)
+    yield _strategic(view)
+
+
+def _strategic(view: View) -> Sheet:
+    rows = view.solved(view.simulation.strategic)
+    columns = [
+        view.design_column(rows["design"]),
+        text_column("Agent", rows["agent"]),
+        Column("Gain", view.money(rows["gain"]), DAILY),
+        Column("95% margin", view.money((rows["high"] - rows["low"]) / 2), DAILY),
+        Column("Risk-adjusted gain", view.money(rows["risk_adjusted_gain"]), DAILY),
+        Column("Change in its precommitment", view.power(rows["precommitment_change"]), "MW"),
+        Column("Change in system cost", view.money(rows["cost_change"]), DAILY),
+    ]
+    return Sheet(
+        "strategic", "Whether a strategic offer pays", columns, "Against truthful offers on the same days.", 20
+    )
+
+
+def profits(view: View) -> Iterator[Block]:
+    means = _wide(view, "mean_payoff").loc[view.owners]
+    owners = list(means.index[largest_first(means.T.to_numpy())])
+    yield _cumulative(view, [*owners[: _PANELS - 2], ISO, CONSUMERS])
+    if owners:
+        yield _risks(view, owners[:_DRAWN])
+    rows = view.agents.set_index(["agent", "design"]).loc[
+        [*view.agents["agent"][~view.agents["agent"].isin(owners)].unique(), *owners]
+    ]
+    columns = [
+        text_column("Agent", rows.index.get_level_values(0)),
+        view.design_column(rows.index.get_level_values(1)),
+        Column("Mean payoff", view.money(rows["mean_payoff"]), DAILY),
+        Column("95% margin", view.money((rows["payoff_high"] - rows["payoff_low"]) / 2), DAILY),
+        Column("Planned", view.money(rows["planned_payoff"]), DAILY),
+        Column("From hedges", view.money(rows["mean_hedge"]), DAILY),
+        Column("CVaR", view.money(rows["cvar"]), DAILY),
+        Column("Out of pocket", rows["days_out_of_pocket"].mask(rows.index.get_level_values(0) == CONSUMERS), "days"),
+    ]
+    yield Sheet("agents", "Each agent's payoff", columns, BILLS, 48, folded=len(rows) > 16)
+
+
+def _wide(view: View, key: str) -> pd.DataFrame:
+    """(agents, designs)."""
+    return view.agents.pivot(index="agent", columns="design", values=key)[view.labels]
+
+
+def _cumulative(view: View, agents: list[str]) -> Chart:
+    paths, plots = view.solved(view.simulation.paths), []
+    for agent in agents:
+        totals = paths[paths["agent"] == agent].pivot(index="day", columns="design", values="cumulative_payoff")
+        curves = [Curve(view.pens[label], totals.index.to_numpy(), view.money(totals[label])) for label in view.labels]
+        if agent != ISO or any(curve.y.any() for curve in curves):
+            plots.append(Plot(agent, "Day", "Cumulative payoff ($)", curves))
+    cut = f"Owners shown: the {len(agents) - 2} largest of {len(view.owners):,}. " * (
+        len(view.owners) > len(agents) - 2
+    )
+    return Chart("cumulative-profit", "Cumulative profit", curve_panels(plots), cut + BILLS)
+
+
+def _risks(view: View, owners: list[str]) -> Chart:
+    def of(key: str) -> np.ndarray:
+        return _wide(view, key).loc[owners].T.to_numpy()
+
+    panels = [
+        Dots("Mean payoff", DAILY, view.money(of("mean_payoff"))),
+        Dots("Realised CVaR", DAILY, view.money(of("cvar"))),
+        Dots("Out of pocket", "Share of days (%)", 100 * of("days_out_of_pocket") / view.days),
+    ]
+    cut = f" The {len(owners)} largest of {len(view.owners):,} owners." * (len(view.owners) > len(owners))
+    note = f"CVaR is the mean payoff of the worst {percent(view.tail)} of days.{cut}"
+    svg = dot_panels(owners, [view.pens[label] for label in view.labels], panels)
+    return Chart("owners-risk", "The risk that owners bore", svg, note)

@@ -1,0 +1,81 @@
+"""A simulation's designs as the report compares them."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from marketsim.experiments.simulation_results import Simulation
+from marketsim.inputs.simulation_section import EQUILIBRIUM
+from marketsim.market.arrays import Array
+from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
+from marketsim.report.document import Column, text_column
+from marketsim.report.measures import FORESIGHT, MONEY_NOISE, POWER_NOISE, SOLVED, by_interest
+from marketsim.report.palette import design_pens
+from marketsim.report.wording import denoised
+
+DAILY = "$/day"
+
+
+class View:
+    """`labels` are the designs that were solved on every day. Findings and figures speak only of those."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self.simulation, self.days = simulation, simulation.manifest["days"]
+        self.tail = simulation.study.simulation.tail_probability
+        self.summary = simulation.summary.set_index("design")
+        precommitments = ["precommitment", "equilibrium_precommitment", "final_precommitment"]
+        self.summary.loc[self.summary["kind"] == FORESIGHT, precommitments] = np.nan
+        self.summary["shed"] = self.summary["shed"].mask(self.summary["shed_days"] == 0, 0.0)
+        self.pens = design_pens(self.summary["kind"].to_dict())
+        self.labels = list(self.summary.index[self.summary["status"] == SOLVED])
+        self.agents = self.solved(simulation.agents)
+        self.owners = [name for name in self.agents["agent"].unique() if name not in (CONSUMERS, ISO, GOVERNMENT)]
+
+    def solved(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table[table["design"].isin(self.labels)]
+
+    @cached_property
+    def baseline(self) -> str:
+        """The design that the others are set against."""
+        kinds = self.summary.loc[self.labels, "kind"]
+        return next(iter([*kinds.index[kinds == "stochastic"], *kinds.index[kinds != FORESIGHT], *self.labels]), "")
+
+    @property
+    def rivals(self) -> list[str]:
+        """The other designs, those that a reader asks about first."""
+        others = [label for label in self.labels if label != self.baseline]
+        return sorted(others, key=lambda label: by_interest(self.summary.loc[label, "kind"]))
+
+    @property
+    def adapting(self) -> pd.DataFrame:
+        """The rows of the agents that do not simply follow the equilibrium."""
+        return self.agents[self.agents["behaviour"] != EQUILIBRIUM]
+
+    def difference(self, label: str, measure: str) -> tuple[float, float]:
+        """A design less the baseline on the same days: the mean, and half the width of its 95% interval."""
+        rows = self._differences
+        sign, key = (1, (label, self.baseline, measure))
+        if key not in rows.index:
+            sign, key = -1, (self.baseline, label, measure)
+        mean, low, high = rows.loc[key, ["mean", "low", "high"]]
+        figures = [sign * mean, (high - low) / 2]
+        mean, margin = denoised(figures, 1e-6) if measure == "shed" else self.money(figures)
+        return float(mean), float(margin)
+
+    @cached_property
+    def _differences(self) -> pd.DataFrame:
+        return self.simulation.differences.set_index(["design", "baseline", "measure"]).sort_index()
+
+    def money(self, values: Iterable[float] | Array) -> Array:
+        costs = self.summary.loc[self.labels, "mean_cost"].abs()
+        return denoised(np.asarray(values, float), MONEY_NOISE * min(costs, default=0.0) + 1e-8)
+
+    def power(self, values: Iterable[float] | Array) -> Array:
+        levels = self.summary["precommitment"].abs().fillna(0)
+        return denoised(np.asarray(values, float), POWER_NOISE * levels.max() + 1e-7)
+
+    def design_column(self, labels: Iterable[str]) -> Column:
+        labels = list(labels)
+        return text_column("Design", labels, [self.pens[label].colour for label in labels])

@@ -1,0 +1,105 @@
+"""A sweep's curves and heat maps."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from marketsim.market.arrays import Array
+from marketsim.report.charts import heat
+from marketsim.report.charts.curves import Curve, Plot, curve_panels
+from marketsim.report.distributions import mean_and_margin
+from marketsim.report.document import Block, Chart
+from marketsim.report.measures import MEASURES, meanings
+from marketsim.report.palette import Pen, other_pens
+from marketsim.report.sweep.grid import Axis, Grid
+
+_AXES, _FIGURES, _DESIGNS, _LINES, _POINTS = 3, 8, 4, 7, 300
+
+
+def curves(grid: Grid) -> Iterator[Block]:
+    for number, axis in enumerate(grid.swept[:_AXES], start=1):
+        moving = [key for key in grid.measures if any(grid.spread(key, row) for row in grid.along(key, axis)[0])]
+        keys = (moving or grid.measures[:2])[: _FIGURES if number == 1 else _FIGURES // 2]
+        plots = [
+            _plot(axis, MEASURES[key].title, MEASURES[key].unit, grid.pens, *grid.along(key, axis)) for key in keys
+        ]
+        if plots := [plot for plot in plots if plot.curves]:
+            note = f"{grid.note(axis)} {meanings(keys)}"
+            yield Chart(f"curves-{number}", f"The designs against {axis.title}", curve_panels(plots), note)
+    if grid.swept:
+        yield from _families(grid, grid.swept[0])
+        yield from _bus_prices(grid, grid.swept[0])
+        yield from _security_frontier(grid, grid.swept[0])
+
+
+def _plot(axis: Axis, title: str, unit: str, pens: Sequence[Pen], means: Array, margins: Array) -> Plot:
+    x = np.arange(len(axis.names)) if axis.numbers is None else axis.numbers[axis.order]
+    kept = np.unique(np.linspace(0, len(x) - 1, _POINTS).round().astype(int))
+    lines = [
+        Curve(pen, x[kept], mean[kept], margin[kept] if np.isfinite(margin).any() else None)
+        for pen, mean, margin in zip(pens, means, margins, strict=True)
+        if np.isfinite(mean).any()
+    ]
+    if axis.numbers is None:
+        return Plot(title, axis.title, unit, lines, axis.names)
+    geometric = x[0] > 0 and x[-1] >= 50 * x[0] and np.median(x) < 0.25 * x[-1]
+    return Plot(title, axis.title, unit, lines, logarithmic=geometric)
+
+
+def _telling(grid: Grid, *axes: Axis) -> Iterator[tuple[str, list[int]]]:
+    """Figures that move over these axes, with the designs in which they do."""
+    for key in grid.measures:
+        means = grid.along(key, *axes)[0]
+        if designs := [design for design in grid.ranked if grid.spread(key, means[design])]:
+            yield key, sorted(designs[:_DESIGNS])
+
+
+def _families(grid: Grid, axis: Axis) -> Iterator[Chart]:
+    """A line for each variant, or for each value of a second key."""
+    for number, other in enumerate(filter(None, [grid.variants, *grid.swept[1:2]]), start=1):
+        chosen = np.unique(np.linspace(0, len(other.names) - 1, _LINES).round().astype(int))
+        pens, plots = other_pens([other.names[place] for place in other.order[chosen]]), []
+        for key, designs in list(_telling(grid, other, axis))[:2]:
+            means, margins = (part[:, chosen] for part in grid.along(key, other, axis))
+            plots += [_plot(axis, grid.labels[n], MEASURES[key].axis, pens, means[n], margins[n]) for n in designs[:3]]
+        if plots := [plot for plot in plots if plot.curves]:
+            title = f"A line for each {'variant' if other is grid.variants else f'value of {other.title}'}"
+            yield Chart(f"families-{number}", title, curve_panels(plots), grid.note(axis, other))
+
+
+def _bus_prices(grid: Grid, axis: Axis) -> Iterator[Chart]:
+    """Only designs that clear once have their prices gathered."""
+    buses, plots = grid.sweep.study.markets[0].network.buses, []
+    labels = [label for label in grid.labels if "prices" in grid.sweep.tables(label) and 1 < len(buses) <= _LINES + 1]
+    for label in labels[:_DESIGNS]:
+        table = grid.sweep.table(label, "prices")
+        keys, prices = table.iloc[:, : len(grid.sweep.keys)], table.iloc[:, len(grid.sweep.keys) + 2 :]
+        arrays = [
+            grid.gather({label: keys.assign(value=column)})[grid.labels.index(label)] for _, column in prices.items()
+        ]
+        means, margins = mean_and_margin(grid.section(np.array(arrays), axis))
+        plots.append(_plot(axis, label, "Price ($/MWh)", other_pens([f"bus {bus}" for bus in prices]), means, margins))
+    if plots := [plot for plot in plots if plot.curves]:
+        yield Chart("bus-prices", "Prices by bus", curve_panels(plots), grid.note(axis))
+
+
+def _security_frontier(grid: Grid, axis: Axis) -> Iterator[Chart]:
+    shed, cost = (grid.along(key, axis)[0] for key in ("outage_shed", "secure_cost"))
+    if any(grid.spread("outage_shed", row) for row in shed):
+        lines = [Curve(pen, x, y) for pen, x, y in zip(grid.pens, shed, cost, strict=True) if np.isfinite(x).any()]
+        plot = Plot("", "Expected load lost to outages (MW)", MEASURES["secure_cost"].axis, lines)
+        note = f"Each point is a value of {axis.title}. {grid.note(axis)}"
+        yield Chart("security-frontier", "The trade-off between cost and lost load", curve_panels([plot]), note)
+
+
+def heat_maps(grid: Grid) -> Iterator[Block]:
+    if len(grid.swept) < 2:
+        return
+    across, up = grid.swept[:2]
+    sides = [heat.Side(axis.title, [axis.names[place] for place in axis.order]) for axis in (across, up)]
+    for key, designs in list(_telling(grid, up, across))[:3]:
+        means, measure = grid.along(key, up, across)[0], MEASURES[key]
+        panels = {grid.labels[design]: means[design] for design in designs}
+        svg = heat.heat_maps(panels, sides[0], sides[1], measure.axis)
+        note = f"{grid.note(up, across).replace(', with 95% intervals', '')} {measure.meaning}"
+        yield Chart(f"heat-{key.replace('_', '-')}", measure.title, svg, note)

@@ -1,0 +1,139 @@
+"""The sentences that open a sweep's report: what failed, what each key does, and what each variant changes."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from marketsim.market.arrays import Array
+from marketsim.report.document import Finding
+from marketsim.report.measures import MEASURES, SOLVED, VERDICTS
+from marketsim.report.sweep.grid import Axis, Grid, value_name
+from marketsim.report.wording import count, denoised, listed, megawatts, sentence, shorten
+
+_AXES, _DESIGNS, _VARIANTS, _FIGURES = 3, 4, 8, 3
+_EFFECTS = ("expected_cost", "objective", "precommitment", "mean_price", "expected_shed", "outage_shed", "emissions")
+_PAYOFFS = ("consumer_payoff", "owner_payoff", "iso_surplus", "government_payoff")
+
+
+def findings(grid: Grid) -> list[Finding]:
+    found = list(_failures(grid))
+    if grid.variants:
+        found += _variants(grid, grid.variants)
+    for axis in grid.swept[:_AXES]:
+        found += _trends(grid, axis)
+    if not grid.variants and not grid.swept:
+        found += _levels(grid)
+    study_warnings = grid.sweep.study.warnings
+    found += [Finding(sentence(text), "warning") for text in grid.sweep.warnings if text not in study_warnings][:3]
+    notes = [f"{label}: {sentence(note)}" for label, notes in grid.sweep.notes.items() for note in notes[:1]]
+    return found + [Finding(note) for note in notes[:_DESIGNS]]
+
+
+def _failures(grid: Grid) -> Iterator[Finding]:
+    failed = grid.summary[grid.summary["status"] != SOLVED]
+    if failed.empty:
+        return
+    first, points = failed.iloc[0], failed["point"].nunique()
+    where = listed(f"{key} at {value_name(first[key])}" for key in grid.sweep.keys) or "the only point"
+    cause = f": {shorten(' '.join(first['message'].split()), 400)}" if first["message"] else ""
+    yield Finding(
+        f"Results of {listed(failed['design'].unique())} are not solved at {points:,} of "
+        f"{count(len(grid.points), 'point')}, and are left out there. With {where}, {first['design']} "
+        f"{VERDICTS.get(first['status'], 'failed')}{sentence(cause) or '.'}",
+        "warning",
+    )
+
+
+def _level(key: str, value: float) -> str:
+    if key != "shortfall":
+        return MEASURES[key].amount(value)
+    return f"{'a shortfall' if value > 0 else 'an excess'} of {megawatts(abs(value))}" if value else "no shortfall"
+
+
+def _levels(grid: Grid) -> Iterator[Finding]:
+    for design in grid.ranked[:_DESIGNS]:
+        means = {key: grid.along(key)[0][design] for key in grid.measures[:_FIGURES]}
+        clauses = [
+            f"there is {_level(key, mean)}" if key == "shortfall" else f"{MEASURES[key].subject} is {_level(key, mean)}"
+            for key, mean in means.items()
+            if np.isfinite(mean)
+        ]
+        if clauses:
+            mean = f", on average over {grid.replications} replications" * (grid.replications > 1)
+            yield Finding(f"In {grid.labels[design]}{mean}, {listed(clauses)}.", "main")
+
+
+def _trends(grid: Grid, axis: Axis) -> Iterator[Finding]:
+    names = np.array(axis.names)[axis.order]
+    curves = {key: grid.along(key, axis)[0] for key in grid.measures}
+    held = f", with {grid.holding(axis)}" if grid.holding(axis) else ""
+    flat, told = [], 0
+    for design in grid.ranked:
+        known = np.isfinite(grid.along("expected_cost", axis)[0][design])
+        moving = [key for key, values in curves.items() if grid.spread(key, values[design])]
+        if known.sum() > 1 and not moving:
+            flat.append(grid.labels[design])
+        elif moving and told < _DESIGNS:
+            clauses = [_trend(grid, key, axis, names, curves[key][design]) for key in moving[:_FIGURES]]
+            opening = f"{_movement(axis, names[known])}{held * (told == 0)}"
+            yield Finding(
+                f"{opening}: in {grid.labels[design]}, {'; '.join(clauses)}.", "main" if told < 2 else "detail"
+            )
+            told += 1
+    if flat:
+        text = f"Changing {axis.title}{held} moves none of the reported figures of {listed(flat)}."
+        yield Finding(text, "detail" if told else "main")
+
+
+def _movement(axis: Axis, names: Array) -> str:
+    if axis.numbers is None:
+        return f"Across the values of {axis.title}"
+    company = f", and {listed(axis.keys[1:], 3)} with it" if len(axis.keys) > 1 else ""
+    return f"As {axis.title} rises from {names[0]} to {names[-1]}{company}"
+
+
+def _trend(grid: Grid, key: str, axis: Axis, names: Array, values: Array) -> str:
+    names, values = names[np.isfinite(values)], values[np.isfinite(values)]
+    subject, steps = MEASURES[key].subject, denoised(np.diff(values), grid.noise(key))
+
+    def at(place: int | np.integer) -> str:
+        return f"{_level(key, values[place])} (at {names[place]})"
+
+    if axis.numbers is None:
+        return f"{subject} runs from {at(values.argmin())} to {at(values.argmax())}"
+    ends = f"from {_level(key, values[0])} to {_level(key, values[-1])}"
+    if (steps >= 0).all() or (steps <= 0).all():
+        verb = "goes" if key == "shortfall" else "rises" if values[-1] > values[0] else "falls"
+        return f"{subject} {verb} {ends}"
+    extremes = sorted({int(values.argmin()), int(values.argmax())})
+    turns = [at(place) for place in extremes if min(abs(values[place] - values[[0, -1]])) > grid.noise(key)]
+    return f"{subject} goes {ends}, " + (f"by way of {listed(turns)}" if turns else "though not steadily")
+
+
+def _variants(grid: Grid, axis: Axis) -> Iterator[Finding]:
+    """Each variant is told by the first design in which it changes anything."""
+    changes = {key: grid.against_baseline(key) for key in (*_EFFECTS, *_PAYOFFS) if key in grid.measures}
+    known = np.isfinite(grid.against_baseline("expected_cost")[0])
+    held = f" (with {grid.holding(axis)})" if grid.holding(axis) else ""
+    for place, name in enumerate(axis.names[1 : _VARIANTS + 1]):
+        opening = f"With {name} in place of {axis.names[0]}{held}"
+        told = {design: _effects(changes, design, place) for design in grid.ranked if known[design, place]}
+        texts = [f"{opening}, in {grid.labels[design]}: {text}" for design, text in told.items() if text]
+        if told:
+            yield Finding(next(iter(texts), f"{opening}, no cost, price or payoff changes."), "main")
+
+
+def _effects(changes: Mapping[str, tuple[Array, Array]], design: int, place: int) -> str:
+    figures = {key: (mean[design, place], margin[design, place]) for key, (mean, margin) in changes.items()}
+    clauses = {key: _change(key, *figure) for key, figure in figures.items() if np.nan_to_num(figure[0])}
+    parts = ["; ".join(clauses[key] for key in keys if key in clauses) for keys in (_EFFECTS, _PAYOFFS)]
+    first, *others = [part + "." for part in parts if part] or [""]
+    return " ".join([first, *(other[0].upper() + other[1:] for other in others)])
+
+
+def _change(key: str, mean: float, margin: float) -> str:
+    measure = MEASURES[key]
+    interval = (
+        f" (±{measure.amount(margin)}{', so it may be chance' * bool(margin >= abs(mean))})" if margin > 0 else ""
+    )
+    return f"{measure.subject} {'rises' if mean > 0 else 'falls'} by {measure.amount(abs(mean))}{interval}"
