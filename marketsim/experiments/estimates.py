@@ -1,13 +1,13 @@
 """Estimates from a series of days. Days that were not played are NaN, and are left out."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import stdtrit
 
+from marketsim.agents.daily.days import on_equal_days
 from marketsim.market.arrays import Array
-from marketsim.market.risk import RiskMeasure, Semideviation, TailMixture
+from marketsim.market.risk import RiskMeasure, TailMixture
 
 CONFIDENCE = 0.95
 
@@ -44,8 +44,5 @@ def tail_mean(payoffs: Array, share: float) -> float:
 def risk_adjusted(payoffs: Array, attitude: RiskMeasure, probability: Array) -> float:
     """The attitude applied to equally likely days; NaN for one that is tied to the scenarios with `probability`."""
     values = known(payoffs)
-    if not len(values) or not isinstance(attitude, TailMixture | Semideviation):
-        return math.nan
-    if not np.array_equal(attitude.probability, probability):
-        return math.nan
-    return replace(attitude, probability=np.full(len(values), 1 / len(values))).value(values)
+    on_days = on_equal_days(attitude, probability, len(values)) if len(values) else None
+    return on_days.value(values) if on_days else math.nan

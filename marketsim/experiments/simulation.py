@@ -47,6 +47,7 @@ def simulate(
     _check_days(study, days)
     scratch = None if out else TemporaryDirectory(prefix="marketsim-", ignore_cleanup_errors=True)
     folder = Path(scratch.name, "results") if scratch else Path(str(out))
+    finishers = finishers if out else ()
     claim(folder)
     try:
         with one_blas_thread():

@@ -168,7 +168,8 @@ def _rounding(series: Series) -> float:
 
 
 def _daily(record: Record, track: Track) -> Series:
-    figures, accounts, outages, failures = [], [], [], {}
+    figures, accounts, outages = [], [], []
+    failures: dict[str, list[Any]] = {}  # by status: the first message, and how many periods there were
     for days, entries in record.ledger(track):
         figures.append(entries.figures.sum(axis=1))
         accounts.append(entries.accounts.sum(axis=1))

@@ -30,14 +30,17 @@ class BehaviourChoice(_Section):
     """How one agent acts. A bare name stands for `{behaviour: name}`."""
 
     behaviour: str = Field(
-        EQUILIBRIUM, description="equilibrium, newsvendor, learner, strategic, `file.py:Class` or `module:Class`."
+        default=EQUILIBRIUM,
+        description="equilibrium, newsvendor, learner, strategic, `file.py:Class` or `module:Class`.",
     )
-    start: float | dict[str, float] | None = Field(None, description="MW on day 1, for every unit or by unit.")
-    memory: int | None = Field(None, ge=1, le=100_000, description="How many days it remembers.")
-    rate: float | None = Field(None, gt=0, description="The size of a learner's first steps.")
-    patience: float | None = Field(None, gt=0, description="The days after which a learner's steps have halved.")
-    factor: float | None = Field(None, ge=0, description="The multiple of its true down_cost that it offers.")
-    options: dict[str, Any] = Field({}, description="Keyword arguments for a user's class.")
+    start: float | dict[str, float] | None = Field(default=None, description="MW on day 1, for every unit or by unit.")
+    memory: int | None = Field(default=None, ge=1, le=100_000, description="The most days that it learns from at once.")
+    rate: float | None = Field(default=None, gt=0, description="The size of a learner's first steps.")
+    patience: float | None = Field(
+        default=None, gt=0, description="How often a learner turns back before its steps have halved."
+    )
+    factor: float | None = Field(default=None, ge=0, description="The multiple of its true down_cost that it offers.")
+    options: dict[str, Any] = Field(default={}, description="Keyword arguments for a user's class.")
 
     @model_validator(mode="before")
     @classmethod
@@ -97,13 +100,14 @@ class SimulationSection(_Section):
     """What `marketsim simulate` does beyond following each design's equilibrium."""
 
     behaviours: Behaviours = Behaviours()
-    tail_probability: float = Field(0.1, gt=0, le=1, description="The share of worst days in a realised CVaR.")
-    redraws: int = Field(3, ge=0, le=1000, description="How many times the planning scenarios are drawn again.")
+    tail_probability: float = Field(default=0.1, gt=0, le=1, description="The share of worst days in a realised CVaR.")
+    redraws: int = Field(default=3, ge=0, le=1000, description="How many times the planning scenarios are drawn again.")
     redraw_days: int | None = Field(
-        None, ge=1, description="The days played with each redraw. Default: 250, or 2 in a replay of history."
+        default=None, ge=1, description="The days played with each redraw. Default: 250, or 2 in a replay of history."
     )
     information_values: bool = Field(
-        True, description="Also play the designs that give the values of the stochastic solution and of information."
+        default=True,
+        description="Also play the designs that give the values of the stochastic solution and of information.",
     )
 
     @property

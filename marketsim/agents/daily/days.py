@@ -1,12 +1,13 @@
 """The outcomes of one period on several days, and how they stand to the planning scenarios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
+from marketsim.market.risk import RiskMeasure, Semideviation, TailMixture
 from marketsim.market.units import Fleet
 
 _SAME_IN_EVERY_ROW = (
@@ -35,6 +36,13 @@ def rows_of(fleet: Fleet, rows: slice | Array) -> Fleet:
     part = Fleet(fleet.units, fleet.available[rows], fleet.cost[rows], fleet.quadratic_cost[rows])
     vars(part).update({name: getattr(fleet, name) for name in _SAME_IN_EVERY_ROW})
     return part
+
+
+def on_equal_days(attitude: RiskMeasure, probability: Array, days: int) -> RiskMeasure | None:
+    """The same attitude to equally likely days; None if it is tied to the scenarios, as beliefs are."""
+    if isinstance(attitude, TailMixture | Semideviation) and np.array_equal(attitude.probability, probability):
+        return replace(attitude, probability=np.full(days, 1 / days))
+    return None
 
 
 def nearest_scenarios(days: Days) -> tuple[Array, Array]:

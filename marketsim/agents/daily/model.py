@@ -121,7 +121,7 @@ class TradingModel(Model):
         offers, last = tape.decision("offers", offers), self._auctions.get(period)
         if last is None or last.planning is not planning or not np.array_equal(last.offers, offers):
             announced = self.announce(as_offered(planning, offers), tape)
-            plan = announced.outcome and Plan(self.design, planning, offers, announced.outcome)
+            plan = Plan(self.design, planning, offers, announced.outcome) if announced.outcome else None
             self._auctions[period] = _Auction(planning, offers, announced, plan)
         return self._auctions[period]
 

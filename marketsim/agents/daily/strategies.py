@@ -1,18 +1,19 @@
 """The built-in behaviours. Those that adapt learn a departure from the schedule, which follows each day's forecast."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from marketsim.agents.behaviour import Behaviour, Bid, Evening, Morning
+from marketsim.agents.daily.days import on_equal_days
 from marketsim.market.arrays import Array
 from marketsim.market.profit import ProfitCurves
-from marketsim.market.risk import RiskMeasure, Semideviation, TailMixture
+from marketsim.market.risk import RiskMeasure, TailMixture
 from marketsim.market.units import Fleet
 
 Start = float | Mapping[str, float] | None
-_NEWSVENDOR_WARM_UP = 10
+_NEWSVENDOR_WARM_UP, _FIRST_RUN = 10, 4
 
 
 def _factor(attitude: RiskMeasure) -> float:
@@ -41,7 +42,6 @@ class _Adaptive(Behaviour):
     def __init__(self, start: Start, memory: int) -> None:
         self._start, self._memory = start, memory
         self._departure = np.zeros(0)
-        self._seen = 0
 
     def precommit(self, morning: Morning) -> Array:
         if not len(self._departure):
@@ -60,7 +60,7 @@ class Newsvendor(_Adaptive):
 
     def __init__(self, start: Start = None, memory: int = 1000) -> None:
         super().__init__(start, memory)
-        self._dispatched = np.zeros((0, 0))
+        self._dispatched, self._seen = np.zeros((0, 0)), 0
 
     def observe(self, evening: Evening) -> None:
         morning, units = evening.morning, evening.units
@@ -79,66 +79,69 @@ class Newsvendor(_Adaptive):
 class Learner(_Adaptive):
     """Stochastic gradient ascent on its own risk measure, taking the prices that it has seen as given.
 
-    Each evening it moves along the day's marginal profit of precommitment. The day counts for as much as its worst-case
-    measure gives it among the remembered days, all valued at today's precommitment.
+    It holds its course for a run of days, so that they can be ranked on equal terms. It then moves along their marginal
+    profit of precommitment, weighted by its worst case. Runs grow longer, and a unit's steps shrink as it turns back.
     """
 
-    def __init__(self, start: Start = None, memory: int = 200, rate: float = 0.1, patience: float = 20) -> None:
+    def __init__(self, start: Start = None, memory: int = 200, rate: float = 0.25, patience: float = 4) -> None:
         super().__init__(start, memory)
         self._rate, self._patience = rate, patience
-        self._days: _Recollection | None = None
+        self._run: list[_Remembered] = []
+        self._length = min(_FIRST_RUN, memory)
+        self._gradient, self._turns = np.zeros(1), np.zeros(1)
 
     def observe(self, evening: Evening) -> None:
-        morning, units = evening.morning, evening.units
-        self._days = self._days or _Recollection(units, self._memory)
-        self._days.add(evening)
-        self._seen += 1
-        departure = evening.precommitment - morning.schedule
-        # The older half of a short life was spent at other precommitments, and so at other prices.
-        payoffs, slopes, scenarios = self._days.valued(departure, min(self._memory, self._seen // 2 + 1))
-        gradient = _weight_of_first(morning, payoffs, scenarios) * slopes[0]
+        self._run.append(_Remembered.of(evening))
+        if len(self._run) >= self._length:
+            self._revise(evening.morning, _Remembered(*map(np.array, zip(*self._run, strict=True))))
+            self._run, self._length = [], min(self._length + 2, self._memory)
+
+    def _revise(self, morning: Morning, days: "_Remembered") -> None:
+        units = Fleet(morning.units.units, days.available, days.cost, days.quadratic_cost)
+        slopes = ProfitCurves(units, days.prices).at(days.precommitment)[1] + days.premium
+        gradient = _worst_case(morning, days.payoff, days.scenario) @ slopes
+        self._turns, self._gradient = self._turns + (gradient * self._gradient < 0), gradient
+        # A unit reckons that its marginal profit falls by `spread` over its whole range, and as its own cost rises.
+        least, most = days.least.min(axis=0), days.most.max(axis=0)
         spread = np.maximum(units.up_cost + units.down_cost, np.sqrt((slopes**2).mean(axis=0)))
-        curvature = 2 * units.quadratic_cost[0] + spread / np.maximum(morning.most - morning.least, 1e-12)
-        step = self._rate / (1 + self._seen / self._patience)
-        self._departure = departure + step * gradient / np.where(curvature > 0, curvature, np.inf)
+        curvature = 2 * units.quadratic_cost.mean(axis=0) + spread / np.maximum(morning.most - morning.least, 1e-12)
+        step = self._rate / (1 + self._turns / self._patience) * gradient / np.where(curvature > 0, curvature, np.inf)
+        self._departure = np.clip(np.clip(self._departure, least, most) + step, least, most)
 
 
-class _Recollection:
-    """The latest days, in a ring."""
+class _Remembered(NamedTuple):
+    """A day, or a run of days along the first axis. `least` and `most` bound the departure from the schedule."""
 
-    def __init__(self, units: Fleet, size: int) -> None:
-        available, cost, quadratic_cost, self._prices, self._premium, self._schedule = np.zeros((6, size, len(units)))
-        self._units = Fleet(units.units, available, cost, quadratic_cost)
-        self._beyond_units, self._scenario = np.zeros(size), np.zeros(size, int)
-        self._latest = -1
+    available: Array
+    cost: Array
+    quadratic_cost: Array
+    prices: Array
+    premium: Array
+    precommitment: Array
+    least: Array
+    most: Array
+    payoff: Array
+    scenario: Array
 
-    def add(self, evening: Evening) -> None:
-        row = self._latest = (self._latest + 1) % len(self._scenario)
-        for field in ("available", "cost", "quadratic_cost"):
-            getattr(self._units, field)[row] = getattr(evening.units, field)[0]
-        self._prices[row], self._premium[row] = evening.prices, evening.premium
-        self._schedule[row], self._scenario[row] = evening.morning.schedule, evening.scenario
-        self._beyond_units[row] = evening.payoff - evening.profits.sum()
-
-    def valued(self, departure: Array, count: int) -> tuple[Array, Array, Array]:
-        """The payoffs, slopes and scenarios of `count` days, latest first, had it departed this far on each."""
-        rows, precommitment = self._latest - np.arange(count), self._schedule + departure
-        profits, slopes = ProfitCurves(self._units, self._prices).at(precommitment)
-        payoffs = (profits + self._premium * precommitment).sum(axis=1) + self._beyond_units
-        return payoffs[rows], (slopes + self._premium)[rows], self._scenario[rows]
+    @staticmethod
+    def of(evening: Evening) -> "_Remembered":
+        units, morning = evening.units, evening.morning
+        return _Remembered(
+            *(units.available[0], units.cost[0], units.quadratic_cost[0]),
+            *(evening.prices, evening.premium, evening.precommitment),
+            *(morning.least - morning.schedule, morning.most - morning.schedule),
+            *(np.array(evening.payoff), np.array(evening.scenario)),
+        )
 
 
-def _weight_of_first(morning: Morning, payoffs: Array, scenarios: Array) -> float:
-    """The worst case's density on the first of these equally likely days. Days with equal payoffs share alike."""
-    attitude = morning.attitude
-    if isinstance(attitude, TailMixture | Semideviation) and np.array_equal(attitude.probability, morning.probability):
-        measure = replace(attitude, probability=np.full(len(payoffs), 1 / len(payoffs))).worst_case(payoffs)
-        alike = np.abs(payoffs - payoffs[0]) <= 1e-9 * np.abs(payoffs).max()
-        return float(len(payoffs) * measure[alike].mean())
+def _worst_case(morning: Morning, payoffs: Array, scenarios: Array) -> Array:
+    """The agent's worst-case measure on these equally likely days."""
+    if (attitude := on_equal_days(morning.attitude, morning.probability, len(payoffs))) is not None:
+        return attitude.worst_case(payoffs)
     # Beliefs and extreme measures are stated for the planning scenarios, so each of these stands for its days.
     visits, totals = (np.bincount(scenarios, weights, len(morning.probability)) for weights in (None, payoffs))
-    measure = attitude.worst_case(np.where(visits > 0, totals / np.maximum(visits, 1), payoffs.mean()))
-    return float(measure[scenarios[0]] / max(morning.probability[scenarios[0]], 1e-12))
+    measure = morning.attitude.worst_case(np.where(visits > 0, totals / np.maximum(visits, 1), payoffs.mean()))
+    return measure[scenarios] / np.maximum(morning.probability[scenarios], 1e-12) / len(payoffs)
 
 
 BEHAVIOURS: dict[str, type[Behaviour]] = {"newsvendor": Newsvendor, "learner": Learner, "strategic": Strategic}

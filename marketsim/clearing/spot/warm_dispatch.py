@@ -9,7 +9,12 @@ from marketsim.clearing.spot.segments import Layout, Segments
 from marketsim.market.arrays import Array
 
 _LINES_AT_ONCE = 20
-_OPTIONS = {"output_flag": False, "presolve": "off", "simplex_scale_strategy": 0, "qp_regularization_value": 0.0}
+_OPTIONS: dict[str, float | str] = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "qp_regularization_value": 0.0,
+}
 
 
 class WarmDispatch:
@@ -48,7 +53,7 @@ class WarmDispatch:
         self._highs.changeColsBounds(count, self._columns, self._zeros, segments.length)
         if not np.array_equal(segments.curvature, self._curvature):
             self._curvature, curved = segments.curvature, np.flatnonzero(segments.curvature)
-            starts, form = np.searchsorted(curved, self._columns), highspy.HessianFormat.kTriangular
+            starts, form = np.searchsorted(curved, self._columns), int(highspy.HessianFormat.kTriangular)
             self._highs.passHessian(count, len(curved), form, starts, curved, self._curvature[curved])
 
     def _run(self, segments: Segments) -> tuple[Array, Array]:
