@@ -12,24 +12,14 @@ import numpy as np
 from pydantic_core import to_json
 
 from marketsim.experiments.errors import DamageError
+from marketsim.inputs.formulas import guard, unguard
 from marketsim.market.arrays import Array
 from marketsim.market.table import Table
 
-_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _CELLS_AT_ONCE = 200_000
 
 Row = tuple[list[str], Array]
-
-
-def guard(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run. `unguard` gives the same text back."""
-    return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
-
-
-def unguard(text: str) -> str:
-    return text[1:] if text.startswith("'") and guard(text[1:]) == text else text
 
 
 @lru_cache(maxsize=1 << 16)

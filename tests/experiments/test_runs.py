@@ -130,15 +130,20 @@ def test_awkward_names_read_back_exactly(tmp_path):
     system = study["system"]
     system["lines"] = [
         {"name": 'the "long", old; tie', "from": "001", "to": "NA", "reactance": 0.1},
-        {"name": "spur", "from": "NA", "to": "Łódź", "reactance": 0.1},
+        {"name": "=spur", "from": "NA", "to": "Łódź", "reactance": 0.1},
     ]
     system["units"][0] |= {"bus": "001", "owner": "'t Veld"}
+    system["units"][1]["name"] = "@wind"
+    study["uncertainty"] = {}
     system["units"][1]["bus"], system["loads"][0]["bus"] = "Łódź", "NA"
     marketsim.run(study, tmp_path, report=False)
     run = marketsim.open_results(tmp_path)
     assert run.summary.design.tolist() == ["007"]
     assert list(run["007"].prices.columns) == ["period", "scenario", "001", "NA", "Łódź"]
-    assert run["007"].flows.columns[2] == 'the "long", old; tie'
+    assert run["007"].flows.columns[2:].tolist() == ['the "long", old; tie', "=spur"]
+    assert "@wind" in run["007"].precommitment.unit.tolist()
+    cells = [cell for path in tmp_path.rglob("*.csv") for row in rows(path) for cell in row]
+    assert not [cell for cell in cells if cell.startswith(("=", "@"))]
     assert "'t Veld" in run["007"].agents.agent.tolist()
     assert marketsim.verify(tmp_path)
 
