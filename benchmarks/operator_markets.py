@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.random_markets import random_market
+from marketsim.inputs.study import load_study
 from marketsim.market.market import Market
 from marketsim.market.network import Line, Network
 
@@ -44,3 +45,37 @@ def operator_market(seed: int, most_scenarios: int = 40, most_buses: int = 8) ->
         for line, (low, high) in zip(lines, limits.tolist(), strict=True)
     ]
     return replace(market, network=Network(network.buses, tuple(lines), network.links))
+
+
+def pglib_market(case: str) -> Market:
+    """A PGLib-OPF case as it is published."""
+    return load_study({"system": {"matpower": f"pglib:{case}"}}).markets[0]
+
+
+def with_reserve_offers(market: Market) -> Market:
+    """Up reserve at 15% of each unit's marginal cost at mid-range and down reserve at 7.5%, on 30% of its range."""
+    fleet = market.fleet
+    most = fleet.available.max(axis=0)
+    costs = np.abs(fleet.marginal_cost((most + fleet.min_output)[None] / 2)[0])
+    units = tuple(
+        replace(unit, reserve_up_cost=0.15 * cost, reserve_down_cost=0.075 * cost, reserve_limit=0.3 * span)
+        for unit, cost, span in zip(fleet.units, costs.tolist(), (most - fleet.min_output).tolist(), strict=True)
+    )
+    return replace(market, fleet=replace(fleet, units=units))
+
+
+def windy_market(case: str, samples: int, farms: int = 8, share: float = 0.15) -> Market:
+    """A PGLib-OPF case with correlated wind farms at its largest loads, whose forecast is `share` of the load."""
+    market = pglib_market(case)
+    demand = market.demand[0]
+    capacity = 2.5 * share * demand.sum() / farms
+    buses = [market.network.buses[bus] for bus in np.argsort(-demand, kind="stable")[:farms]]
+    units = [{"name": f"wind{bus}", "bus": bus, "capacity": capacity} for bus in buses]
+    shapes = {unit["name"]: {"kind": "beta", "mean": 0.4 * capacity, "std": 0.15 * capacity} for unit in units}
+    uncertainty = {"count": samples, "correlation": 0.4, "distributions": shapes}
+    return load_study({"system": {"matpower": f"pglib:{case}", "units": units}, "uncertainty": uncertainty}).markets[0]
+
+
+def with_linear_costs(market: Market) -> Market:
+    """Quadratic terms are dropped, as in the papers."""
+    return replace(market, fleet=replace(market.fleet, quadratic_cost=0 * market.fleet.quadratic_cost))

@@ -84,10 +84,9 @@ def _imbalance(search: CuttingPlanes) -> str:
 
 
 def _conflict(search: CuttingPlanes) -> str:
-    """The limits in the solver's proof of infeasibility."""
-    operation, weights = search.operation, search.master.program.conflict()
-    cuts = [search.master.cuts[row] for row in np.flatnonzero(weights > 1e-7 * weights.max(initial=0))]
-    limits = sorted({binding.limit for cut in cuts if cut is not None for binding in cut.limits})
+    """The limits that have a price when their worst violation is minimised."""
+    operation, cuts = search.operation, [cut for weight, cut in search.master.priced_cuts() if weight > 1e-6]
+    limits = sorted({binding.limit for cut in cuts for binding in cut.limits})
     lines = [operation.network.lines[limit.item].name for limit in limits if limit.kind == "line"]
     units = [operation.resources.names[limit.item] for limit in limits if limit.kind == "unit"]
     named = [f"{kind} {listed(names)}" for kind, names in (("lines", lines), ("units", units)) if names]

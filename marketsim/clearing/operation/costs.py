@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from marketsim.clearing.operation.master import Cut, Master
+from marketsim.clearing.operation.master import FOREVER, PATIENCE, Cut, Master
 from marketsim.market.arrays import Array
 from marketsim.market.operation.samples import Tail
+
+_RATES = 0.5, 0.2, 0.05
 
 
 class Costs:
@@ -27,6 +29,7 @@ class Costs:
         self.intercepts = np.cumsum(np.vstack([np.zeros(len(self.stepped)), -rises * starts]), axis=0)
         self.averse = operation.cost_tail < 1 and space.width > 1
         self.axes = self._tail_axes() if self.averse else np.eye(space.width)
+        self._means: list[Array] = []
         self._add_columns()
 
     def separate(self, states: Array) -> int:
@@ -67,7 +70,7 @@ class Costs:
         program.set_costs(master.states[:, 0], self.fleet.cost[0])
         self.steps = program.add_columns(np.ones(len(self.stepped)), 0)
         pieces, units = np.nonzero(np.diff(self.slopes, axis=0))
-        self._add_step_cuts(units, np.broadcast_to(pieces + 1, (len(self.samples), len(units))), keep=True)
+        self._add_step_cuts(units, np.broadcast_to(pieces + 1, (len(self.samples), len(units))), FOREVER)
 
     def _tail_axes(self) -> Array:
         """Squares that add up to the mean square under a measure near the cost's worst case: a short system."""
@@ -106,26 +109,37 @@ class Costs:
         self._add_step_cuts(units, pieces[:, units])
         return len(units)
 
-    def _add_step_cuts(self, units: Array, pieces: Array, *, keep: bool = False) -> None:
+    def _add_step_cuts(self, units: Array, pieces: Array, patience: float = PATIENCE) -> None:
         probability = self.samples.probability
         self.master.add(
             np.c_[self.master.states[self.stepped[units]], self.steps[units]],
             np.c_[(self.slopes[pieces, units].T * probability) @ self.basis, -np.ones(len(units))],
             -probability @ self.intercepts[pieces, units],
             [Cut(pieces=(units[[column]], pieces[:, [column]])) for column in range(len(units))],
-            keep=keep,
+            patience,
         )
 
     def _separate_tail(self, states: Array, tolerance: float) -> int:
+        """One cut a round in so many dimensions makes the iterates jump, so cut also at their running means."""
+        tail, cost = self._tail_cost(states)
+        tolerance *= 10 if len(self.curved) or len(self.stepped) else 0.2
+        if cost - self.master[self.total][0] <= max(tolerance, 2e-7):
+            return 0
+        self._add_tail_cut(states, tail)
+        self._means = [
+            (1 - rate) * mean + rate * states for rate, mean in zip(_RATES, self._means or [states] * 3, strict=True)
+        ]
+        for mean in self._means:
+            self._add_tail_cut(mean, self._tail_cost(mean)[0])
+        return 1
+
+    def _tail_cost(self, states: Array) -> tuple[Tail, float]:
         if len(self.curved) or len(self.stepped):
             costs = self.fleet.energy_cost(self.basis @ states.T).sum(axis=1) - self.fleet.fixed_cost.sum()
         else:
-            costs, tolerance = self.basis @ (self.fleet.cost[0] @ states), tolerance / 10
+            costs = self.basis @ (self.fleet.cost[0] @ states)
         tail = self.samples.tail(costs, self.master.operation.cost_tail)
-        if tail.weight @ costs[tail.index] - self.master[self.total][0] <= max(2 * tolerance, 2e-7):
-            return 0
-        self._add_tail_cut(states, tail)
-        return 1
+        return tail, float(tail.weight @ costs[tail.index])
 
     def _add_tail_cut(self, states: Array, tail: Tail | None) -> None:
         """The tangent plane of the mean cost under `tail`, plus as much of the squares' curvature as it surely has."""
@@ -144,5 +158,5 @@ class Costs:
             np.r_[gradient.ravel(), np.full(self.squares.size, share), -1][None],
             (rest * states[self.curved]).sum() - (weights @ self.intercepts[pieces, units]).sum(),
             [Cut(cost_tail=tail, pieces=(units, pieces))],
-            keep=tail is None,
+            FOREVER if tail is None else 8 * PATIENCE,
         )

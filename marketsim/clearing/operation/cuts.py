@@ -30,6 +30,8 @@ class CuttingPlanes:
         self.rounds = solver.max_iterations or _ROUNDS
         self.deadline = time.monotonic() + (solver.time_limit or np.inf)
         self.stopped_early = False
+        self._survived: tuple[Array, list[Redispatch]] = np.zeros(0), []
+        self._found: dict[int, Redispatch] = {}
 
     def run(self, *, redispatch: bool = True) -> bool:
         """Whether the problem is feasible, as far as the rounds went."""
@@ -40,7 +42,7 @@ class CuttingPlanes:
             stalled, previous = np.array_equal(previous, self.master.program.values), self.master.program.values
             if stalled or time.monotonic() > self.deadline:
                 break
-            if not self._separate(redispatch):
+            if not self._separate(redispatch) + self.master.widen():
                 return True
             if self.drops_cuts:
                 self.master.drop_idle_cuts()
@@ -61,9 +63,11 @@ class CuttingPlanes:
         moves, shed = {}, {}
         if operation.redispatches:
             available = self.available_reserve(states, reserve)
-            for outage in self.recourse.watch(self.screen.overloads(flows, everything=True)[1]):
-                redispatch = self.recourse.solve(outage, flows, available, gently=True)
-                moves[outage], shed[outage] = redispatch.moves, redispatch.shed
+            for found in self._redispatches(states, flows, available):
+                moves[found.outage], shed[found.outage] = (
+                    self.recourse.smallest_moves(found, flows, available),
+                    found.shed,
+                )
         needed = [np.max([np.zeros(len(states)), *(sign * row for row in moves.values())], axis=0) for sign in SIGNS]
         reserve = np.where(operation.reserve_cost == 0, needed, reserve)
         moved, lost = _stack(moves, shape), _stack(shed, (shape[0], len(operation.voll)))
@@ -92,8 +96,15 @@ class CuttingPlanes:
         free = np.maximum(np.minimum(room, operation.reserve_limit), reserve)
         return np.maximum(np.where(operation.reserve_cost == 0, free, reserve), 0)
 
+    def _redispatches(self, states: Array, flows: Array, reserve: Array) -> list[Redispatch]:
+        """Of every outage that needs one. The last round has found them all if it was at this point and cut nothing."""
+        if np.array_equal(self._survived[0], np.c_[states, reserve.T]):
+            return self._survived[1]
+        outages = self.recourse.watch(self.screen.overloads(flows, everything=True)[1])
+        return [self.recourse.solve(outage, flows, reserve, gently=True) for outage in outages]
+
     def _separate(self, redispatch: bool) -> int:
-        master = self.master
+        master, self._found = self.master, {}
         states = master[master.states]
         flows = self.space.flows(states)
         overloaded = cut_lines(master, flows)
@@ -101,9 +112,12 @@ class CuttingPlanes:
         if not len(self.operation.security) or (overloaded and self.space.width == 1):
             return added
         added += self._separate_outages(states, flows, redispatch, everything=False)
-        if added or self.screen.watches_all:
-            return added
-        return self._separate_outages(states, flows, redispatch, everything=True)
+        if not added and not self.screen.watches_all:
+            added = self._separate_outages(states, flows, redispatch, everything=True)
+        if not added and redispatch:
+            reserve = self.available_reserve(states, master[master.reserve])
+            self._survived = np.c_[states, reserve.T], list(self._found.values())
+        return added
 
     def _separate_outages(self, states: Array, flows: Array, redispatch: bool, *, everything: bool) -> int:
         before, after = self.screen.overloads(flows, everything=everything)
@@ -120,7 +134,9 @@ class CuttingPlanes:
         for position, outage in enumerate(leading + others):
             if added >= _OUTAGES or (added and position == len(leading)):
                 break
-            redispatch = self.recourse.solve(outage, flows, reserve)
+            if outage in self._found:
+                continue
+            redispatch = self._found[outage] = self.recourse.solve(outage, flows, reserve, gently=True)
             if self._underestimated(redispatch):
                 add_benders_cut(self.master, self.recourse, redispatch)
                 added += 1

@@ -13,7 +13,8 @@ from marketsim.market.arrays import Array
 from marketsim.market.operation.plan import DOWN, SIGNS, UP, Binding, Limit
 from marketsim.market.operation.samples import Tail
 
-_PATIENCE = 6  # solves for which a cut may stay slack before it is dropped
+PATIENCE = 6  # solves for which a cut may stay slack before it is dropped
+FOREVER = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +38,12 @@ class Master:
         self.space, self.operation, self.program = space, operation, Program(space.tolerance)
         self.cuts: list[Cut | None] = []
         self.solves = 0
-        self._idle, self._most, self._droppable = np.zeros(0, int), np.zeros(0), np.zeros(0, bool)
+        self._idle, self._most, self._patience = np.zeros(0, int), np.zeros(0), np.zeros(0)
         self._lines: dict[int, Array] = {}
         self._dropped_at = -np.inf
 
-        reach = np.where(operation.responds, np.inf, 0)[:, None].repeat(space.width - 1, axis=1)
-        most, least = np.c_[operation.output_limits[UP], reach], np.c_[operation.output_limits[DOWN], -reach]
+        self._reach = _likely_reach(space)
+        most, least = (np.c_[operation.output_limits[side], SIGNS[side] * self._reach] for side in (UP, DOWN))
         self.states = self.program.add_columns(np.zeros(most.shape), least, most)
         self.reserve = self.program.add_columns(operation.reserve_cost, 0, operation.reserve_limit)
         self.overload = self.program.add_columns(np.zeros(len(security)), 0, 0)
@@ -50,6 +51,9 @@ class Master:
         self.voll = float(operation.voll.max(initial=0)) or 1.0
         self.at_risk = self.program.add_columns(np.full(1, self.voll), 0)
         self.beyond = self.program.add_columns(self.voll * security.probability / security.shed_tail, 0)
+        # Limits may be broken at a penalty, since the simplex method can fail on an infeasible program of many cuts.
+        self._penalty = 1e3 * max(np.abs(operation.resources.marginal_cost(most[None, :, 0])).max(initial=0), 1)
+        self._violation = self.program.add_columns(np.full(1, self._penalty), 0)
         for injection, given in zip(space.island_injection, operation.islands.T @ space.given, strict=True):
             self._add_equations(self.states.T, np.tile(injection, (space.width, 1)), -given)
         self._add_reserve_room()
@@ -57,17 +61,22 @@ class Master:
     def __getitem__(self, columns: Array) -> Array:
         return self.program.values[columns]
 
-    def add(self, columns: Array, values: Array, most: ArrayLike, cuts: Sequence[Cut], *, keep: bool = False) -> None:
-        """Rows of the form values · columns ≤ most. Unless kept, they are dropped once they stay slack."""
+    def add(
+        self, columns: Array, values: Array, most: ArrayLike, cuts: Sequence[Cut], patience: float = PATIENCE
+    ) -> None:
+        """Rows of the form values · columns ≤ most, each dropped once it has been slack for `patience` solves."""
         if len(cuts):
-            self.program.add_rows(columns, values, -np.inf, most)
-            self._record(cuts, np.zeros(len(cuts)) + most, not keep)
+            soft = np.array([[-float(bool(cut.limits) and not cut.shed_weight)] for cut in cuts])
+            entries = np.empty((len(cuts), values.shape[1] + 1), np.int32)
+            entries[:, :-1], entries[:, -1] = columns, self._violation
+            self.program.add_rows(entries, np.concatenate([values, soft], axis=1), -np.inf, most)
+            self._record(cuts, np.zeros(len(cuts)) + most, patience)
 
     def remove(self, rows: Array) -> None:
         self.program.delete_rows(rows)
         kept = np.delete(np.arange(len(self.cuts)), rows)
         self.cuts = [self.cuts[row] for row in kept]
-        self._idle, self._most, self._droppable = self._idle[kept], self._most[kept], self._droppable[kept]
+        self._idle, self._most, self._patience = self._idle[kept], self._most[kept], self._patience[kept]
 
     def line_states(self, lines: Sequence[int]) -> Array:
         """The columns (lines, width) of these lines' states, which are defined when first asked for."""
@@ -83,16 +92,40 @@ class Master:
         return np.array([self._lines[line] for line in lines])
 
     def solve(self) -> bool:
+        """Whether the rows can be met. If they cannot, the cuts that have a price are those in conflict."""
         self.solves += 1
-        if not self.program.solve():
-            return False
-        slack = self._most - self.program.row_values > self.space.tolerance
-        self._idle = np.where(slack, self._idle + 1, 0)
-        return True
+        while self.program.solve():
+            if self[self._violation][0] <= self.space.tolerance / 100:
+                slack = self._most - self.program.row_values > self.space.tolerance
+                self._idle = np.where(slack, self._idle + 1, 0)
+                return True
+            if self.program.least(self._violation) <= self.space.tolerance / 100:
+                self._penalty *= 100
+                self.program.set_costs(self._violation, self._penalty)
+                if self._penalty > 1e13:
+                    self.program.set_bounds(self._violation, 0, 0)
+            elif not self.widen():
+                return False
+        self.program.row_duals = np.zeros(0)
+        return self.widen(everywhere=True) and self.solve()
+
+    def widen(self, *, everywhere: bool = False) -> bool:
+        """Loosen the provisional bounds on responses: those that have a price, or all. Returns whether any was."""
+        responses = self.states[:, 1:]
+        bounded = (self._reach > 0) & np.isfinite(self._reach)
+        chosen = bounded if everywhere else bounded & (np.abs(self.program.column_duals[responses]) > 1e-9)
+        self._reach[chosen] *= np.where(self._reach[chosen] < 100 * self.operation.market.size, 4, np.inf)
+        if everywhere:
+            self._reach[chosen] = np.inf
+        self.program.set_bounds(responses[chosen], -self._reach[chosen], self._reach[chosen])
+        return bool(chosen.any())
+
+    def monitors(self, lines: Array) -> Array:
+        return np.array([line in self._lines for line in lines.tolist()], dtype=bool)
 
     def drop_idle_cuts(self) -> None:
         """Only once the objective has risen since the last time, so that no set of cuts can come back."""
-        idle, objective = np.flatnonzero(self._droppable & (self._idle >= _PATIENCE)), self.program.objective
+        idle, objective = np.flatnonzero(self._idle >= self._patience), self.program.objective
         if len(idle) > 50 and objective - self._dropped_at > 1e-12 * abs(objective):
             self.remove(idle)
             self._dropped_at = objective
@@ -127,7 +160,9 @@ class Master:
         index = np.flatnonzero(weights)
         return Tail(index, weights[index] / weights.sum())
 
-    def add_unit_cuts(self, items: Array, sides: Array, tails: Sequence[Tail | None], *, keep: bool = False) -> None:
+    def add_unit_cuts(
+        self, items: Array, sides: Array, tails: Sequence[Tail | None], patience: float = PATIENCE
+    ) -> None:
         """Output, reserve and the response to each tail's mean error must together stay within the limit."""
         means = np.reshape([self.space.factors.mean(tail) for tail in tails], (len(tails), self.space.width - 1))
         signs, ones = SIGNS[sides], np.ones(len(items))
@@ -137,19 +172,27 @@ class Master:
             np.c_[signs[:, None] * np.c_[ones, means], ones],
             signs * self.operation.unit_limits[sides, items],
             [Cut([Binding(limit, 1.0, tail)]) for limit, tail in zip(limits, tails, strict=True)],
-            keep=keep,
+            patience,
         )
 
     def _add_reserve_room(self) -> None:
         sides, items = np.nonzero(np.broadcast_to(self.operation.reserve_limit, self.reserve.shape))
-        self.add_unit_cuts(items, sides, [None] * len(items), keep=True)
+        self.add_unit_cuts(items, sides, [None] * len(items), FOREVER)
 
     def _add_equations(self, columns: Array, values: Array, totals: Array) -> None:
         self.program.add_rows(columns, values, totals, totals)
-        self._record([None] * len(values), totals, False)
+        self._record([None] * len(values), totals, FOREVER)
 
-    def _record(self, cuts: Sequence[Cut | None], most: Array, droppable: bool) -> None:
+    def _record(self, cuts: Sequence[Cut | None], most: Array, patience: float) -> None:
         self.cuts.extend(cuts)
         self._most = np.concatenate([self._most, most])
         self._idle = np.concatenate([self._idle, np.zeros(len(cuts), int)])
-        self._droppable = np.concatenate([self._droppable, np.full(len(cuts), droppable)])
+        self._patience = np.concatenate([self._patience, np.full(len(cuts), patience)])
+
+
+def _likely_reach(space: Space) -> Array:
+    """Provisional bounds on responses. Without any, the first rounds overload every line, and all get monitored."""
+    operation, (most, least) = space.operation, space.operation.unit_limits
+    room = (most - least) / 2 if operation.unit_tail < 1 else np.full(len(most), np.inf)
+    reach = np.minimum(room, np.linalg.norm(np.abs(space.given[:, 1:]).sum(axis=0))) + space.tolerance
+    return (reach * operation.responds)[:, None].repeat(space.width - 1, axis=1)

@@ -25,8 +25,14 @@ class Program:
         self.highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # steepest edge would restart at each row
 
-    def clear(self) -> None:
-        self.highs.clearModel()
+    def load(self, cost: Array, least: Array, most: Array, rows: Array, totals: Array, equations: int) -> None:
+        """Replace the program by a small dense one: its first rows equal their totals, and the rest stay below."""
+        floors, (height, width) = totals.copy(), rows.shape
+        floors[equations:] = -np.inf
+        entries = np.arange(rows.size, dtype=np.int32)
+        matrix = entries[::width].copy(), entries % width, rows.ravel()
+        shape = width, height, rows.size, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0
+        self.highs.passModel(*shape, cost, least, most, floors, totals, *matrix, np.zeros(width, np.int32))
 
     def add_columns(self, cost: Array, least: ArrayLike = -np.inf, most: ArrayLike = np.inf) -> Array:
         """The new columns' indices, in the shape of `cost`."""
@@ -69,10 +75,14 @@ class Program:
         self.objective = self.highs.getObjectiveValue()
         return True
 
-    def conflict(self) -> Array:
-        """The weight of each row in a proof of infeasibility; nothing if HiGHS has none."""
-        _, found, ray = self.highs.getDualRay()
-        return np.abs(ray) if found else np.zeros(0)
+    def least(self, column: Array) -> float:
+        """Minimise this column alone, keeping the solution and its duals, and put the objective back."""
+        columns = np.arange(self.highs.getNumCol(), dtype=np.int32)
+        costs = np.array(self.highs.getCols(len(columns), columns)[2])
+        self.set_costs(columns, columns == column)
+        feasible = self.solve()
+        self.set_costs(columns, costs)
+        return self.objective if feasible else np.inf
 
     def basic(self) -> tuple[Array, Array]:
         """Which columns, and which rows' slacks, are in the basis."""

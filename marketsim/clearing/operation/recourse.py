@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from marketsim.clearing.operation.space import Space
 from marketsim.market.arrays import Array
 from marketsim.market.operation.plan import DOWN, SIGNS, UP, Binding, Limit
 
+Goal = Literal["moves", "shed", "overload"]
 _MOST_ROWS = 10  # new line limits in a round
 
 
@@ -27,6 +28,7 @@ class Redispatch:
     outage: int
     moves: Array
     shed: Array
+    smallest: bool  # whether no smaller moves would do
     overload: float
     lost_load: float  # in MW at the highest value of lost load
     limits: list[Binding]
@@ -49,10 +51,13 @@ class Recourse:
         self.value = operation.voll / (operation.voll.max(initial=0) or 1.0)
         self.monitored: dict[int, list[Limit]] = defaultdict(list)
         self.columns = np.arange(2 * self.count + len(self.loads) + 1, dtype=np.int32)
-        self.shed, self.overload = self.columns[2 * self.count : -1], self.columns[-1:]
+        self.shed = np.s_[2 * self.count : -1]
         self.balance = self.row_values(np.c_[space.island_injection, operation.islands.T.toarray()], 0)
         self.solves = 0
-        self._to_buses = operation.injection.T.tocsr()
+        self._troubled: set[int] = set()
+        self._costs: dict[Goal, Array] = {goal: np.zeros(len(self.columns)) for goal in get_args(Goal)}
+        self._costs["moves"][: 2 * self.count], self._costs["overload"][-1] = 1, 1
+        self._costs["shed"][self.shed] = self.value[self.loads]
 
     def watch(self, overloads: Overloads) -> list[int]:
         """Monitor the worst overload of each outage, and list the outages."""
@@ -75,56 +80,54 @@ class Recourse:
         return SIGNS[[limit.side for limit in limits], None] * (intact[:-1] + factors[lines, None] * intact[-1])
 
     def solve(self, outage: int, flows: Array, reserve: Array, *, gently: bool = False) -> Redispatch:
-        """With `gently`, the moves are also the smallest that will do, and the duals are not those of the cost."""
-        factors = self.screen.factors(np.array([outage]))[0]
-        flows = flows + factors[:, None] * flows[self.operation.security.outages[outage]]
-        self._outage, self._factors, self._flows = outage, factors, flows
-        self._bindings: list[Binding] = []
-        self._rows = np.zeros((0, self.space.width))
-        self.room = np.zeros(0)
-        self.most = np.concatenate([reserve.ravel(), self.operation.sheddable[self.loads], [0]])
-        self.program.clear()
-        self.program.add_columns(self._costs("shed"), 0, self.most)
-        self.program.add_rows(self.columns, self.balance, 0, 0)
-        self._add_limits(self.monitored[outage])
-        overload = 0.0 if len(self.loads) and self._optimise() else self._least_overload()
-        if gently and not overload:
-            self._least_moves()
-        return self._redispatch(overload)
+        """With `gently`, first try the smallest moves that shed nothing, unless that failed last time."""
+        self._pose(outage, flows, reserve)
+        if gently and outage not in self._troubled and self._optimise("moves", shed=0):
+            return self._redispatch(0, *self._actions())
+        overload = 0.0 if len(self.loads) and self._optimise("shed") else self._least_overload()
+        found = self._redispatch(overload, *self._actions())
+        (self._troubled.add if overload or found.lost_load else self._troubled.discard)(outage)
+        return found
 
-    def _costs(self, goal: Literal["shed", "overload", "moves"]) -> Array:
-        costs = np.zeros(len(self.columns))
-        costs[{"shed": self.shed, "overload": self.overload, "moves": self.columns[: 2 * self.count]}[goal]] = 1
-        costs[self.shed] *= self.value[self.loads]
-        return costs
+    def smallest_moves(self, found: Redispatch, flows: Array, reserve: Array) -> Array:
+        """The least redispatch that goes with this much shedding."""
+        if found.smallest or found.overload:
+            return found.moves
+        self._pose(found.outage, flows, reserve)
+        return self._actions()[0] if self._optimise("moves", shed=found.shed[self.loads]) else found.moves
+
+    def _pose(self, outage: int, flows: Array, reserve: Array) -> None:
+        self._outage, self._factors = outage, self.screen.factors(np.array([outage]))[0]
+        self._flows = flows + self._factors[:, None] * flows[self.operation.security.outages[outage]]
+        self._bindings: list[Binding] = []
+        self._rows, self._room = np.zeros((0, self.space.width)), np.zeros(len(self.balance))
+        self._matrix = self.balance
+        self.most = np.concatenate([reserve.ravel(), self.operation.sheddable[self.loads], [0]])
+        self._add_limits(self.monitored[outage])
 
     def _least_overload(self) -> float:
         """The overload if it counts. If it does not, it is allowed, and the lost load is minimised again."""
-        self.program.set_costs(self.columns, self._costs("overload"))
-        self.program.set_bounds(self.overload, 0, np.inf)
-        self._optimise(stop_at_overload=True)
+        self.most[-1] = np.inf
+        self._optimise("overload")
         overload = float(self.program.values[-1])
         if overload > self.space.tolerance:
             return overload
-        self.program.set_bounds(self.overload, 0, overload + self.space.tolerance / 4 * bool(len(self.loads)))
+        self.most[-1] = overload + self.space.tolerance / 4
         if len(self.loads):
-            self.program.set_costs(self.columns, self._costs("shed"))
-            self._optimise()
+            self._optimise("shed")
         return 0.0
 
-    def _least_moves(self) -> None:
-        found = self.program.values
-        self.program.set_costs(self.columns, self._costs("moves"))
-        self.program.set_bounds(self.shed, 0, np.maximum(found[self.shed], 0))
-        if not self._optimise():
-            self.program.values = found
-
-    def _optimise(self, *, stop_at_overload: bool = False) -> bool:
+    def _optimise(self, goal: Goal, shed: Array | float | None = None) -> bool:
+        """Solve, adding line limits until none is broken. If `shed` is given, it is the load that is shed."""
+        least, most, self._goal = np.zeros(len(self.most)), self.most.copy(), goal
+        if shed is not None:
+            least[self.shed] = most[self.shed] = shed
         while True:
             self.solves += 1
+            self.program.load(self._costs[goal], least, most, self._matrix, self._room, len(self.balance))
             if not self.program.solve():
                 return False
-            if stop_at_overload and self.program.values[-1] > self.space.tolerance:
+            if self.program.values[-1] > self.space.tolerance and goal == "overload":
                 return True
             if not (broken := self._broken_limits()):
                 return True
@@ -137,13 +140,15 @@ class Recourse:
         return values[: self.count] - values[self.count : 2 * self.count], shed
 
     def _broken_limits(self) -> list[Limit]:
-        network, security, (moves, shed) = self.space.network, self.operation.security, self._actions()
+        security = self.operation.security
         assert security.after is not None
         lost = security.outages[self._outage]
-        change = network.flows((self._to_buses @ moves + shed)[None])[0] - network.loop_flow
+        change = self.space.flow_change(*self._actions())
         levels = self._flows[:, 0] + change + self._factors * change[lost]
         excess = self.space.factors.excess(levels, self._flows[:, 1:], security.after, self.operation.line_tail)
         excess[:, lost] = 0
+        if excess.max() <= self.space.tolerance:
+            return []
         sides, lines = np.nonzero(excess > self.space.tolerance)
         order = np.argsort(-excess[sides, lines])
         limits = (Limit("after", int(lines[entry]), int(sides[entry]), self._outage) for entry in order)
@@ -155,24 +160,20 @@ class Recourse:
         lines, sides = [limit.item for limit in limits], [limit.side for limit in limits]
         bindings, rows = tail_rows(self.space, limits, self._flows[lines])
         room = SIGNS[sides] * after[sides, lines] - (rows * self._flows[lines]).sum(axis=1)
-        self.program.add_rows(
-            self.columns, self.row_values(self.shift_factors(limits, self._factors), -1), -np.inf, room
-        )
+        self._matrix = np.concatenate([self._matrix, self.row_values(self.shift_factors(limits, self._factors), -1)])
         self._bindings += bindings
-        self._rows, self.room = np.concatenate([self._rows, rows]), np.concatenate([self.room, room])
+        self._rows, self._room = np.concatenate([self._rows, rows]), np.concatenate([self._room, room])
 
-    def _redispatch(self, overload: float) -> Redispatch:
-        moves, shed = self._actions()
+    def _redispatch(self, overload: float, moves: Array, shed: Array) -> Redispatch:
         islands, duals = len(self.balance), self.program.row_duals
-        priced = np.flatnonzero(duals[islands:] < -1e-12)
+        smallest = self._goal == "moves"
+        priced = np.flatnonzero((duals[islands:] < -1e-12) & (not smallest))
         limits = [self._bindings[row]._replace(price=-float(duals[islands + row])) for row in priced]
-        lost_load = float(self.value @ shed)
-        return Redispatch(
-            self._outage, moves, shed, overload, lost_load, limits, self._rows[priced], duals[:islands], self._factors
-        )
+        proof = limits, self._rows[priced], duals[:islands], self._factors
+        return Redispatch(self._outage, moves, shed, smallest, overload, float(self.value @ shed), *proof)
 
 
-def add_benders_cut(master: Master, recourse: Recourse, redispatch: Redispatch, *, keep: bool = False) -> None:
+def add_benders_cut(master: Master, recourse: Recourse, redispatch: Redispatch) -> None:
     """The dual objective of the redispatch bounds its overload, or its lost load, at every schedule."""
     operation, outage, bindings = master.operation, redispatch.outage, redispatch.limits
     if not bindings:
@@ -195,4 +196,4 @@ def add_benders_cut(master: Master, recourse: Recourse, redispatch: Redispatch, 
     most += operation.sheddable @ np.maximum(prices[recourse.count :] - optimality * recourse.value, 0)
     columns, position = np.unique(columns, return_inverse=True)  # both sides of one line may bind
     cut = Cut(bindings, outage, redispatch.island_prices, optimality / master.voll)
-    master.add(columns, np.bincount(position, values)[None], most, [cut], keep=keep)
+    master.add(columns, np.bincount(position, values)[None], most, [cut])

@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 from marketsim.clearing.operation.cuts import CuttingPlanes
-from marketsim.clearing.operation.master import Cut
+from marketsim.clearing.operation.master import FOREVER, Cut
 from marketsim.clearing.operation.recourse import add_benders_cut
 from marketsim.clearing.options import SolverOptions
 from marketsim.market.arrays import Array
@@ -152,7 +152,7 @@ class RegionExplorer(CuttingPlanes):
         rows, bounds = region
         can_bind = np.maximum(rows * self.most, rows * self.least).sum(axis=1) > bounds + 1e-9
         first, count = len(self.master.cuts), int(can_bind.sum())
-        self.master.add(self.columns, rows[can_bind], bounds[can_bind], [Cut()] * count, keep=True)
+        self.master.add(self.columns, rows[can_bind], bounds[can_bind], [Cut()] * count, FOREVER)
         if self.run(redispatch=False) and self.master.program.objective < self.best_cost:
             self.best, self.best_cost = self.master[self.columns], self.master.program.objective
         self.master.remove(np.arange(first, first + count))

@@ -12,7 +12,7 @@ from marketsim.market.operation.outages import outage_factors
 from marketsim.market.operation.plan import SIGNS, Binding, Limit
 from marketsim.market.operation.samples import blocks
 
-_MOST_LINES = 40  # new line cuts in a round: the worst overloads usually cure the rest
+_NEW_ROWS = 40  # that a round spends on lines not yet monitored: curing the worst overloads usually cures the rest
 
 
 def cut_units(master: Master, states: Array) -> int:
@@ -33,7 +33,8 @@ def cut_lines(master: Master, flows: Array) -> int:
     space, operation = master.space, master.operation
     excess = space.factors.excess(flows[:, 0], flows[:, 1:], operation.line_limits, operation.line_tail)
     sides, lines = np.nonzero(excess > space.tolerance)
-    worst = np.argsort(-excess[sides, lines])[:_MOST_LINES]
+    worst = np.argsort(-excess[sides, lines])
+    worst = worst[_affordable(master, master.monitors(lines[worst]))]
     sides, lines = sides[worst], lines[worst]
     if len(lines):
         limits = [Limit("line", line, side) for line, side in zip(lines.tolist(), sides.tolist(), strict=True)]
@@ -43,12 +44,17 @@ def cut_lines(master: Master, flows: Array) -> int:
     return len(lines)
 
 
+def _affordable(master: Master, monitored: Array) -> Array:
+    return monitored | (np.cumsum(~monitored) <= max(_NEW_ROWS // master.space.width, 1))
+
+
 def tail_rows(space: Space, limits: Sequence[Limit], flows: Array) -> tuple[list[Binding], Array]:
     """Each limit with the tail of its flow (limits, width), and the coefficients that give that tail's mean flow."""
     signs, samples = SIGNS[[limit.side for limit in limits]], space.factors
     tails = [samples.response_tail(row, space.operation.line_tail) for row in signs[:, None] * flows[:, 1:]]
     values = np.ones(flows.shape)
-    values[:, 1:] = [samples.mean(tail) for tail in tails]
+    if space.width > 1:
+        values[:, 1:] = [samples.mean(tail) for tail in tails]
     return [Binding(limit, 1.0, tail) for limit, tail in zip(limits, tails, strict=True)], signs[:, None] * values
 
 
@@ -115,7 +121,8 @@ class Screen:
             before.append(self._exceeded(flows, outages, factors, extremes, self.security.before))
             if self.security.after is not None:
                 after.append(self._exceeded(flows, outages, factors, extremes, self.security.after))
-            self._watch(outages, factors, np.r_[before[-1].worst_for_each_line().outage, after[-1].outage])
+            if self._all is None:
+                self._watch(outages, factors, np.r_[before[-1].worst_for_each_line().outage, after[-1].outage])
         return Overloads.join(before), Overloads.join(after)
 
     def _exceeded(self, flows: Array, outages: Array, factors: Array, extremes: tuple, limits: Array) -> Overloads:
@@ -129,9 +136,8 @@ class Screen:
         return Overloads(outages[row[pair]], line[pair], side, share[pair], excess[side, pair])
 
     def _watch(self, outages: Array, factors: Array, troubled: Array) -> None:
-        if self._all is None:
-            for row in np.flatnonzero(np.isin(outages, troubled))[: max(self._capacity - len(self._factors), 0)]:
-                self._factors.setdefault(int(outages[row]), factors[row].copy())
+        for row in np.flatnonzero(np.isin(outages, troubled))[: max(self._capacity - len(self._factors), 0)]:
+            self._factors.setdefault(int(outages[row]), factors[row].copy())
 
 
 _NONE = Overloads(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))
@@ -139,7 +145,10 @@ _NONE = Overloads(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.zeros
 
 def cut_outage_flows(master: Master, flows: Array, overloads: Overloads) -> int:
     """Cut off the worst overloads before redispatch. Returns the number of cuts."""
-    worst, security = overloads.worst_for_each_line().select(np.s_[:_MOST_LINES]), master.operation.security
+    worst, security = overloads.worst_for_each_line(), master.operation.security
+    worst = worst.select(
+        _affordable(master, master.monitors(worst.line) & master.monitors(security.outages[worst.outage]))
+    )
     if not len(worst.line):
         return 0
     lost, share = security.outages[worst.outage], worst.share[:, None]

@@ -15,6 +15,8 @@ from marketsim.market.operation.plan import Schedule
 from marketsim.market.operation.problem import Operation
 from marketsim.market.operation.samples import Samples
 
+_MOST_DENSE_ENTRIES = 2**17
+
 
 class Space:
     def __init__(self, operation: Operation) -> None:
@@ -24,6 +26,7 @@ class Space:
         self.width = 1 + len(self.loadings)
         # (buses, width): what loads and errors inject
         self.given = np.c_[-operation.market.demand[0], (self.loadings @ operation.source_injection).T]
+        self._to_buses = operation.injection.T.tocsr()
         self._shift_factors: dict[int, Array] = {}
 
     @cached_property
@@ -33,16 +36,23 @@ class Space:
 
     def flows(self, states: Array) -> Array:
         """The lines' states, given the resources'."""
-        flows = self.network.flows(states.T @ self.operation.injection + self.given.T).T
+        flows = self.network.flows((self._to_buses @ states + self.given).T).T
         flows[:, 1:] -= self.network.loop_flow[:, None]
         return flows
 
     def shift_factors(self, lines: list[int]) -> Array:
         """(lines, resources + buses): the flow for one MW of each resource, then for one MW at each bus."""
+        if self._all_factors is not None:
+            return self._all_factors[lines]
         if new := [line for line in dict.fromkeys(lines) if line not in self._shift_factors]:
-            nodal = self.network.shift_factors(np.array(new))
-            self._shift_factors.update(zip(new, np.c_[(self.operation.injection @ nodal.T).T, nodal], strict=True))
+            self._shift_factors.update(zip(new, self._compute_factors(np.array(new)), strict=True))
         return np.array([self._shift_factors[line] for line in lines])
+
+    def flow_change(self, moves: Array, shed: Array) -> Array:
+        """What these moves of the resources, and this shedding, add to each line's flow."""
+        if self._all_factors is not None:
+            return self._all_factors @ np.concatenate([moves, shed])
+        return self.network.flows((self._to_buses @ moves + shed)[None])[0] - self.network.loop_flow
 
     def states(self, schedule: Schedule) -> Array:
         return np.c_[schedule.output, -schedule.participation @ self.loadings.T]
@@ -57,6 +67,16 @@ class Space:
             missing = (operation.source_injection @ operation.islands).T - self.island_injection @ participation
             participation += room[:, None] * np.linalg.lstsq(self.island_injection * room, missing)[0]
         return participation
+
+    @cached_property
+    def _all_factors(self) -> Array | None:
+        """On a small network a dense product is quicker than a sparse solve."""
+        lines = len(self.network.lines)
+        return self._compute_factors(np.arange(lines)) if lines * len(self.given) <= _MOST_DENSE_ENTRIES else None
+
+    def _compute_factors(self, lines: Array) -> Array:
+        nodal = self.network.shift_factors(lines)
+        return np.hstack([(self.operation.injection @ nodal.T).T, nodal])
 
 
 def _whiten(samples: Samples) -> tuple[Samples, Array]:

@@ -57,7 +57,7 @@ class Samples:
 
     def excess(self, levels: Array, responses: Array, bounds: Array, share: float) -> Array:
         """(2, rows): how far the CVaR of level + response lies above `bounds[0]` and below `bounds[1]`, or 0."""
-        excess = np.stack([levels - bounds[0], bounds[1] - levels])
+        excess = np.array([levels - bounds[0], bounds[1] - levels])
         if self.values.size and share < 1:
             reach = self.margin_bound(responses, share)
             for side, sign in zip(excess, (1, -1), strict=True):

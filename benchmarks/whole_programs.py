@@ -1,0 +1,121 @@
+"""The papers' whole linear programs as sparse matrices for HiGHS, written apart from the package's formulations.
+
+They are the baselines of the operator's benchmarks, and an independent check in the tests. Like the papers they
+take linear costs, one island, and no DC links or phase shifters.
+"""
+
+import time
+from collections.abc import Sequence
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from marketsim.market.arrays import Array
+from marketsim.market.operation.problem import Operation
+
+Block = tuple[Array, sparse.sparray | Array]  # some columns, and their coefficients
+
+
+class WholeProgram:
+    def __init__(self, operation: Operation) -> None:
+        self.operation, self.network = operation, operation.network
+        self.flow = sparse.csr_array(self.network.incidence * self.network.line_values("susceptance")[:, None])
+        self._columns: list[Array] = []
+        self._rows: list[Array] = []
+        self._entries: list[tuple[Array, Array, Array]] = []
+        self.shape = [0, 0]
+        most, least = operation.output_limits
+        self.output = self.columns(operation.resources.cost[0], least, most)
+        self.at_buses = sparse.csr_array(operation.injection.T)
+
+    def columns(self, cost: Array, least: ArrayLike = -np.inf, most: ArrayLike = np.inf) -> Array:
+        self._columns.append(np.stack(np.broadcast_arrays(cost, least, most)))
+        self.shape[1] += len(cost)
+        return np.arange(self.shape[1] - len(cost), self.shape[1])
+
+    def rows(self, blocks: Sequence[Block], least: ArrayLike, most: ArrayLike) -> None:
+        for columns, block in blocks:
+            entries = sparse.coo_array(block)
+            self._entries.append((entries.row + self.shape[0], columns[entries.col], entries.data))
+        self._rows.append(np.stack(np.broadcast_arrays(np.zeros(entries.shape[0]), least, most)[1:]))
+        self.shape[0] += entries.shape[0]
+
+    def angles(self, injection: Sequence[Block], withdrawal: Array, lines: Array | slice = np.s_[:]) -> Array:
+        """Bus angles that carry this injection over these lines."""
+        reach = np.r_[0, np.full(len(withdrawal) - 1, np.inf)]
+        angles = self.columns(np.zeros(len(reach)), -reach, reach)
+        self.rows([*injection, (angles, -self.network.incidence[lines].T @ self.flow[lines])], withdrawal, withdrawal)
+        return angles
+
+    def solve(self, time_limit: float = np.inf, solver: str = "choose") -> tuple[float, float]:
+        """The objective, or NaN at the time limit, and the seconds that HiGHS ran. Building is not counted."""
+        row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix, highs, none = sparse.csr_array((value, (row, column)), shape=self.shape), highspy.Highs(), np.zeros(0)
+        for option, setting in {"output_flag": False, "time_limit": float(time_limit), "solver": solver}.items():
+            highs.setOptionValue(option, setting)
+        highs.addCols(self.shape[1], *np.hstack(self._columns), 0, none, none, none)
+        highs.addRows(
+            self.shape[0], *np.hstack(self._rows), matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
+        started = time.perf_counter()
+        highs.run()
+        seconds, status = time.perf_counter() - started, highs.getModelStatus()
+        if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):
+            raise RuntimeError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
+        objective = highs.getObjectiveValue() + self.operation.resources.fixed_cost.sum()
+        return float(objective) if status == highspy.HighsModelStatus.kOptimal else np.nan, seconds
+
+
+def sced_program(operation: Operation) -> WholeProgram:
+    """The risk-sensitive SCED of Bose's slides, with bus angles in place of dense shift factors."""
+    program, security, demand = WholeProgram(operation), operation.security, operation.market.demand[0]
+    assert security.after is not None
+    output, units, loads = program.output, sparse.eye_array(len(program.output)), np.flatnonzero(operation.sheddable)
+    up, down = (program.columns(cost, 0, operation.reserve_limit) for cost in operation.reserve_cost)
+    at_risk, nominal = program.columns(np.ones(1), 0), (output, program.at_buses)
+    program.rows([(program.angles([nominal], demand), program.flow)], *operation.line_limits[::-1])
+    at_loads = sparse.eye_array(len(demand), format="csr")[:, loads]
+    for lost, probability in zip(security.outages, security.probability, strict=True):
+        lines = np.delete(np.arange(len(program.network.lines)), lost)
+        moved = program.columns(np.zeros(len(output)), *operation.output_limits[::-1])
+        shed = program.columns(np.zeros(len(loads)), 0, operation.sheddable[loads])
+        beyond = program.columns(np.full(1, probability / security.shed_tail), 0)
+        for injection, limits in (
+            ([nominal], security.before),
+            ([(moved, program.at_buses), (shed, at_loads)], security.after),
+        ):
+            program.rows([(program.angles(injection, demand, lines), program.flow[lines])], *limits[::-1, lines])
+        program.rows([(moved, units), (output, -units), (up, -units)], -np.inf, 0)
+        program.rows([(moved, units), (output, -units), (down, units)], 0, np.inf)
+        program.rows([(shed, operation.voll[None, loads]), (np.r_[at_risk, beyond], -np.ones((1, 2)))], -np.inf, 0)
+    return program
+
+
+def sampled_program(operation: Operation) -> WholeProgram:
+    """Problem (10) of Ndrio, Madavan and Bose, with each line's response to each error as a column of its own."""
+    program, lines = WholeProgram(operation), len(operation.network.lines)
+    reach = np.where(operation.responds, np.inf, 0)
+    responses = np.column_stack([program.columns(np.zeros(len(reach)), -reach, reach) for _ in operation.source_names])
+    flows = np.column_stack([program.columns(np.zeros(lines)) for _ in range(1 + len(operation.errors))])
+    withdrawals = [operation.market.demand[0], *-operation.source_injection]
+    for injected, withdrawal, flow in zip([program.output, *responses.T], withdrawals, flows.T, strict=True):
+        angles = program.angles([(injected, program.at_buses)], withdrawal)
+        program.rows([(angles, program.flow), (flow, -sparse.eye_array(lines))], 0, 0)
+    for unit in np.flatnonzero(operation.responds):
+        _limit(program, program.output[[unit]], responses[unit], operation.unit_limits[:, unit], operation.unit_tail)
+    for line in range(lines):
+        _limit(program, flows[line, :1], flows[line, 1:], operation.line_limits[:, line], operation.line_tail)
+    return program
+
+
+def _limit(program: WholeProgram, level: Array, response: Array, limits: Array, tail: float) -> None:
+    samples = program.operation.samples
+    for sign, limit in zip((1, -1), limits, strict=True):
+        if np.isfinite(limit):
+            threshold, excess = program.columns(np.zeros(1)), program.columns(np.zeros(len(samples)), 0)
+            ones, each = np.ones((len(samples), 1)), sparse.eye_array(len(samples))
+            program.rows([(response, sign * samples.values), (threshold, -ones), (excess, -each)], -np.inf, 0)
+            mean = [(level, sign * ones[:1]), (threshold, ones[:1]), (excess, samples.probability[None] / tail)]
+            program.rows(mean, -np.inf, sign * limit)
