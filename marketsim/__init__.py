@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from marketsim.api import open_results, run, simulate, sweep, verify, write_report
     from marketsim.experiments.errors import ResultsError
     from marketsim.experiments.examples import copy_example, list_examples
-    from marketsim.experiments.results import Run
-    from marketsim.experiments.simulation_results import Simulation
-    from marketsim.experiments.sweep_results import Sweep
+    from marketsim.experiments.run.results import Run
+    from marketsim.experiments.simulation.results import Simulation
+    from marketsim.experiments.sweep.results import Sweep
     from marketsim.inputs.errors import StudyError
     from marketsim.inputs.study import Study, load_study
 
@@ -45,12 +45,12 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(("Behaviour", "Bid", "Evening", "Morning"), "agents.behaviour"),
-    "Simulation": "experiments.simulation_results",
+    "Simulation": "experiments.simulation.results",
     "ResultsError": "experiments.errors",
-    "Run": "experiments.results",
+    "Run": "experiments.run.results",
     "Study": "inputs.study",
     "StudyError": "inputs.errors",
-    "Sweep": "experiments.sweep_results",
+    "Sweep": "experiments.sweep.results",
     "copy_example": "experiments.examples",
     "list_examples": "experiments.examples",
     "load_study": "inputs.study",

@@ -7,23 +7,24 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from marketsim.experiments.cluster import cluster_workers
 from marketsim.experiments.errors import DamageError, ResultsError
-from marketsim.experiments.folders import staged
-from marketsim.experiments.manifest import read_manifest, write_manifest
 from marketsim.experiments.progress import Progress, visible_progress
-from marketsim.experiments.results import Results, Run, open_run
-from marketsim.experiments.runs import Finisher, export_models, run_in_memory, run_to_folder
-from marketsim.experiments.sweep_results import Sweep, open_sweep
-from marketsim.experiments.sweep_verification import sweep_faults
-from marketsim.experiments.sweeps import run_sweep
-from marketsim.experiments.verification import run_faults
-from marketsim.experiments.workers import local_workers
+from marketsim.experiments.run.execution import export_models, run_in_memory, run_to_folder
+from marketsim.experiments.run.results import Run, open_run
+from marketsim.experiments.run.verification import run_faults
+from marketsim.experiments.storage.folders import staged
+from marketsim.experiments.storage.manifest import read_manifest, write_manifest
+from marketsim.experiments.storage.results import Finisher, Results
+from marketsim.experiments.sweep.cluster import cluster_workers
+from marketsim.experiments.sweep.execution import run_sweep
+from marketsim.experiments.sweep.results import Sweep, open_sweep
+from marketsim.experiments.sweep.verification import sweep_faults
+from marketsim.experiments.sweep.workers import local_workers
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.study import Study, load_study
 
 if TYPE_CHECKING:
-    from marketsim.experiments.simulation_results import Simulation
+    from marketsim.experiments.simulation.results import Simulation
 
 Source = str | Path | Mapping[str, Any] | Study
 Settings = Mapping[str, Any] | Sequence[str]
@@ -88,17 +89,17 @@ def simulate(
     progress: bool | Progress = False,
 ) -> "Simulation":
     """Let the agents trade for `days` days, on outcomes that they have not seen."""
-    from marketsim.experiments import simulation
+    from marketsim.experiments.simulation import execution
 
     study, shown = load_study(study, designs=designs, settings=settings), _progress(progress)
-    return simulation.simulate(study, days, None if out is None else Path(out), shown, _reporters(report, shown))
+    return execution.simulate(study, days, None if out is None else Path(out), shown, _reporters(report, shown))
 
 
 def open_results(folder: str | Path) -> "Run | Sweep | Simulation":
     """The run, sweep or simulation that a folder holds."""
     kind = read_manifest(Path(folder))["kind"]
     if kind == "simulation":
-        from marketsim.experiments.simulation import open_simulation
+        from marketsim.experiments.simulation.results import open_simulation
 
         return open_simulation(Path(folder))
     return open_sweep(folder) if kind == "sweep" else open_run(folder)
@@ -153,7 +154,7 @@ def _faults(results: "Run | Sweep | Simulation", folder: Path, progress: Progres
     elif isinstance(results, Sweep):
         yield from sweep_faults(results, progress)
     else:
-        from marketsim.experiments.simulation import verify_simulation
+        from marketsim.experiments.simulation.verification import verify_simulation
 
         with progress.task("Verifying"):
             yield from verify_simulation(folder)

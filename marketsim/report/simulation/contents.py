@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from marketsim.experiments.simulation_results import Simulation
+from marketsim.experiments.simulation.results import Simulation
 from marketsim.report.assumptions import assumptions, provenance, size_of
 from marketsim.report.charts.bars import Bars, bar_panels
 from marketsim.report.charts.curves import Curve, Plot, curve_panels, duration_curves

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from marketsim.experiments.simulation_results import Simulation
+from marketsim.experiments.simulation.results import Simulation
 from marketsim.report.document import Column, Digest, Sheet, text_column
 from marketsim.report.simulation.findings import findings
 from marketsim.report.simulation.view import DAILY, View

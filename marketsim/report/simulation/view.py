@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from marketsim.experiments.simulation_results import Simulation
+from marketsim.experiments.simulation.results import Simulation
 from marketsim.inputs.simulation_section import EQUILIBRIUM
 from marketsim.market.arrays import Array
 from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO

@@ -15,10 +15,10 @@ from marketsim.agents.daily.tape import Tape
 from marketsim.agents.result import SOLVED
 from marketsim.clearing.threads import one_blas_thread
 from marketsim.experiments.errors import DamageError
-from marketsim.experiments.simulation_files import write_tables
-from marketsim.experiments.simulation_record import RECORD, Record
-from marketsim.experiments.simulation_results import COLUMNS, TEXTS, WHOLE_NUMBERS, open_simulation, read_table
-from marketsim.experiments.simulation_tracks import Programme, Track
+from marketsim.experiments.simulation.files import write_tables
+from marketsim.experiments.simulation.record import RECORD, Record
+from marketsim.experiments.simulation.results import COLUMNS, TEXTS, WHOLE_NUMBERS, open_simulation, read_table
+from marketsim.experiments.simulation.tracks import Programme, Track
 from marketsim.market.market import Market
 
 _ROWS_AT_ONCE = 50_000

@@ -17,20 +17,17 @@ from marketsim.agents.daily.tape import Tape
 from marketsim.clearing.solve import prepare
 from marketsim.clearing.threads import one_blas_thread
 from marketsim.experiments.errors import ResultsError
-from marketsim.experiments.folders import claim, staged
-from marketsim.experiments.manifest import Manifest, new_manifest, write_manifest
 from marketsim.experiments.progress import Progress
-from marketsim.experiments.runs import Finisher
-from marketsim.experiments.simulation_behaviours import Cast, located
-from marketsim.experiments.simulation_files import write_tables
-from marketsim.experiments.simulation_record import RECORD, Record
-from marketsim.experiments.simulation_results import Simulation, open_simulation
-from marketsim.experiments.simulation_tracks import Programme, Track
-from marketsim.experiments.simulation_verification import verify_simulation
+from marketsim.experiments.simulation.behaviours import Cast, located
+from marketsim.experiments.simulation.files import write_tables
+from marketsim.experiments.simulation.record import RECORD, Record
+from marketsim.experiments.simulation.results import Simulation
+from marketsim.experiments.simulation.tracks import Programme, Track
+from marketsim.experiments.storage.folders import claim, staged
+from marketsim.experiments.storage.manifest import Manifest, new_manifest, write_manifest
+from marketsim.experiments.storage.results import Finisher
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.study import Study
-
-__all__ = ["Simulation", "open_simulation", "simulate", "verify_simulation"]
 
 UNFINISHED = ".marketsim-partial-days"
 _SOURCES = {"scenarios": "table", "distributions": "distributions", "history": "history"}

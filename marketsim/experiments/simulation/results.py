@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from marketsim.experiments.errors import DamageError
-from marketsim.experiments.manifest import MANIFEST, Manifest, read_manifest
-from marketsim.experiments.results import Results
-from marketsim.experiments.sheets import unguard
+from marketsim.experiments.storage.manifest import MANIFEST, Manifest, read_manifest
+from marketsim.experiments.storage.results import Results
+from marketsim.experiments.storage.sheets import unguard
 
 if TYPE_CHECKING:
     from pandas import DataFrame

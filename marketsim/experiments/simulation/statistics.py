@@ -10,9 +10,9 @@ import numpy as np
 
 from marketsim.agents.daily.accounting import ACCOUNT_FIGURES, DAY_FIGURES, DAY_TEXTS
 from marketsim.agents.result import INFEASIBLE, NOT_CONVERGED, SOLVED
-from marketsim.experiments.estimates import count, interval, known, mean, risk_adjusted, tail_mean
-from marketsim.experiments.simulation_record import Record
-from marketsim.experiments.simulation_tracks import Programme, Track
+from marketsim.experiments.simulation.estimates import count, interval, known, mean, risk_adjusted, tail_mean
+from marketsim.experiments.simulation.record import Record
+from marketsim.experiments.simulation.tracks import Programme, Track
 from marketsim.inputs.simulation_section import EQUILIBRIUM
 from marketsim.market.arrays import Array
 from marketsim.market.market import CONSUMERS, ISO

@@ -9,7 +9,7 @@ import numpy as np
 
 from marketsim.agents.daily.accounting import Entries
 from marketsim.experiments.errors import DamageError
-from marketsim.experiments.simulation_tracks import Programme, Track
+from marketsim.experiments.simulation.tracks import Programme, Track
 from marketsim.market.arrays import Array
 
 RECORD = "record"

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from marketsim.agents.daily.accounting import ACCOUNT_FIGURES, DAY_FIGURES, DAY_TEXTS, Entries
-from marketsim.experiments.sheets import lines, text_line
-from marketsim.experiments.simulation_record import Record
-from marketsim.experiments.simulation_results import COLUMNS, TEXTS, WHOLE_NUMBERS
-from marketsim.experiments.simulation_statistics import Statistics
+from marketsim.experiments.simulation.record import Record
+from marketsim.experiments.simulation.results import COLUMNS, TEXTS, WHOLE_NUMBERS
+from marketsim.experiments.simulation.statistics import Statistics
+from marketsim.experiments.storage.sheets import lines, text_line
 from marketsim.market.table import Table
 
 Columns = Mapping[str, Any]
