@@ -45,7 +45,18 @@ class WarmDispatch:
         duals = self._central(segments, levels, duals, flows[self._lines])
         line_prices = np.zeros(len(flows))
         line_prices[self._lines] = -duals[self._islands :]
-        return levels, duals @ self._factors, line_prices
+        prices = duals @ self._factors
+        return self._shared(segments, levels, prices), prices, line_prices
+
+    def _shared(self, segments: Segments, levels: Array, prices: Array) -> Array:
+        """Marginal offers at one bus share in proportion to their lengths, so that identical units fare alike."""
+        pieces = len(self._layout.unit)
+        bus, cost = self._layout.bus[:pieces], segments.cost[:pieces]
+        flat = (segments.curvature[:pieces] == 0) & (segments.length[:pieces] > 0)
+        marginal = np.flatnonzero(flat & (np.abs(cost - prices[bus]) <= 1e-12 * (1 + np.abs(cost))))
+        used, offered = (np.bincount(bus[marginal], mw[marginal])[bus[marginal]] for mw in (levels, segments.length))
+        levels[marginal] = segments.length[marginal] * (used / offered)
+        return levels
 
     def _set_columns(self, segments: Segments) -> None:
         count = len(self._columns)
