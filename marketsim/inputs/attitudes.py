@@ -48,16 +48,18 @@ class Tail(Section):
 class Attitude(Section):
     """An attitude to risk, in one of its forms, under the scenario probabilities or the agent's own `beliefs`."""
 
-    cvar_weight: Share | None = Field(None, description="The weight on the mean of the worst outcomes.")
-    tail_probability: Annotated[Share, Field(gt=0)] = Field(DEFAULT_TAIL, description="The share that are the worst.")
-    mixture: tuple[Tail, ...] = Field((), description="Several CVaRs. What weight is left goes to the mean.")
-    kappa: NonNegative | None = Field(None, description="Kusuoka's κ, with `beta`.")
-    beta: Shares = Field((), description="One tail share, or several.")
-    weights: Shares = Field((), description="The probability of each `beta`. Default: equal.")
+    cvar_weight: Share | None = Field(default=None, description="The weight on the mean of the worst outcomes.")
+    tail_probability: Annotated[Share, Field(gt=0)] = Field(
+        default=DEFAULT_TAIL, description="The share that are the worst."
+    )
+    mixture: tuple[Tail, ...] = Field(default=(), description="Several CVaRs. What weight is left goes to the mean.")
+    kappa: NonNegative | None = Field(default=None, description="Kusuoka's κ, with `beta`.")
+    beta: Shares = Field(default=(), description="One tail share, or several.")
+    weights: Shares = Field(default=(), description="The probability of each `beta`. Default: equal.")
     worst_case: bool = False
-    measures: tuple[Measure, ...] = Field((), description="The extreme measures of a polyhedral risk set.")
-    semideviation: Share | None = Field(None, description="The weight on the lower semideviation.")
-    beliefs: Measure | None = Field(None, description="Probabilities, or the scenario table's column of them.")
+    measures: tuple[Measure, ...] = Field(default=(), description="The extreme measures of a polyhedral risk set.")
+    semideviation: Share | None = Field(default=None, description="The weight on the lower semideviation.")
+    beliefs: Measure | None = Field(default=None, description="Probabilities, or the scenario table's column of them.")
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
@@ -125,7 +127,9 @@ class RiskSection(Section):
     """The agents' attitudes to risk."""
 
     default: AnyAttitude = None
-    agents: dict[Name, AnyAttitude] = Field({}, description="By owner, `consumers` or `iso`, or a pattern of them.")
+    agents: dict[Name, AnyAttitude] = Field(
+        default={}, description="By owner, `consumers` or `iso`, or a pattern of them."
+    )
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ def _section(title: str, texts: Iterable[str]) -> list[str]:
     return [("" if index else title).ljust(_MARGIN) + line for index, line in enumerate(lines)]
 
 
-def _mw(value: float) -> str:
+def _mw(value: float | Array) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 

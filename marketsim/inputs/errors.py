@@ -1,6 +1,7 @@
 """Faults in a study, each with its place."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -63,7 +64,9 @@ def counted(number: int, noun: str) -> str:
 
 def near_miss(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     folded = {option.casefold(): option for option in known}
-    matches = difflib.get_close_matches(name[:200].casefold(), folded, n=1, cutoff=cutoff)
+    matches = difflib.get_close_matches(
+        unicodedata.normalize("NFKC", name[:200]).casefold(), folded, n=1, cutoff=cutoff
+    )
     return folded[matches[0]] if matches else None
 
 

@@ -49,6 +49,7 @@ def decode(data: bytes, place: Place, warn: Callable[[str], None], encoding: str
     except UnicodeError:
         if marked:
             raise place.error(f"the file is not valid {marked}. Save it again as UTF-8.") from None
+        _refuse_mixture(data, place)
         text = _as_western(data, place, warn)
     if "\0" in text:
         raise place.error("this is not a text file. Save it as UTF-8 text.")
@@ -60,6 +61,13 @@ def _unmarked_utf16(data: bytes) -> str | None:
     if start[1::2].count(0) > len(start) / 4:
         return "utf-16-le"
     return "utf-16-be" if start[::2].count(0) > len(start) / 4 else None
+
+
+def _refuse_mixture(data: bytes, place: Place) -> None:
+    text = data.decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) >= text.count("\ufffd") or re.search(rb"\xc3[\xa0-\xbf]", data):
+        line = text.count("\n", 0, text.find("\ufffd")) + 1
+        raise place.on_line(line).error("this line is not UTF-8, though others are. Type its accented letters again.")
 
 
 def _as_western(data: bytes, place: Place, warn: Callable[[str], None]) -> str:

@@ -17,13 +17,15 @@ class MandatedHedge(Section):
 
     name: Name | None = None
     kind: Literal["forward", "call", "put", "ppa"] = "forward"
-    bus: Bus | None = Field(None, description="Default: the only bus, or the bus of a PPA's unit.")
+    bus: Bus | None = Field(default=None, description="Default: the only bus, or the bus of a PPA's unit.")
     strike: Number = 0.0
-    unit: Name | None = Field(None, description="The renewable whose availability is a PPA's volume.")
+    unit: Name | None = Field(default=None, description="The renewable whose availability is a PPA's volume.")
     buyer: Name = CONSUMERS
-    sellers: Names = Field((), description="Default: a PPA unit's owner, or the owners of all but renewables.")
-    mw: NonNegative | None = Field(None, description="The MW bought, which sellers share by their capacity.")
-    share: Factor | None = Field(None, description="In place of mw: a share of mean demand, or of a PPA's unit.")
+    sellers: Names = Field(default=(), description="Default: a PPA unit's owner, or the owners of all but renewables.")
+    mw: NonNegative | None = Field(default=None, description="The MW bought, which sellers share by their capacity.")
+    share: Factor | None = Field(
+        default=None, description="In place of mw: a share of mean demand, or of a PPA's unit."
+    )
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -39,16 +41,18 @@ class MandatedHedge(Section):
 class PolicySection(Section):
     """Levers that change the market. They apply to the system's tables, which stay as they are."""
 
-    carbon_price: Number = Field(0.0, description="$ a tonne, on each unit's emission_rate.")
-    renewable_subsidy: Number = Field(0.0, description="$ for each MWh that a renewable produces.")
-    precommitment_payment: Number = Field(0.0, description="$ for each MW precommitted.")
-    renewable_scale: Factor = Field(1.0, description="Multiplies renewables' capacity and available MW.")
-    forecast_error_scale: Factor = Field(1.0, description="Multiplies each scenario's distance from the mean.")
-    demand_scale: Factor = Field(1.0, description="Multiplies every load.")
-    deviation_cost_scale: Factor = Field(1.0, description="Multiplies up_cost and down_cost.")
-    price_cap: Number | None = Field(None, description="Replaces market.price_cap.")
-    line_upgrades: dict[Name, Amount] = Field({}, description="By line, link or pattern: MW, or a percentage, added.")
-    retire: Names = Field((), description="Units to take out: names, patterns or types.")
+    carbon_price: Number = Field(default=0.0, description="$ a tonne, on each unit's emission_rate.")
+    renewable_subsidy: Number = Field(default=0.0, description="$ for each MWh that a renewable produces.")
+    precommitment_payment: Number = Field(default=0.0, description="$ for each MW precommitted.")
+    renewable_scale: Factor = Field(default=1.0, description="Multiplies renewables' capacity and available MW.")
+    forecast_error_scale: Factor = Field(default=1.0, description="Multiplies each scenario's distance from the mean.")
+    demand_scale: Factor = Field(default=1.0, description="Multiplies every load.")
+    deviation_cost_scale: Factor = Field(default=1.0, description="Multiplies up_cost and down_cost.")
+    price_cap: Number | None = Field(default=None, description="Replaces market.price_cap.")
+    line_upgrades: dict[Name, Amount] = Field(
+        default={}, description="By line, link or pattern: MW, or a percentage, added."
+    )
+    retire: Names = Field(default=(), description="Units to take out: names, patterns or types.")
     mandated_hedges: tuple[MandatedHedge, ...] = ()
 
     def retired(self, system: System) -> set[str]:

@@ -64,6 +64,8 @@ def _sheet_records(reader: Reader, sheet: Sheet, complete: bool) -> list[Record]
         texts.setdefault("name", index)
     if "name" not in texts and sheet.rows:
         raise sheet.place.error("the table has no column 'name'.")
+    if not sheet.rows:
+        reader.warnings.append(sheet.place.fault("the table has no rows."))
     figures = [name for name in sheet.columns if name not in _TEXT_COLUMNS]
     numbers = sheet.numbers(reader, figures, percent=("reactance", "efficiency")).tolist()
     records = []

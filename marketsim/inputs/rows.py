@@ -43,23 +43,27 @@ class UnitRow(Row):
     """A generator, or a price-responsive load."""
 
     bus: Bus = MAIN_BUS
-    owner: Name | None = Field(None, description="The agent that bears its profit. Default: the unit itself.")
-    type: Name | None = Field(None, description="Free text, such as a fuel, for `unit_defaults` and reports.")
+    owner: Name | None = Field(default=None, description="The agent that bears its profit. Default: the unit itself.")
+    type: Name | None = Field(default=None, description="Free text, such as a fuel, for `unit_defaults` and reports.")
     capacity: Number = Field(description="MW.")
-    min_output: Number = Field(0.0, description="MW. Negative for a price-responsive load.")
-    cost: Number = Field(0.0, description="$/MWh.")
-    quadratic_cost: NonNegative = Field(0.0, description="$/MW²h.")
-    cost_steps: CostSteps = Field((), description="Pairs of MW and the rise in marginal cost above that output.")
-    fixed_cost: Number = Field(0.0, description="$/h at any output.")
-    up_cost: NonNegative = Field(0.0, description="$/MWh above the precommitment, on top of the energy cost.")
-    down_cost: NonNegative = Field(0.0, description="$/MWh below the precommitment.")
-    max_up: Limit = Field(math.inf, description="MW above the precommitment.")
-    max_down: Limit = Field(math.inf, description="MW below the precommitment.")
-    reserve_up_cost: NonNegative = Field(0.0, description="$/MW of upward reserve.")
-    reserve_down_cost: NonNegative = Field(0.0, description="$/MW of downward reserve.")
-    reserve_limit: Limit = Field(math.inf, description="MW of reserve in each direction.")
-    emission_rate: Number = Field(0.0, description="Tonnes of CO₂ a MWh.")
-    renewable: bool = Field(False, description="True also for every unit whose available MW is given by scenario.")
+    min_output: Number = Field(default=0.0, description="MW. Negative for a price-responsive load.")
+    cost: Number = Field(default=0.0, description="$/MWh.")
+    quadratic_cost: NonNegative = Field(default=0.0, description="$/MW²h.")
+    cost_steps: CostSteps = Field(
+        default=(), description="Pairs of MW and the rise in marginal cost above that output."
+    )
+    fixed_cost: Number = Field(default=0.0, description="$/h at any output.")
+    up_cost: NonNegative = Field(default=0.0, description="$/MWh above the precommitment, on top of the energy cost.")
+    down_cost: NonNegative = Field(default=0.0, description="$/MWh below the precommitment.")
+    max_up: Limit = Field(default=math.inf, description="MW above the precommitment.")
+    max_down: Limit = Field(default=math.inf, description="MW below the precommitment.")
+    reserve_up_cost: NonNegative = Field(default=0.0, description="$/MW of upward reserve.")
+    reserve_down_cost: NonNegative = Field(default=0.0, description="$/MW of downward reserve.")
+    reserve_limit: Limit = Field(default=math.inf, description="MW of reserve in each direction.")
+    emission_rate: Number = Field(default=0.0, description="Tonnes of CO₂ a MWh.")
+    renewable: bool = Field(
+        default=False, description="True also for every unit whose available MW is given by scenario."
+    )
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
@@ -89,15 +93,17 @@ class LoadRow(Row):
     """Demand that does not respond to price."""
 
     bus: Bus = MAIN_BUS
-    demand: Number = Field(0.0, description="MW. Negative for a fixed injection.")
-    zone: Name | None = Field(None, description="A zone's demand is shared among its loads in proportion to theirs.")
+    demand: Number = Field(default=0.0, description="MW. Negative for a fixed injection.")
+    zone: Name | None = Field(
+        default=None, description="A zone's demand is shared among its loads in proportion to theirs."
+    )
 
 
 class BranchRow(Row):
     source: Bus = Field(alias="from")
     target: Bus = Field(alias="to")
-    limit: Limit = Field(math.inf, description="MW in either direction.")
-    min_flow: Bound = Field(-math.inf, description="A further bound on the MW sent from `from` to `to`.")
+    limit: Limit = Field(default=math.inf, description="MW in either direction.")
+    min_flow: Bound = Field(default=-math.inf, description="A further bound on the MW sent from `from` to `to`.")
     max_flow: Bound = math.inf
 
     @model_validator(mode="after")
@@ -117,9 +123,11 @@ class LineRow(BranchRow):
     """An AC line or a transformer."""
 
     reactance: Fraction = Field(description="Per unit on 100 MVA. Without phase shifts any common unit will do.")
-    phase_shift: Number = Field(0.0, description="Degrees. A positive shift lowers the flow from `from` to `to`.")
-    emergency_limit: Limit | None = Field(None, description="MW after an outage and redispatch.")
-    drastic_limit: Limit | None = Field(None, description="MW just after an outage.")
+    phase_shift: Number = Field(
+        default=0.0, description="Degrees. A positive shift lowers the flow from `from` to `to`."
+    )
+    emergency_limit: Limit | None = Field(default=None, description="MW after an outage and redispatch.")
+    drastic_limit: Limit | None = Field(default=None, description="MW just after an outage.")
 
     @model_validator(mode="after")
     def _has_a_reactance(self) -> Self:
@@ -131,8 +139,8 @@ class LineRow(BranchRow):
 class LinkRow(BranchRow):
     """A DC line, whose flow the ISO chooses."""
 
-    efficiency: Fraction = Field(1.0, gt=0, description="MW delivered at `to` for each MW taken at `from`.")
-    cost: Number = Field(0.0, description="$ for each MWh taken at `from`.")
+    efficiency: Fraction = Field(default=1.0, gt=0, description="MW delivered at `to` for each MW taken at `from`.")
+    cost: Number = Field(default=0.0, description="$ for each MWh taken at `from`.")
 
 
 TABLES: dict[str, type[Row]] = {

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from marketsim.inputs.assembly import Parts
+from marketsim.inputs.formulas import guard
 from marketsim.inputs.rows import Row
 from marketsim.inputs.system import System
-from marketsim.inputs.tables.cells import guarded
 from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, Series
 from marketsim.inputs.uncertainty.sources import Uncertainty
 from marketsim.inputs.yaml_text import dump_yaml
@@ -67,7 +67,7 @@ def _csv(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for row in (header, *rows):
-        writer.writerow([guarded(cell) if isinstance(cell, str) else cell for cell in row])
+        writer.writerow([guard(cell) if isinstance(cell, str) else cell for cell in row])
     return text.getvalue()
 
 

@@ -8,6 +8,7 @@ from marketsim.inputs.errors import Place, near_miss, quoted, some, unknown
 from marketsim.inputs.reader import Reader
 from marketsim.inputs.records import Record
 from marketsim.inputs.rows import MAIN_BUS
+from marketsim.inputs.tables.sheet import fold
 from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
 
 Rows = Mapping[str, list[tuple[Any, Record]]]
@@ -27,14 +28,22 @@ def check_names(reader: Reader, rows: Rows) -> None:
             reader.fault(record.place_of("zone"), f"zone {quoted(load.zone)} has a unit's or load's name. Rename it.")
     for unit, record in rows["units"]:
         _check_owner(reader, unit, record)
+    _warn_of_look_alikes(reader, [(unit.owner, record) for unit, record in rows["units"] if unit.owner])
+
+
+def _warn_of_look_alikes(reader: Reader, owners: list[tuple[str, Record]]) -> None:
+    spellings = {agent: agent for agent in (CONSUMERS, ISO)}
+    for owner, record in dict(owners).items():
+        first = spellings.setdefault(fold(owner).strip("._"), owner)
+        if first != owner:
+            message = f"{quoted(owner)} and {quoted(first)} are two agents. If they are one, spell them alike."
+            reader.warnings.append(record.place_of("owner").fault(message))
 
 
 def _check_owner(reader: Reader, unit: Any, record: Record) -> None:
     place = record.place_of("owner" if unit.owner else "name")
     if unit.agent in _NOT_AGENTS and (unit.owner or unit.name not in _RESULT_COLUMNS):
         reader.fault(place, f"an owner cannot be called {quoted(unit.agent)}, which is a column of the results.")
-    elif unit.agent not in (CONSUMERS, ISO) and unit.agent.lower() in (CONSUMERS, ISO):
-        reader.warnings.append(place.fault(f"owner '{unit.agent}' is not the agent '{unit.agent.lower()}'."))
 
 
 def _check_shared_columns(reader: Reader, rows: list[tuple[Any, Record]], reserved: tuple[str, ...], kind: str) -> None:

@@ -14,6 +14,11 @@ KeyPath = tuple[str | int, ...]
 _INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,17})\Z")
 _FLOAT = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|\.(inf|Inf|INF))\Z")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_REMEDIES = {
+    "\t": "Indent with spaces, not tabs.",
+    "\xa0": "Replace the no-break space with a plain one.",
+    "```": "Remove the code fence.",
+}
 _TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq")}
 
 
@@ -36,9 +41,11 @@ def parse_yaml(text: str, place: Place) -> tuple[Any, dict[KeyPath, int]]:
 
 def _syntax_error(error: yaml.MarkedYAMLError, text: str, place: Place) -> StudyError:
     line = error.problem_mark.line if error.problem_mark else 0
-    start = f" ({error.context} that starts on line {error.context_mark.line + 1})" if error.context_mark else ""
-    tabs = "\t" in "".join(text.split("\n")[line : line + 1])
-    remedy = "Indent with spaces, not tabs." if tabs else "Check indentation and brackets, and quote text with * or :."
+    opening = error.context_mark
+    start = f" ({error.context} that starts on line {opening.line + 1})" if opening else ""
+    near = "".join(text.split("\n")[max(line - 1, 0) : line + 1])
+    remedies = (remedy for culprit, remedy in _REMEDIES.items() if culprit in near)
+    remedy = next(remedies, "Check indentation and brackets, and quote text with * or :.")
     return place.on_line(line + 1).error(f"not valid YAML: {error.problem}{start}. {remedy}")
 
 

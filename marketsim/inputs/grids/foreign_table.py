@@ -32,7 +32,7 @@ def read_foreign_sheet(reader: Reader, path: Path, named_at: Place, expected: Se
     if not expected and cells.skipped:
         cells = cells._replace(lines=[*cells.skipped, *cells.lines], skipped=[])
     others = [header for header in cells.lines[0][1] if header and not known.find(header)]
-    return sheet_of(reader, cells, options, Columns([*expected, *others]), totals=False)
+    return sheet_of(reader, cells, options, Columns([*expected, *others]))
 
 
 def foreign_rows(reader: Reader, sheet: Sheet, defaults: Mapping[str, Any]) -> Iterator[tuple[Row, Place]]:

@@ -217,7 +217,7 @@ class _Script:
 
 
 def _rectangular(rows: list[list[float]], lines: list[int]) -> Array:
-    """Cost rows of several lengths are common in hand-made files, and say their own length. No other table may differ."""
+    """Cost rows say their own length, so they may differ in it. No other table's rows may."""
     widths = [len(row) for row in rows]
     if len(set(widths)) <= 1:
         return np.array(rows, dtype=float).reshape(len(rows), max(widths, default=0))

@@ -262,7 +262,7 @@ class _Importer:
             rows = values.tolist() if isinstance(values := fields.get(table), np.ndarray) and values.size else []
             active = [f"{table} row {n}" for n, row in enumerate(rows, 1) if row[-1] and self.in_service.get(row[0])]
             leave_out(self.reader, ignore, kind, what, active, place)
-        custom = [name for name in ("A", "N") if name in fields and getattr(fields[name], "size", 1)]
+        custom = [name for name in ("A", "N") if name in fields and np.size(fields[name]) > 0]
         leave_out(self.reader, ignore, "constraints", "user-defined constraints and costs", custom, place)
         unused = [name.partition(".")[0] for name in fields if name not in (*USED_FIELDS, *_LABEL_FIELDS)]
         if unused := [name for name in dict.fromkeys(unused) if not name.isupper()]:

@@ -2,19 +2,19 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from marketsim.inputs import limits
-from marketsim.inputs.errors import Place, StudyError, missing_extra
+from marketsim.inputs.errors import Place, StudyError, missing_extra, unknown
 from marketsim.inputs.files import read_bytes
 from marketsim.inputs.grids.foreign_table import first_column, read_foreign_sheet, sheet_numbers
 from marketsim.inputs.reader import Reader
 from marketsim.inputs.tables.options import TableFile
-from marketsim.inputs.tables.sheet import Sheet
+from marketsim.inputs.tables.sheet import Sheet, fold
 from marketsim.market.arrays import Array
 
 COMPONENTS = ["buses", "lines", "transformers", "links", "generators", "loads", "carriers", "shunt_impedances"]
@@ -41,8 +41,6 @@ def read_network(reader: Reader, path: Path, named_at: Place) -> NetworkFiles:
     files = _read_folder(reader, path, named_at) if os.path.isdir(path) else _read_netcdf(path, named_at)
     if "buses" not in files.tables:
         raise named_at.error(f"'{path}' is not a PyPSA network: it has no buses.")
-    for sheet in files.tables.values():
-        sheet.columns["name"] = first_column(sheet)
     return files
 
 
@@ -52,21 +50,32 @@ def _read_folder(reader: Reader, folder: Path, named_at: Place) -> NetworkFiles:
         sheet = read_foreign_sheet(reader, folder / "snapshots.csv", named_at)
         files.snapshots = sheet.columns.get("snapshot") or sheet.columns.get("timestep") or first_column(sheet)
         files.weighted = "objective" in sheet.columns and bool((sheet_numbers(reader, sheet, ["objective"]) != 1).any())
-    for path in sorted(folder.glob("*.csv")):
-        component, _, attribute = path.stem.partition("-")
-        if component in COMPONENTS and not attribute:
-            files.tables[component] = read_foreign_sheet(reader, path, named_at, _KEY_COLUMNS)
-        elif component in COMPONENTS and attribute in _INPUT_SERIES:
-            files.series[component, attribute] = _csv_series(reader, read_foreign_sheet(reader, path, named_at), files)
-        elif component in COMPONENTS and attribute.endswith(("-pw", "piecewise")):
-            files.piecewise.append(path.name)
+    for component in COMPONENTS:
+        if (folder / f"{component}.csv").is_file():
+            sheet = read_foreign_sheet(reader, folder / f"{component}.csv", named_at, _KEY_COLUMNS)
+            columns = {fold(key): cells for key, cells in sheet.columns.items()} | {"name": first_column(sheet)}
+            files.tables[component] = replace(sheet, columns=columns)
+            _read_series(reader, folder, component, files)
     return files
+
+
+def _read_series(reader: Reader, folder: Path, component: str, files: NetworkFiles) -> None:
+    names = dict.fromkeys(files.tables[component].columns["name"])
+    for path in sorted(folder.glob(f"{component}-*.csv")):
+        attribute = path.stem.partition("-")[2]
+        if attribute in _INPUT_SERIES:
+            sheet = read_foreign_sheet(reader, path, files.place, list(names))
+            for stranger in [name for name in sheet.columns if name not in names][1:]:
+                reader.fault(sheet.place, unknown(f"entry of {component}.csv", stranger, names))
+            files.series[component, attribute] = _csv_series(reader, sheet, files)
+        elif attribute.endswith(("-pw", "piecewise")):
+            files.piecewise.append(path.name)
 
 
 def _csv_series(reader: Reader, sheet: Sheet, files: NetworkFiles) -> dict[str, Array]:
     """Rows are matched to snapshots by their labels if they have them, and by position otherwise."""
-    index, *names = sheet.columns
-    labels, values = sheet.columns[index], sheet_numbers(reader, sheet, names)
+    index, *names = list(sheet.columns) or [""]
+    labels, values = sheet.columns.get(index, ()), sheet_numbers(reader, sheet, names)
     rows = {label: row for row, label in enumerate(labels)}
     if rows.keys() >= set(files.snapshots) and any(label != str(row) for label, row in rows.items()):
         values = values[[rows[snapshot] for snapshot in files.snapshots]]

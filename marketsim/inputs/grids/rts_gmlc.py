@@ -73,10 +73,10 @@ def _rows(reader: Reader, path: Path, defaults: Mapping[str, Any]) -> Iterator[t
 
 def _add_network(reader: Reader, folder: Path, grid: Grid) -> None:
     for row, place in _rows(reader, folder / "bus.csv", _BUS):
-        bus = row["Bus ID"]
+        bus, area = (row[key].removesuffix(".0") for key in ("Bus ID", "Area"))
         grid.add("buses", place, name=bus)
         if demand := row["MW Load"] + row["MW Shunt G"]:
-            grid.add("loads", place, name=f"load_{bus}", bus=bus, demand=demand, zone=f"area_{row['Area']}")
+            grid.add("loads", place, name=f"load_{bus}", bus=bus, demand=demand, zone=f"area_{area}")
     for row, place in _rows(reader, folder / "branch.csv", _BRANCH):
         ratings = {"limit": "Cont Rating", "emergency_limit": "LTE Rating", "drastic_limit": "STE Rating"}
         limits = {key: row[column] or None for key, column in ratings.items()}
@@ -105,7 +105,7 @@ def _costs(row: Row) -> dict[str, Any]:
     """Heat rates are in BTU a kWh: the average up to the first output, and incremental from there on."""
     fuel = [(0.0, 0.0)]
     for index in range(_SEGMENTS):
-        output, rate = row["PMax MW"] * row[f"Output_pct_{index}"], row.get(f"HR_incr_{index}", row["HR_avg_0"])
+        output, rate = row["PMax MW"] * row[f"Output_pct_{index}"], row[f"HR_incr_{index}" if index else "HR_avg_0"]
         if output > fuel[-1][0] and not math.isnan(rate):
             fuel.append((output, fuel[-1][1] + rate / 1000 * (output - fuel[-1][0])))
     if len(fuel) == 1:
@@ -147,7 +147,7 @@ def _hourly(reader: Reader, path: Path, named_at: Place, names: dict[str, str]) 
 def _times(calendar: Array, place: Place) -> Array:
     valid = ((calendar >= 1) & (calendar <= [[9999], [12], [31], [1440]])).all(axis=0)
     if not valid.size or not valid.all():
-        raise place.on_line(int(np.argmin([*valid, False])) + 2).error("needs a Year, Month, Day and Period.")
+        raise place.on_line(int(np.append(valid, False).argmin()) + 2).error("needs a Year, Month, Day and Period.")
     year, month, day, period = calendar.astype(int)
     dates = ((year - 1970) * 12 + month - 1).astype("datetime64[M]").astype("datetime64[D]") + (day - 1)
     return dates + ((period - 1) * 1440 // max(period.max(), 24)).astype("timedelta64[m]")

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 from marketsim.inputs import limits
 from marketsim.inputs.errors import Place, StudyError, some, unknown
 from marketsim.inputs.files import decode
+from marketsim.inputs.formulas import unguard
 from marketsim.inputs.tables.options import TableFile
 
 Line = tuple[int, list[str]]
 IsColumn = Callable[[str], bool]
 
 WORKBOOK = "xlsx"
-_FORMULA = re.compile(r"'*[-+=@]")
 _ROWS_SEARCHED = 40
 _MOST_CELLS = limits.DATA_BYTES // 10
 
@@ -38,7 +38,7 @@ def read_cells(data: bytes, options: TableFile, table: str, is_column: IsColumn,
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise place.error("this is an old (.xls) or encrypted workbook. Save it as .xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
-        lines, place = _workbook_lines(data, options.sheet, table, place)
+        lines, place = _workbook_lines(data, options.sheet, table, is_column, place)
         form = WORKBOOK
     else:
         text, form = _delimited(decode(data, place, warn, options.encoding), is_column)
@@ -74,18 +74,9 @@ def _score(text: str, delimiter: str, is_column: IsColumn) -> tuple[int, int]:
 def _split(text: str, delimiter: str, strict: bool) -> Iterator[Line]:
     rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
     for row in rows:
-        cells = [_unguarded(cell.strip()) if "'" in cell else cell.strip() for cell in row]
+        cells = [unguard(cell.strip()) if "'" in cell else cell.strip() for cell in row]
         if any(cells):
             yield rows.line_num, cells
-
-
-def guarded(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from running text as a formula. Reading takes it off again."""
-    return "'" + text if _FORMULA.match(text) else text
-
-
-def _unguarded(text: str) -> str:
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def _text_lines(text: str, delimiter: str, place: Place) -> list[Line]:
@@ -98,7 +89,9 @@ def _text_lines(text: str, delimiter: str, place: Place) -> list[Line]:
     return lines
 
 
-def _workbook_lines(data: bytes, sheet: str | None, table: str, place: Place) -> tuple[list[Line], Place]:
+def _workbook_lines(
+    data: bytes, sheet: str | None, table: str, is_column: IsColumn, place: Place
+) -> tuple[list[Line], Place]:
     import openpyxl
 
     try:
@@ -106,7 +99,7 @@ def _workbook_lines(data: bytes, sheet: str | None, table: str, place: Place) ->
             limits.check_bytes(sum(part.file_size for part in archive.infolist()), limits.DATA_BYTES, place)
             warnings.simplefilter("ignore")
             books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)]
-            name = _sheet_name(books[0], sheet, table, place)
+            name = _sheet_name(books[0], sheet, table, is_column, place)
             place = Place(f"{place.file}, sheet '{name}'")
             return list(_sheet_lines(books[0][name], books[1][name], place)), place
     except StudyError:
@@ -115,17 +108,24 @@ def _workbook_lines(data: bytes, sheet: str | None, table: str, place: Place) ->
         raise place.error(f"cannot read this as an xlsx workbook ({error}). Save it again as .xlsx or CSV.") from None
 
 
-def _sheet_name(book: Any, wanted: str | None, table: str, place: Place) -> str:
+def _sheet_name(book: Any, wanted: str | None, table: str, is_column: IsColumn, place: Place) -> str:
     names = {sheet.title.strip().casefold(): sheet.title for sheet in book.worksheets}
     if (wanted or table).casefold() in names:
         return names[(wanted or table).casefold()]
     if wanted:
         raise place.error(unknown("sheet", wanted, names.values()))
-    filled = [sheet.title for sheet in book.worksheets if any(map(any, islice(sheet.values, _ROWS_SEARCHED)))]
-    if len(filled) > 1:
-        example = f"{{file: {place.file}, sheet: {filled[0]}}}"
-        raise place.error(f"the workbook has several sheets ({some(filled)}). Name one, as in {example}.")
-    return filled[0] if filled else book.worksheets[0].title
+    fitting = [sheet.title for sheet in book.worksheets if _has_columns(sheet, is_column)]
+    if len(fitting) > 1:
+        example = f"{{file: {place.file}, sheet: {fitting[0]}}}"
+        raise place.error(f"several sheets could be this table ({some(fitting)}). Name one, as in {example}.")
+    return fitting[0] if fitting else book.worksheets[0].title
+
+
+def _has_columns(sheet: Any, is_column: IsColumn) -> bool:
+    sheet.reset_dimensions()
+    return any(
+        cell is not None and is_column(str(cell)) for row in islice(sheet.values, _ROWS_SEARCHED) for cell in row
+    )
 
 
 def _sheet_lines(values: Any, formulas: Any, place: Place) -> Iterator[Line]:

@@ -10,6 +10,7 @@ from marketsim.inputs.fields import percentage
 _NOISE = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3} ?%?\Z")
 _UNLIMITED = {"inf": math.inf, "infinity": math.inf, "unlimited": math.inf, "∞": math.inf, "-inf": -math.inf}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 def _spelling(mark: str, grouping: str) -> re.Pattern[str]:
@@ -22,7 +23,7 @@ _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 def _bare(text: str) -> str:
     """Without a dollar sign, an accountant's brackets, or what spreadsheets add to keep a figure as text."""
-    text = text.translate(_NOISE).removeprefix("'")
+    text = text.translate(_NOISE).translate(_FULL_WIDTH).removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     return re.sub(r"\A([-+]?)\$ ?| ?\$\Z", r"\1", text).strip()

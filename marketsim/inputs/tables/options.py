@@ -11,12 +11,12 @@ class TableFile(Section):
     """A table's file, with whatever the file itself leaves ambiguous."""
 
     file: str
-    sheet: Name | None = Field(None, description="The sheet of an xlsx workbook.")
-    encoding: str | None = Field(None, description="A code page, such as cp1250.")
+    sheet: Name | None = Field(default=None, description="The sheet of an xlsx workbook.")
+    encoding: str | None = Field(default=None, description="A code page, such as cp1250.")
     decimal: Literal["point", "comma"] | None = None
     dates: Literal["day_first", "month_first"] | None = None
     ignore_columns: Names = ()
-    shares: bool = Field(False, description="Figures are shares of each unit's capacity or each load's demand.")
+    shares: bool = Field(default=False, description="Figures are shares of each unit's capacity or each load's demand.")
 
 
 # A table whose columns are named after units and loads.

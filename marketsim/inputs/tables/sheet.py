@@ -108,8 +108,7 @@ def table_file(reader: Reader, source: Any, path: KeyPath) -> TableFile:
     return options
 
 
-def sheet_of(reader: Reader, cells: Cells, options: TableFile, columns: Columns, totals: bool = True) -> Sheet:
-    """`totals` says whether a last row called "Total" is suspect."""
+def sheet_of(reader: Reader, cells: Cells, options: TableFile, columns: Columns) -> Sheet:
     (number, header), *body = cells.lines
     word = "row" if cells.form == WORKBOOK else "line"
     body = _data_lines(reader, header, body, cells)
@@ -118,8 +117,7 @@ def sheet_of(reader: Reader, cells: Cells, options: TableFile, columns: Columns,
     place = cells.place._replace(line=f"{word} {number}")
     named = _name_columns(reader, list(zip(header, table, strict=True)), columns, options, place)
     _warn_of_skipped_rows(reader, cells, header)
-    if totals:
-        _refuse_totals(reader, table, rows)
+    _refuse_totals(reader, table, rows)
     return Sheet(named, rows, place, options, "," if cells.form == ";" else ".")
 
 
@@ -127,7 +125,7 @@ def _data_lines(reader: Reader, header: list[str], body: list[Line], cells: Cell
     """Rows as wide as the header, without comments and repeated headers."""
     width, kept, short = len(header), [], []
     for number, texts in body:
-        if texts == header or (texts[0].startswith("#") and (len(texts) != width or not any(texts[1:]))):
+        if texts == header or _is_comment(texts, width) or (not kept and _holds_units(texts)):
             continue
         if width == 1 and cells.form == "," and len(texts) == 2 and texts[1].rstrip("% ").isdigit():
             texts = [",".join(texts)]  # one column needs no delimiter, so its decimal commas go unquoted
@@ -141,6 +139,16 @@ def _data_lines(reader: Reader, header: list[str], body: list[Line], cells: Cell
     if short:
         reader.warnings.append(cells.place.fault(f"cells missing at the end of line {some(short)} take the default."))
     return kept
+
+
+def _is_comment(texts: list[str], width: int) -> bool:
+    """A spreadsheet's #N/A, or a unit called #1, is none."""
+    return texts[0].startswith("# " if len(texts) == width else "#") and (len(texts) != width or not any(texts[1:]))
+
+
+def _holds_units(texts: list[str]) -> bool:
+    units = [text.strip("()[]").lower() for text in texts if text not in ("", "-")]
+    return bool(units) and all(_OUR_UNITS.match(f"({unit})") for unit in units)
 
 
 def _name_columns(

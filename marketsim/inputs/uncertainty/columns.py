@@ -36,10 +36,8 @@ class Quantities(dict[str, Quantity]):
     """By column name. Wider columns come first, so that a load's own column wins over its zone's."""
 
     def __init__(self, units: Sequence[UnitRow] = (), loads: Sequence[LoadRow] = ()) -> None:
-        self.defaults = Figures(
-            *(np.array([getattr(unit, key) for unit in units]) for key in ("capacity", *Figures._fields[1:4])),
-            np.array([load.demand for load in loads]),
-        )
+        of_units = [[getattr(unit, key) for unit in units] for key in ("capacity", *Figures._fields[1:4])]
+        self.defaults = Figures(*map(np.array, [*of_units, [load.demand for load in loads]]))
         zones: dict[str, list[int]] = {TOTAL_DEMAND: list(range(len(loads)))}
         for position, load in enumerate(loads):
             if load.zone:

@@ -110,7 +110,7 @@ class History:
 
     @cached_property
     def _complete(self) -> Array:
-        return ~np.isnan(self._errors).any(axis=1)
+        return np.isnan(self._errors).sum(axis=1) == 0
 
     @cached_property
     def _conditions(self) -> Array:

@@ -110,7 +110,9 @@ def _minutes(reader: Reader, sheet: Sheet) -> Array:
     first = int(hours.min() > 0)
     periods = max(int(hours.max()) + 1 - first, 24)
     if 1440 % periods:
-        raise sheet.rows[hours.argmax()].at("hour").error(f"a day cannot have {periods} periods. Give times in UTC.")
+        raise (
+            sheet.rows[int(hours.argmax())].at("hour").error(f"a day cannot have {periods} periods. Give times in UTC.")
+        )
     if first and hours.max() < 24:
         raise sheet.place.at("hour").error("no hour is 0 or 24, so it is unclear when hour 1 starts. Write 01:00.")
     return ((hours - first) * (1440 // periods)).astype("timedelta64[m]")

@@ -14,7 +14,7 @@ Amounts = Annotated[tuple[Amount, ...], *_ONE_OR_MANY]
 Numbers = Annotated[tuple[Number, ...], *_ONE_OR_MANY]
 Correlation = Annotated[Number, Field(ge=-1, le=1)]
 
-_PARAMETERS = {
+_PARAMETERS: dict[str, list[set[str]]] = {
     "normal": [{"std"}],
     "truncated_normal": [{"std"}],
     "beta": [{"alpha", "beta"}, {"std"}],
@@ -51,10 +51,12 @@ class Distribution(Section):
     """Each parameter is one value, or a list with one for each period."""
 
     kind: Literal["normal", "truncated_normal", "beta", "weibull", "uniform"]
-    mean: Amounts = Field((), description="MW, or a percentage of capacity or demand. Default: the profile's value.")
-    std: Amounts = Field((), description="MW, or a percentage of the mean.")
-    low: Amounts = Field((), description="Default: a unit's min_output, or 0.")
-    high: Amounts = Field((), description="Default: a unit's capacity.")
+    mean: Amounts = Field(
+        default=(), description="MW, or a percentage of capacity or demand. Default: the profile's value."
+    )
+    std: Amounts = Field(default=(), description="MW, or a percentage of the mean.")
+    low: Amounts = Field(default=(), description="Default: a unit's min_output, or 0.")
+    high: Amounts = Field(default=(), description="Default: a unit's capacity.")
     alpha: Numbers = ()
     beta: Numbers = ()
     shape: Numbers = ()
@@ -91,12 +93,14 @@ class CorrelatedGroup(Section):
 class HistorySection(Section):
     """Forecasts and actuals: one `file` with both, a table of each, or neither for an imported grid's own."""
 
-    file: FreeTable = Field(None, description="Columns: time, and NAME.forecast and NAME.actual.")
+    file: FreeTable = Field(default=None, description="Columns: time, and NAME.forecast and NAME.actual.")
     forecasts: FreeTable = None
     actuals: FreeTable = None
-    start: Name | None = Field(None, description="The first hour to clear, or a date. Default: the last day.")
-    hours: int | None = Field(None, ge=1, le=8784, description="Default: 24 from a date, and 1 from an hour.")
-    uncertain: Names | None = Field(None, description="Names, patterns or unit types. Default: all with actuals.")
+    start: Name | None = Field(default=None, description="The first hour to clear, or a date. Default: the last day.")
+    hours: int | None = Field(default=None, ge=1, le=8784, description="Default: 24 from a date, and 1 from an hour.")
+    uncertain: Names | None = Field(
+        default=None, description="Names, patterns or unit types. Default: all with actuals."
+    )
     errors_from: Literal["other_hours", "other_days", "past"] = "other_hours"
 
 
@@ -104,7 +108,9 @@ class Reduction(Section):
     """Fewer scenarios, with weights."""
 
     count: int = Field(ge=1, description="How many scenarios to keep.")
-    tail: Share = Field(0.05, le=0.4, description="The share at each end of net demand that is kept in finer detail.")
+    tail: Share = Field(
+        default=0.05, le=0.4, description="The share at each end of net demand that is kept in finer detail."
+    )
 
 
 class Drawn(Section):
@@ -119,11 +125,15 @@ class UncertaintySection(Section):
     """Where scenarios come from. Without any source there is one scenario."""
 
     scenarios: FreeTable = None
-    distributions: dict[Name, Distribution] = Field({}, description="By unit, load or zone, or a pattern of them.")
+    distributions: dict[Name, Distribution] = Field(
+        default={}, description="By unit, load or zone, or a pattern of them."
+    )
     correlation: SkipValidation[float | list[CorrelatedGroup] | list[list[float]] | None] = None
     sampling: Literal["random", "latin_hypercube"] = "random"
     history: SkipValidation[HistorySection | str | None] = None
-    count: int | None = Field(None, ge=1, le=10**15, description=f"Scenarios to draw. Default: {DEFAULT_COUNT}.")
+    count: int | None = Field(
+        default=None, ge=1, le=10**15, description=f"Scenarios to draw. Default: {DEFAULT_COUNT}."
+    )
     reduction: Reduction | None = None
     drawn: Drawn | None = None
 
