@@ -17,7 +17,7 @@ import pandas as pd
 import yaml
 
 import marketsim
-from marketsim.experiments.workers import cores
+from marketsim.experiments.sweep.workers import cores
 
 
 def studies(folder: Path, side: int) -> dict[str, Path]:

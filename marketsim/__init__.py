@@ -12,6 +12,7 @@ from marketsim.version import __version__
 if TYPE_CHECKING:
     from marketsim.agents.behaviour import Behaviour, Bid, Evening, Morning
     from marketsim.api import open_results, run, simulate, sweep, verify, write_report
+    from marketsim.designs.sceq_exact import exact_sceq
     from marketsim.experiments.errors import ResultsError
     from marketsim.experiments.examples import copy_example, list_examples
     from marketsim.experiments.run.results import Run
@@ -33,6 +34,7 @@ __all__ = [
     "Sweep",
     "__version__",
     "copy_example",
+    "exact_sceq",
     "list_examples",
     "load_study",
     "open_results",
@@ -52,6 +54,7 @@ _HOMES = {
     "StudyError": "inputs.errors",
     "Sweep": "experiments.sweep.results",
     "copy_example": "experiments.examples",
+    "exact_sceq": "designs.sceq_exact",
     "list_examples": "experiments.examples",
     "load_study": "inputs.study",
 }

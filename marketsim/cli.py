@@ -1,25 +1,18 @@
 """The `marketsim` command. Each command imports what it needs, so that `--help` loads nothing heavy."""
 
-import io
 import json
+import os
 import shlex
-import signal
-import sys
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from marketsim.console import explained, present_results, present_verdict, print_pairs, set_up, tell
 from marketsim.version import __version__
 
 if TYPE_CHECKING:
     from marketsim.inputs.study import Study
-
-FAILED, BAD_INPUT, NOT_SOLVED, INTERRUPTED = 1, 2, 3, 130
-_MOST_FAULTS = 30
 
 app = typer.Typer(
     help="Electricity markets under uncertainty and risk aversion, with certified equilibria.",
@@ -72,19 +65,19 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Clear a study's designs, compare them, and write the results."""
-    with _explained("Nothing was written."):
+    with explained("Nothing was written."):
         from marketsim import api
 
         loaded = _load(study, design, settings)
         out = _destination(out, loaded, "run")
         results = api.run(loaded, out, report=not no_report, export_lp=export_lp, progress=not quiet)
-    _present(results, out)
+    present_results(results, out)
 
 
 @app.command()
 def check(study: StudyPath, design: Designs = None, settings: Settings = None) -> None:
     """Validate and describe a study without solving it."""
-    with _explained():
+    with explained():
         from marketsim.inputs.describe import describe
         from marketsim.inputs.study import load_study
 
@@ -102,13 +95,13 @@ def simulate(
     quiet: Quiet = False,
 ) -> None:
     """Let the agents trade day after day on unseen outcomes."""
-    with _explained("The same command goes on from the days that were saved."):
+    with explained("The same command goes on from the days that were saved."):
         from marketsim import api
 
         loaded = _load(study, design, settings)
         out = _destination(out, loaded, "simulation")
         results = api.simulate(loaded, days, out, report=not no_report, progress=not quiet)
-    _present(results, out)
+    present_results(results, out)
 
 
 @app.command()
@@ -127,19 +120,19 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """Run the study's `sweep:` section, or what is missing of it."""
-    with _explained("The same command goes on from the points that were saved."):
+    with explained("The same command goes on from the points that were saved."):
         from marketsim import api
 
         loaded = _load(study, design, settings)
         out = _destination(out, loaded, "sweep")
         results = api.sweep(loaded, out, workers=workers, cluster=cluster, report=not no_report, progress=not quiet)
-    _present(results, out)
+    present_results(results, out)
 
 
 @app.command()
 def report(folder: Folder) -> None:
     """Rebuild the report from stored results."""
-    with _explained("The folder is as it was."):
+    with explained("The folder is as it was."):
         from marketsim import api
 
         print(f"Report: {api.write_report(folder)}")
@@ -148,20 +141,11 @@ def report(folder: Folder) -> None:
 @app.command()
 def verify(folder: Folder, quiet: Quiet = False) -> None:
     """Recompute every certificate and figure from stored results."""
-    with _explained():
+    with explained():
         from marketsim import api
 
         verdict = api.verify(folder, progress=not quiet)
-    for fault in verdict.faults[:_MOST_FAULTS]:
-        print(f"Fault: {fault}")
-    if count := len(verdict.faults):
-        shown = f", of which {_MOST_FAULTS} are shown" if count > _MOST_FAULTS else ""
-        print(f"{folder} does not verify: {count:,} fault{'s' * (count > 1)}{shown}.")
-    elif verdict.solved:
-        print(f"{folder} verifies: every certificate holds, and the stored figures follow from the outcomes.")
-    else:
-        print(f"{folder} is as it was written, but not all of it is solved, so not all of it has a certificate.")
-    raise typer.Exit(0 if verdict else NOT_SOLVED)
+    present_verdict(verdict, folder)
 
 
 @app.command()
@@ -173,10 +157,10 @@ def example(
     from marketsim.experiments.examples import copy_example, find_example, list_examples
 
     if name is None:
-        _print_pairs(list_examples())
+        print_pairs(list_examples())
         print("\nCopy one with: marketsim example NAME [DIR]")
         return
-    with _explained():
+    with explained():
         path = copy_example(name, folder)
         print(f"Copied {path}. Run it with:\n  {find_example(name).command(shlex.quote(str(path)))}")
 
@@ -190,74 +174,23 @@ def schema() -> None:
 
 
 def _load(source: str, designs: list[str] | None, settings: list[str] | None) -> "Study":
+    from marketsim.experiments.examples import examples
     from marketsim.inputs.study import load_study
 
+    if not os.path.exists(source) and (name := Path(source).stem) in examples():
+        tell(f"Hint: `marketsim example {name}` copies the example of that name to {name}.yaml.")
     study = load_study(source, designs=designs or (), settings=settings or ())
     for warning in study.warnings:
-        _tell(f"Warning: {warning}")
+        tell(f"Warning: {warning}")
     return study
 
 
 def _destination(out: Path | None, study: "Study", kind: str) -> Path:
-    from marketsim.experiments.folders import default_folder
+    from marketsim.experiments.storage.folders import default_folder
 
     return out or default_folder(study.name, kind)
 
 
-def _present(results: Any, out: Path) -> None:
-    from rich.console import Console
-
-    from marketsim.report.api import print_comparison
-
-    print_comparison(results, Console(highlight=False))
-    page = out / "report.html"
-    print(f"\nResults: {out}" + (f"\nReport:  {page}" if page.exists() else ""))
-    if not results.solved:
-        raise typer.Exit(NOT_SOLVED)
-
-
-def _print_pairs(pairs: dict[str, str]) -> None:
-    from shutil import get_terminal_size
-    from textwrap import fill
-
-    indent = max(map(len, pairs), default=0) + 2
-    width = max(get_terminal_size().columns, indent + 30)
-    for name, text in pairs.items():
-        print(fill(text, width, initial_indent=name.ljust(indent), subsequent_indent=" " * indent) or name)
-
-
-def _tell(message: str) -> None:
-    print(message, file=sys.stderr)
-
-
-@contextmanager
-def _explained(when_stopped: str = "") -> Iterator[None]:
-    """Turns what a user can cause, and mend, into a message and an exit status."""
-    from marketsim.experiments.errors import ResultsError
-    from marketsim.inputs.errors import StudyError
-
-    try:
-        yield
-        return
-    except (StudyError, ResultsError) as error:
-        message, status = f"Error: {error}", BAD_INPUT
-    except KeyboardInterrupt:
-        message, status = f"Interrupted. {when_stopped}", INTERRUPTED
-    except MemoryError:
-        message, status = f"Error: out of memory. Try fewer scenarios or workers. {when_stopped}", FAILED
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        message, status = f"Error: {place}{error.strerror or error}. {when_stopped}", FAILED
-    _tell(message.strip())
-    raise typer.Exit(status)
-
-
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a terminated command also cleans up
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a name or a Greek letter must not stop an ASCII terminal
+    set_up()
     app(prog_name="marketsim")

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import marketsim
-from marketsim.experiments import cluster
-from marketsim.experiments.points import PointStore
+from marketsim.experiments.sweep import cluster
+from marketsim.experiments.sweep.points import PointStore
 from tests.experiments.studies import newsvendor, untimed, write
 
 distributed = pytest.importorskip("distributed")

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import marketsim
-from marketsim.experiments import runs
-from marketsim.experiments.books import FolderBook
-from marketsim.experiments.folders import default_folder
+from marketsim.experiments.run import execution
+from marketsim.experiments.storage.books import FolderBook
+from marketsim.experiments.storage.folders import default_folder
 from tests.experiments.studies import newsvendor, snapshot
 
 
@@ -26,7 +26,7 @@ def failing(error):
 
 @pytest.mark.parametrize("files", [{"thesis.tex": "mine"}, {"manifest.json": '{"format_version": 1}'}])
 def test_another_folder_is_refused_before_solving(tmp_path, monkeypatch, files):
-    monkeypatch.setattr(runs, "clear", failing(AssertionError("solved")))
+    monkeypatch.setattr(execution, "clear", failing(AssertionError("solved")))
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     before = snapshot(tmp_path)
@@ -54,7 +54,7 @@ def test_a_new_run_replaces_ours_and_keeps_the_users_files(tmp_path):
 @pytest.mark.parametrize(
     ("owner", "name", "error"),
     [
-        (runs, "clear", KeyboardInterrupt()),
+        (execution, "clear", KeyboardInterrupt()),
         (FolderBook, "flush", OSError(errno.ENOSPC, "No space left on device")),
     ],
 )

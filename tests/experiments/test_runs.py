@@ -7,7 +7,7 @@ import pytest
 
 import marketsim
 from marketsim.designs.stochastic import Stochastic
-from marketsim.experiments.verification import run_faults
+from marketsim.experiments.run.verification import run_faults
 from marketsim.market.table import Table
 from tests.experiments.studies import newsvendor, rows, untimed
 

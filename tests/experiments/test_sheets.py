@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from marketsim.experiments.books import FolderBook, MemoryBook
 from marketsim.experiments.errors import DamageError
-from marketsim.experiments.points import pack, unpack
+from marketsim.experiments.storage.books import FolderBook, MemoryBook
+from marketsim.experiments.sweep.points import pack, unpack
 from marketsim.inputs.formulas import guard
 from marketsim.market.table import Table
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import marketsim
-from marketsim.experiments import workers
+from marketsim.experiments.sweep import workers
 from marketsim.inputs.sweep_section import SweepSection
 from tests.experiments.studies import command, edit, newsvendor, snapshot, untimed, write
 
@@ -80,6 +80,7 @@ def test_replications_share_their_random_numbers_between_points():
     table = sweep(study).summary.pivot(index="replication", columns=COST, values="expected_cost")
     assert table[10].round(3).nunique() == 3
     assert list(table[20]) == pytest.approx(list(2 * table[10]))
+    assert "copies" in sweep(newsvendor(designs=["dispatch"], sweep={"replications": 2})).warnings[0]
 
 
 @pytest.mark.parametrize(

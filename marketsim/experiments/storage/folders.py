@@ -14,7 +14,7 @@ from itertools import count
 from pathlib import Path
 
 from marketsim.experiments.errors import ResultsError
-from marketsim.experiments.manifest import MANIFEST, files_in, read_manifest
+from marketsim.experiments.storage.manifest import MANIFEST, files_in, read_manifest
 
 _SCRATCH = ".marketsim-partial-"
 _UNSAFE = re.compile(r'[<>:"/\\|?*%\x00-\x1f\x7f]|^[. ]|[. ]$')

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from marketsim.experiments.errors import DamageError
-from marketsim.experiments.sheets import SheetReader, header_of, keyed, lines, stack, text_line, values_under
+from marketsim.experiments.storage.sheets import SheetReader, header_of, keyed, lines, stack, text_line, values_under
 from marketsim.market.table import Table
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from marketsim.experiments.errors import ResultsError
-from marketsim.experiments.points import POINTS
+from marketsim.experiments.sweep.points import POINTS
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.study import Study, load_study
 from marketsim.inputs.sweep_section import REPLICATION, VARIANT, Point, is_number
@@ -72,8 +72,8 @@ def _checked(study: Study, base: Study, point: Point) -> Study:
         key = next((key for key in point.keys if f"setting {key}" in str(error)), None)
         variant = ("variants", point.keys[VARIANT]) if VARIANT in point.keys else ()
         values = ", ".join(f"{key} = {value}" for key, value in point.keys.items())
-        where = study.fault(("sweep", *([key] if key else variant)), f"the point with {values} is no valid study.")
-        raise StudyError(*where.faults, *error.faults) from None
+        place = ("sweep", *([key] if key else variant))
+        raise study.fault(place, f"at the point ({values}): {' '.join(error.faults)}") from None
 
 
 def _is_file(key: Any) -> bool:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from marketsim.experiments.books import MemoryBook
 from marketsim.experiments.errors import DamageError
-from marketsim.experiments.gathering import Gatherer
-from marketsim.experiments.mismatches import mismatch
 from marketsim.experiments.progress import Progress
-from marketsim.experiments.sweep_results import Sweep
-from marketsim.experiments.verification import run_faults
+from marketsim.experiments.run.verification import run_faults
+from marketsim.experiments.storage.books import MemoryBook
+from marketsim.experiments.storage.mismatches import mismatch
+from marketsim.experiments.sweep.gathering import Gatherer
+from marketsim.experiments.sweep.results import Sweep
 
 
 def sweep_faults(sweep: Sweep, progress: Progress) -> Iterator[str]:

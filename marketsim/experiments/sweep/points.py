@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from pydantic_core import from_json, to_json
 
-from marketsim.experiments.books import MemoryBook
 from marketsim.experiments.errors import DamageError
-from marketsim.experiments.manifest import Manifest
+from marketsim.experiments.storage.books import MemoryBook
+from marketsim.experiments.storage.manifest import Manifest
 from marketsim.inputs.study import Study, load_study
 from marketsim.market.table import Table
 

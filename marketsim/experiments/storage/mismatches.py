@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from marketsim.experiments.sheets import values_under
+from marketsim.experiments.storage.sheets import values_under
 from marketsim.market.arrays import Array
 from marketsim.market.table import Table
 

@@ -9,7 +9,7 @@ import numpy as np
 from marketsim.agents.result import SOLVED
 from marketsim.designs.base import Design
 from marketsim.designs.registry import DESIGNS
-from marketsim.experiments.records import Record
+from marketsim.experiments.run.records import Record
 from marketsim.inputs.study import Study
 from marketsim.market.market import Market
 from marketsim.market.table import Table

@@ -4,11 +4,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from marketsim.experiments.books import Book
 from marketsim.experiments.errors import DamageError
-from marketsim.experiments.manifest import MANIFEST, Manifest, read_manifest
-from marketsim.experiments.points import PointStore, study_from
-from marketsim.experiments.results import Results, Run, open_book
+from marketsim.experiments.run.results import Run
+from marketsim.experiments.storage.books import Book
+from marketsim.experiments.storage.manifest import MANIFEST, Manifest, read_manifest
+from marketsim.experiments.storage.results import Results, open_book
+from marketsim.experiments.sweep.points import PointStore, study_from
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -1,25 +1,24 @@
 """A run: clear every design in every period, and store the results."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from marketsim.agents.model import clear
 from marketsim.clearing.options import SolverOptions
+from marketsim.clearing.problem import SolverError
 from marketsim.clearing.solve import prepare
-from marketsim.experiments.books import Book, FolderBook, MemoryBook
-from marketsim.experiments.comparisons import BASELINES, Entry, compare, entries
-from marketsim.experiments.folders import safe_name, staged
-from marketsim.experiments.manifest import Manifest, new_manifest, write_manifest
 from marketsim.experiments.progress import Advance, Progress, stand_still
-from marketsim.experiments.records import SUMMARY_COLUMNS, Record, record, summary_table
-from marketsim.experiments.results import Run
+from marketsim.experiments.run.comparisons import BASELINES, Entry, compare, entries
+from marketsim.experiments.run.records import SUMMARY_COLUMNS, Record, record, summary_table
+from marketsim.experiments.run.results import Run
+from marketsim.experiments.storage.books import Book, FolderBook, MemoryBook
+from marketsim.experiments.storage.folders import safe_name, staged
+from marketsim.experiments.storage.manifest import Manifest, new_manifest, write_manifest
+from marketsim.experiments.storage.results import Finisher
 from marketsim.inputs.study import Study
 from marketsim.market.market import Market
-
-# Adds files of its own, such as the report, to a folder that is about to be put in place.
-Finisher = Callable[[Any, Path], None]
 
 
 def run_in_memory(study: Study, progress: Progress) -> Run:
@@ -41,13 +40,17 @@ def run_to_folder(study: Study, out: Path, progress: Progress, finishers: Iterab
     return Run(FolderBook(out.resolve(), book.text_columns), manifest, study=study)
 
 
-def prepare_solver(solver: SolverOptions, progress: Progress) -> None:
-    with progress.task("Preparing the solver (its first use compiles it)"):
-        prepare(solver)
+def prepare_solver(study: Study, progress: Progress) -> None:
+    """A solver that cannot be loaded is bad input."""
+    try:
+        with progress.task("Preparing the solver (its first use compiles it)"):
+            prepare(study.solver)
+    except SolverError as error:
+        raise study.fault(("solver", "name"), str(error)) from None
 
 
 def _clear_with_progress(study: Study, book: Book, progress: Progress) -> Manifest:
-    prepare_solver(study.solver, progress)
+    prepare_solver(study, progress)
     plan = entries(study)
     with progress.task("Clearing", len(plan) * len(study.markets)) as advance:
         return clear_into(book, study, plan, study.solver, advance)

@@ -10,9 +10,9 @@ from itertools import islice
 from typing import Any
 
 from marketsim.experiments.errors import ResultsError
-from marketsim.experiments.points import Failure
 from marketsim.experiments.progress import Progress
-from marketsim.experiments.workers import Finished, Job, PointRunner, Runner
+from marketsim.experiments.sweep.points import Failure
+from marketsim.experiments.sweep.workers import Finished, Job, PointRunner, Runner
 from marketsim.version import __version__
 
 _CONNECT_SECONDS = 10

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.experiments.books import Book, Keys, MemoryBook
-from marketsim.experiments.comparisons import BASELINES
-from marketsim.experiments.manifest import Manifest
-from marketsim.experiments.points import PointStore
-from marketsim.experiments.records import SUMMARY_COLUMNS, SUMMARY_FIGURES, summary_table
+from marketsim.experiments.run.comparisons import BASELINES
+from marketsim.experiments.run.records import SUMMARY_COLUMNS, SUMMARY_FIGURES, summary_table
+from marketsim.experiments.storage.books import Book, Keys, MemoryBook
+from marketsim.experiments.storage.manifest import Manifest
+from marketsim.experiments.sweep.points import PointStore
 from marketsim.inputs.study import Study
 from marketsim.inputs.sweep_section import VARIANT, Point, is_number
 from marketsim.market.market import FORECAST
@@ -57,11 +57,16 @@ class Gatherer:
         }
         return {
             "designs": designs,
-            "warnings": [*self._study.warnings, *self._warnings.sentences(size)],
+            "warnings": [*self._study.warnings, *self._warnings.sentences(size), *self._idle_replications()],
             "keys": self._section.columns,
             "numeric_keys": [key for key in self._section.columns if key not in self._text_keys],
             "baseline": self._section.baseline_name,
         }
+
+    def _idle_replications(self) -> list[str]:
+        if self._section.replications > 1 and self._study.outcome_source == "scenarios":
+            return ["The study draws no scenarios, so its replications are copies of each other."]
+        return []
 
     def _failed_rows(self, message: str) -> Table:
         rows = [

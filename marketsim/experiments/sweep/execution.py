@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from marketsim.experiments.books import Book, FolderBook, MemoryBook
-from marketsim.experiments.folders import claim, staged
-from marketsim.experiments.gathering import Gatherer
-from marketsim.experiments.manifest import Manifest, files_in, new_manifest, read_manifest, write_manifest
-from marketsim.experiments.points import POINTS, Failure, PointStore
 from marketsim.experiments.progress import Progress
-from marketsim.experiments.runs import Finisher
-from marketsim.experiments.sweep_plan import plan_sweep
-from marketsim.experiments.sweep_results import Sweep
-from marketsim.experiments.workers import Job, PointRunner, Runner, Workers
+from marketsim.experiments.storage.books import Book, FolderBook, MemoryBook
+from marketsim.experiments.storage.folders import claim, staged
+from marketsim.experiments.storage.manifest import Manifest, files_in, new_manifest, read_manifest, write_manifest
+from marketsim.experiments.storage.results import Finisher
+from marketsim.experiments.sweep.gathering import Gatherer
+from marketsim.experiments.sweep.plan import plan_sweep
+from marketsim.experiments.sweep.points import POINTS, Failure, PointStore
+from marketsim.experiments.sweep.results import Sweep
+from marketsim.experiments.sweep.workers import Job, PointRunner, Runner, Workers
 from marketsim.inputs.study import Study
 
 

@@ -13,11 +13,11 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from marketsim.clearing.solve import prepare
-from marketsim.experiments.books import MemoryBook
-from marketsim.experiments.comparisons import entries
-from marketsim.experiments.points import Failure, pack, study_texts
 from marketsim.experiments.progress import Progress
-from marketsim.experiments.runs import clear_into, prepare_solver
+from marketsim.experiments.run.comparisons import entries
+from marketsim.experiments.run.execution import clear_into, prepare_solver
+from marketsim.experiments.storage.books import MemoryBook
+from marketsim.experiments.sweep.points import Failure, pack, study_texts
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.study import Study
 
@@ -64,7 +64,7 @@ def local_workers(
     run_point: PointRunner, points: int, progress: Progress, count: int | None = None
 ) -> Iterator[Runner]:
     if points:
-        prepare_solver(run_point.study.solver, progress)
+        prepare_solver(run_point.study, progress)
     count = min(count or cores(), points)
     if count <= 1:
         yield lambda jobs: ((name, run_point(settings)) for name, settings in jobs)

@@ -5,13 +5,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from marketsim.experiments.books import Book, FolderBook
-from marketsim.experiments.manifest import Manifest, check_entries, read_manifest
+from marketsim.experiments.storage.books import Book, FolderBook
+from marketsim.experiments.storage.manifest import Manifest, check_entries
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
     from marketsim.inputs.study import Study
+
+# Adds files of its own, such as the report, to a folder that is about to be put in place.
+Finisher = Callable[[Any, Path], None]
 
 
 class Results:
@@ -124,29 +127,6 @@ class DesignTables:
 
     def __repr__(self) -> str:
         return f"Tables of {self._label}: {', '.join(dir(self))}"
-
-
-class Run(Results):
-    """The results of one study."""
-
-    @cached_property
-    def baselines(self) -> "Run | None":
-        """The designs that were cleared only to be compared with."""
-        if not self.manifest["baselines"]:
-            return None
-        view = {"designs": self.manifest["baselines"], "baselines": {}, "summary": "_baselines/summary"}
-        return Run(self.book, self.manifest | view, self._study)
-
-    def baseline(self, name: str) -> "tuple[Run, str] | None":
-        """Where the first design of this name is, and its label, whether the study lists it or not."""
-        for label, design in self.manifest["designs"].items():
-            if design["design"] == name:
-                return self, label
-        return self.baselines.baseline(name) if self.baselines else None
-
-
-def open_run(folder: str | Path) -> Run:
-    return Run(*open_book(Path(folder), read_manifest(Path(folder), "run")))
 
 
 def open_book(folder: Path, manifest: Manifest) -> tuple[FolderBook, Manifest]:

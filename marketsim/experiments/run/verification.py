@@ -9,15 +9,15 @@ import numpy as np
 
 from marketsim.agents.model import certify
 from marketsim.agents.result import INFEASIBLE, NOT_CONVERGED, SOLVED, Result
-from marketsim.experiments.books import MemoryBook
-from marketsim.experiments.comparisons import BASELINES, Entry, compare, entries
 from marketsim.experiments.errors import DamageError
-from marketsim.experiments.manifest import MANIFEST
-from marketsim.experiments.mismatches import mismatch
 from marketsim.experiments.progress import Advance, stand_still
-from marketsim.experiments.records import DISPATCH_FILES, Record, dispatch_columns, record, summary_table
-from marketsim.experiments.results import Run
-from marketsim.experiments.sheets import values_under
+from marketsim.experiments.run.comparisons import BASELINES, Entry, compare, entries
+from marketsim.experiments.run.records import DISPATCH_FILES, Record, dispatch_columns, record, summary_table
+from marketsim.experiments.run.results import Run
+from marketsim.experiments.storage.books import MemoryBook
+from marketsim.experiments.storage.manifest import MANIFEST
+from marketsim.experiments.storage.mismatches import mismatch
+from marketsim.experiments.storage.sheets import values_under
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.outcome import Dispatch, Outcome

@@ -1,0 +1,1 @@
+"""A run: each design cleared once in each period, compared, stored and verified."""

@@ -1,0 +1,30 @@
+"""A stored run, as DataFrames."""
+
+from functools import cached_property
+from pathlib import Path
+
+from marketsim.experiments.storage.manifest import read_manifest
+from marketsim.experiments.storage.results import Results, open_book
+
+
+class Run(Results):
+    """The results of one study."""
+
+    @cached_property
+    def baselines(self) -> "Run | None":
+        """The designs that were cleared only to be compared with."""
+        if not self.manifest["baselines"]:
+            return None
+        view = {"designs": self.manifest["baselines"], "baselines": {}, "summary": "_baselines/summary"}
+        return Run(self.book, self.manifest | view, self._study)
+
+    def baseline(self, name: str) -> "tuple[Run, str] | None":
+        """Where the first design of this name is, and its label, whether the study lists it or not."""
+        for label, design in self.manifest["designs"].items():
+            if design["design"] == name:
+                return self, label
+        return self.baselines.baseline(name) if self.baselines else None
+
+
+def open_run(folder: str | Path) -> Run:
+    return Run(*open_book(Path(folder), read_manifest(Path(folder), "run")))

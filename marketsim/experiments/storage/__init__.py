@@ -1,0 +1,1 @@
+"""What every kind of results shares: tables, CSV files, the manifest and the folder."""
