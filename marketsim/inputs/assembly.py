@@ -59,7 +59,7 @@ def assemble(reader: Reader) -> Parts:
     assert builder and uncertainty
     designs = {label: design for label, (design, _, _) in listed.items()}
     market_checks.warn(reader, builder.system, markets, designs)
-    market_checks.warn_of_idle_levers(reader, policy, markets[0])
+    market_checks.warn_of_idle_levers(reader, policy, builder.system, markets[0])
     name, entries = outline.name or _folder_name(reader.document.stem), [entry for _, entry, _ in listed.values()]
     return Parts(name, outline, prices, builder, uncertainty, markets, designs, entries, solver, sweep, simulation)
 

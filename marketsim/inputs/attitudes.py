@@ -18,6 +18,7 @@ from marketsim.market.risk import Polyhedral, RiskMeasure, Semideviation, TailMi
 
 DEFAULT_TAIL = 0.1
 WORDS: dict[str, dict[str, Any]] = {"neutral": {}, "worst_case": {"worst_case": True}}
+_EXAMPLE = "{cvar_weight: 0.5, tail_probability: 0.1}"
 _FORMS = {
     "cvar_weight": {"tail_probability"},
     "mixture": set(),
@@ -29,6 +30,8 @@ _FORMS = {
 
 
 def _as_measure(value: Any) -> str | tuple[float, ...]:
+    if isinstance(value, float):
+        raise ValueError("must be a list of probabilities, one for each scenario, as in [[0.5, 0.5], [0.2, 0.8]]")
     if not isinstance(value, list | tuple):
         return as_name(value)
     if min(weights := tuple(map(as_fraction, value)), default=-1) < 0:
@@ -61,6 +64,15 @@ class Attitude(Section):
     semideviation: Share | None = Field(default=None, description="The weight on the lower semideviation.")
     beliefs: Measure | None = Field(default=None, description="Probabilities, or the scenario table's column of them.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _names_no_confidence_level(cls, data: Any) -> Any:
+        if isinstance(data, dict) and (given := data.keys() & {"alpha", "confidence", "confidence_level"}):
+            raise ValueError(
+                f"unknown key {quoted(min(given))}. For a confidence level α, set tail_probability to 1 − α"
+            )
+        return data
+
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
         forms = [form for form in _FORMS if form in self.model_fields_set]
@@ -69,6 +81,8 @@ class Attitude(Section):
         for form, details in _FORMS.items():
             if form not in forms and (stray := details & self.model_fields_set):
                 raise ValueError(f"{min(stray)} needs {form} beside it")
+        if "measures" in forms and not self.measures:
+            raise ValueError("`measures` needs at least one list of probabilities, or a column of them")
         if self.measures and self.beliefs:
             raise ValueError("`measures` are probabilities already, so `beliefs` would have no effect")
         if self.kappa is not None:
@@ -174,6 +188,9 @@ def read_attitudes(reader: Reader) -> Attitudes:
 def _attitude(reader: Reader, given: Any, path: KeyPath) -> tuple[Attitude, Place]:
     if isinstance(given, str):
         if given not in WORDS:
-            reader.fault(path, unknown("attitude", given, [*WORDS, "{cvar_weight: 0.5, tail_probability: 0.1}"]))
+            reader.fault(path, unknown("attitude", given, [*WORDS, _EXAMPLE]))
         given = WORDS.get(given, {})
+    elif isinstance(given, int | float):
+        reader.fault(path, f"an attitude is `neutral`, or a mapping such as {_EXAMPLE}.")
+        given = {}
     return reader.validate(Attitude, given, path) or Attitude(), reader.place(path)

@@ -70,11 +70,12 @@ def open_document(source: str | Path | Mapping[str, Any]) -> Document:
 
 def _read_document(path: Path) -> Document:
     place, warnings = Place(str(path)), list[str]()
-    data, lines = parse_yaml(decode(read_bytes(path, place, limits.STUDY_BYTES), place, warnings.append), place)
+    text = decode(read_bytes(path, place, limits.STUDY_BYTES), place, warnings.append)
+    data, lines, faults = parse_yaml(text, place)
     if not isinstance(data, dict):
         found = "the file is empty" if data is None else "this is not a study"
         raise place.error(f"{found}. A study is a YAML mapping, with sections such as `system:` and `designs:`.")
-    return Document(data, str(path), path.absolute().parent, path.stem, lines, warnings=tuple(warnings))
+    return Document(data, str(path), path.absolute().parent, path.stem, lines, warnings=tuple(warnings), faults=faults)
 
 
 def plain(value: Any, place: Place, depth: int = 0) -> Any:

@@ -1,11 +1,13 @@
 """Faults in a study, each with its place."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
 MOST_FAULTS_SHOWN = 50
+_FILE_AND_LINE = re.compile(r"(.*?), (?:line|row) (\d{1,9})[,:]")
 
 
 class Place(NamedTuple):
@@ -47,6 +49,17 @@ class StudyError(ValueError):
         return "\n".join([*lines, f"... and {hidden} more"] if hidden > 0 else lines)
 
 
+def in_reading_order(faults: Iterable[str]) -> list[str]:
+    """By file, in the order in which files were met, and then by line."""
+    files: dict[str, int] = {}
+
+    def position(fault: str) -> tuple[int, int]:
+        place = _FILE_AND_LINE.match(fault)
+        return files.setdefault(place[1] if place else "", len(files)), int(place[2]) if place else 0
+
+    return sorted(faults, key=position)
+
+
 def quoted(value: object) -> str:
     text = str(value)
     return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
@@ -64,9 +77,10 @@ def counted(number: int, noun: str) -> str:
 
 def near_miss(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     folded = {option.casefold(): option for option in known}
-    matches = difflib.get_close_matches(
-        unicodedata.normalize("NFKC", name[:200]).casefold(), folded, n=1, cutoff=cutoff
-    )
+    wanted = unicodedata.normalize("NFKC", name[:200]).casefold()
+    completions = [option for option in folded if option.startswith(wanted)] if len(wanted) > 3 else []
+    close = difflib.get_close_matches(wanted, folded, n=1, cutoff=cutoff)
+    matches = completions if close and len(completions) == 1 else close
     return folded[matches[0]] if matches else None
 
 

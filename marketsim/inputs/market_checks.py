@@ -62,6 +62,11 @@ def warn(reader: Reader, system: System, markets: Sequence[Market], designs: Map
         warnings.append(f"Load is shed before {some(dear)} can run: the cost is above the cap of {first.price_cap:g}.")
     if first.price_cap > first.voll:
         warnings.append(f"The price cap ({first.price_cap:g}) is above the value of lost load ({first.voll:g}).")
+    zero = np.all([~market.loads.demand.any(axis=0) for market in markets], axis=0)
+    if unset := [
+        r.name for r, idle in zip(system.loads, zero, strict=True) if idle and "demand" not in r.model_fields_set
+    ]:
+        warnings.append(f"No demand is given for {some(unset)}, so it is 0 MW.")
     warnings += _island_warnings(first)
 
 
@@ -83,13 +88,15 @@ def _island_warnings(market: Market) -> list[str]:
     ]
 
 
-def warn_of_idle_levers(reader: Reader, policy: PolicySection, market: Market) -> None:
+def warn_of_idle_levers(reader: Reader, policy: PolicySection, system: System, market: Market) -> None:
     fleet, renewable = market.fleet, market.fleet.values("renewable", bool).any()
     idle = {
         "carbon_price": (fleet.values("emission_rate").any(), "no unit has an emission_rate"),
         "renewable_subsidy": (renewable, "no unit is a renewable"),
         "renewable_scale": (renewable, "no unit is a renewable"),
         "precommitment_payment": (fleet.precommits.any(), "no unit precommits"),
+        "deviation_cost_scale": (any(u.up_cost or u.down_cost for u in system.units), "no unit has a deviation cost"),
+        "line_upgrades": (bool(policy.upgrades(system)), "those lines have no limit"),
         "forecast_error_scale": (len(market.scenarios) > 1, "there is one scenario"),
     }
     for lever, (acts, reason) in idle.items():

@@ -60,7 +60,7 @@ class PolicySection(Section):
 
     def upgrades(self, system: System) -> dict[str, float]:
         """The MW added to each upgraded line or link. An unlimited one stays so."""
-        limits = {row.name: row.limit for row in (*system.lines, *system.links)}
+        limits = {row.name: row.rating for row in (*system.lines, *system.links)}
         return {
             name: amount_of(amount, limits[name])
             for pattern, amount in self.line_upgrades.items()

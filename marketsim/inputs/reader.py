@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from marketsim.inputs.document import Document
-from marketsim.inputs.errors import Place, StudyError
+from marketsim.inputs.errors import Place, StudyError, in_reading_order
 from marketsim.inputs.files import read_bytes
 from marketsim.inputs.validation import Model, validate
 from marketsim.inputs.yaml_text import KeyPath
@@ -47,7 +47,7 @@ class Reader:
 
     def stop_if_faulty(self) -> None:
         if self.faults:
-            raise StudyError(*self.faults)
+            raise StudyError(*in_reading_order(self.faults))
 
     def remember(self, key: Hashable, work: Callable[[], Value]) -> Value:
         """Do the work once for a study and all its changed copies. `key` must hold all that the result depends on."""

@@ -115,7 +115,16 @@ class BranchRow(Row):
             raise ValueError(f"no flow is both at least {least:g} MW and at most {most:g} MW")
         return self
 
+    @property
+    def rating(self) -> float:
+        """What an upgrade adds to: the limit or, without one, the larger of the finite bounds on the flow."""
+        bounds = [abs(bound) for bound in (self.min_flow, self.max_flow) if math.isfinite(bound)]
+        return self.limit if math.isfinite(self.limit) else max(bounds, default=math.inf)
+
     def flow_range(self, upgrade: float = 0.0) -> tuple[float, float]:
+        """An upgrade leaves a one-way branch one-way."""
+        if math.isinf(self.limit):
+            return self.min_flow - upgrade * (self.min_flow < 0), self.max_flow + upgrade * (self.max_flow > 0)
         return max(-self.limit - upgrade, self.min_flow), min(self.limit + upgrade, self.max_flow)
 
 

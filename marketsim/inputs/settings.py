@@ -37,7 +37,9 @@ def parse_settings(settings: Settings) -> dict[str, Any]:
         if not equals:
             raise Place("--set").error(f"{quoted(text)} must be KEY=VALUE, such as market.voll=5000.")
         parsed.pop(key.strip(), None)
-        parsed[key.strip()] = parse_yaml(value, Place(f"setting {key}"))[0]
+        parsed[key.strip()], _, faults = parse_yaml(value, Place(f"setting {key}"))
+        if faults:
+            raise StudyError(*faults)
     return parsed
 
 

@@ -95,7 +95,7 @@ def _import_grid(reader: Reader, section: SystemSection) -> Grid:
     for kind in set(section.ignore) - {*IGNORABLE, "all"}:
         reader.fault(("system", "ignore"), unknown("kind", kind, [*IGNORABLE, "all"]))
     if section.matpower:
-        from marketsim.inputs.grids.matpower import import_matpower
+        from marketsim.inputs.grids.matpower.importer import import_matpower
 
         return import_matpower(reader, section)
     if section.rts_gmlc:
@@ -103,7 +103,7 @@ def _import_grid(reader: Reader, section: SystemSection) -> Grid:
 
         return import_rts_gmlc(reader, section.rts_gmlc)
     if section.pypsa:
-        from marketsim.inputs.grids.pypsa import import_pypsa
+        from marketsim.inputs.grids.pypsa.importer import import_pypsa
 
         return import_pypsa(reader, section)
     return Grid()
@@ -119,7 +119,13 @@ def _key(record: Record) -> str:
 def _merged(reader: Reader, table: str, imported: list[Record], own: list[Record]) -> list[Record]:
     merged = _by_name(reader, imported)
     for name, record in _by_name(reader, own).items():
-        merged[name] = merged[name].updated(record) if name in merged else record
+        if name in merged:
+            record = merged[name].updated(record)
+        elif imported and table != "buses" and name.isprintable() and not record.values.keys() & {"bus", "from"}:
+            names = [_key(row) for row in imported]
+            reader.fault(record.place, f"{unknown('name', name, names)} Only a complete row can add to the grid.")
+            continue
+        merged[name] = record
     for change in reader.document.row_changes:
         if change.table == table:
             _apply(reader, change, merged)

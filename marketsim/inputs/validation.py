@@ -84,6 +84,8 @@ def _faults(model: type[BaseModel], data: Any, findings: list) -> Iterator[tuple
 
 def _message(model: type[BaseModel], finding: Mapping[str, Any]) -> str:
     kind, steps, value = finding["type"], finding["loc"], finding["input"]
+    if kind == "extra_forbidden" and value is None and str(steps[-1]).isdigit():
+        return f"a comma ended the value before {quoted(steps[-1])}. Write a decimal point, and no thousands separator."
     if kind == "extra_forbidden":
         return unknown("key", steps[-1], _keys_at(model, steps[:-1]))
     if kind == "missing":
@@ -94,7 +96,7 @@ def _message(model: type[BaseModel], finding: Mapping[str, Any]) -> str:
         text = str(finding["ctx"]["error"])
         return text if text.endswith((".", "?")) else f"{text}."
     demand = _SHAPES.get(kind) or finding["msg"].replace("Input should", "must")
-    return f"{demand}, not {'empty' if value is None else quoted(as_text(value))}."
+    return f"{demand}, not {'empty' if value is None else quoted(as_text(value).removesuffix('.0'))}."
 
 
 def _keys_at(model: type[BaseModel], steps: KeyPath) -> list[str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -28,11 +28,18 @@ class Spelt(float):
     text: str
 
 
-def parse_yaml(text: str, place: Place) -> tuple[Any, dict[KeyPath, int]]:
-    """The value, and the line of each of its parts."""
+class Parsed(NamedTuple):
+    """A value, the line of each of its parts, and a fault for each repeated key."""
+
+    value: Any
+    lines: dict[KeyPath, int]
+    faults: tuple[str, ...]
+
+
+def parse_yaml(text: str, place: Place) -> Parsed:
     try:
         builder = _Builder(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), place)
-        return builder.document(), builder.lines
+        return Parsed(builder.document(), builder.lines, tuple(builder.repeats))
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text, place) from None
     except (yaml.YAMLError, UnicodeError) as error:
@@ -78,8 +85,6 @@ class _Builder:
         for second in starts:
             if self._value(next(self.events), ("",)) is not None:
                 raise self._at(second).error("a second YAML document starts here. Keep one study in a file.")
-        if self.repeats:
-            raise StudyError(*self.repeats)
         return value
 
     def _at(self, event: Any) -> Place:
@@ -135,7 +140,9 @@ class _Builder:
             key = event.value.strip()
             if key in own:
                 first = self.lines[(*path, key)]
-                self.repeats.append(self._at(event).fault(f"duplicate key {quoted(key)}, first on line {first}."))
+                self.repeats.append(
+                    self._at(event).fault(f"duplicate key {quoted(key)}, first on line {first}. Keep one.")
+                )
             self.lines.setdefault((*path, key), event.start_mark.line + 1)
             own[key] = self._value(next(self.events), (*path, key))
         return self._merged(own, path) if "<<" in own else own

@@ -28,6 +28,10 @@ class Grid:
         self.tables[table].append(Record(given, place))
 
 
+def link_limits(least: float, most: float) -> dict[str, float]:
+    return {"limit": most} if least == -most else {"min_flow": least, "max_flow": most}
+
+
 def leave_out(reader: Reader, ignore: Sequence[str], kind: str, what: str, names: Sequence[str], place: Place) -> None:
     """Refuse what marketsim does not model, unless the study says to ignore its kind."""
     if not len(names):

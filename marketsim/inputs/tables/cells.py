@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -41,7 +42,8 @@ def read_cells(data: bytes, options: TableFile, table: str, is_column: IsColumn,
         lines, place = _workbook_lines(data, options.sheet, table, is_column, place)
         form = WORKBOOK
     else:
-        text, form = _delimited(decode(data, place, warn, options.encoding), is_column)
+        text = unicodedata.normalize("NFC", decode(data, place, warn, options.encoding))
+        text, form = _delimited(text, is_column)
         lines = _text_lines(text, form, place)
     if not lines:
         raise place.error("the file is empty. A table needs a header row.")
@@ -63,19 +65,23 @@ def _delimited(text: str, is_column: IsColumn) -> tuple[str, str]:
     return text, max(",;\t|", key=lambda delimiter: _score(text[:1_000_000], delimiter, is_column))
 
 
-def _score(text: str, delimiter: str, is_column: IsColumn) -> tuple[int, int]:
+def _score(text: str, delimiter: str, is_column: IsColumn) -> tuple[int, ...]:
+    """The header's score, and then its width, since a tab before the only name would pass for a space."""
     try:
         lines = list(islice(_split(text, delimiter, strict=False), _ROWS_SEARCHED))
     except csv.Error:
-        return 0, 0
-    return _header(lines, is_column)[0] if lines else (0, 0)
+        return ()
+    if not lines:
+        return ()
+    score, row = _header(lines, is_column)
+    return *score, len(lines[row][1])
 
 
 def _split(text: str, delimiter: str, strict: bool) -> Iterator[Line]:
     rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
     for row in rows:
         cells = [unguard(cell.strip()) if "'" in cell else cell.strip() for cell in row]
-        if any(cells):
+        if any(cells) and not cells[0].startswith("```"):
             yield rows.line_num, cells
 
 

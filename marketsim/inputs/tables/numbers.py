@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, grouped thousands, percentages."""
+"""Numbers as people write them: decimal commas, grouped thousands, percentages, ratios."""
 
 import math
 import re
@@ -9,6 +9,7 @@ from marketsim.inputs.fields import percentage
 
 _NOISE = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3} ?%?\Z")
+_RATIO = re.compile(r"([0-9]{1,9}) ?/ ?([1-9][0-9]{0,8})\Z")
 _UNLIMITED = {"inf": math.inf, "infinity": math.inf, "unlimited": math.inf, "∞": math.inf, "-inf": -math.inf}
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
@@ -44,6 +45,8 @@ def parse_number(text: str, mark: str | None, usual_mark: str, percent: bool) ->
     bare = _bare(text)
     if bare.lower() in _UNLIMITED:
         return _UNLIMITED[bare.lower()]
+    if percent and (ratio := _RATIO.match(bare)):
+        return int(ratio[1]) / int(ratio[2])
     if mark is None and (either := _EITHER.match(bare)) and either[1] != usual_mark:
         raise ValueError(
             f"{quoted(text)} is ambiguous: its '{either[1]}' may be a decimal mark or a thousands separator. "

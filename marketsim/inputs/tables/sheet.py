@@ -22,6 +22,7 @@ UNNAMED = ""
 _INDEX = re.compile(r"(unnamed:_0|index|#|\.\.\.1)?\Z")
 _REMARKS = ("note", "notes", "comment", "comments", "remarks", "description")
 _OUR_UNITS = re.compile(r"\s*[(\[](mwh?|\$|(\$|usd)/(mwh?|h)|p\.?u\.?|t/mwh|deg(rees)?)[)\]]\Z")
+_IN_PERCENT = re.compile(r"[(\[]%[)\]]\Z")
 _PLAIN = re.compile(r"[-+0-9.eE\n]*\Z")
 
 
@@ -43,7 +44,9 @@ class Columns:
             self._folded.setdefault(fold(alias), name)
 
     def find(self, header: str) -> str | None:
-        return header if header in self.names else self._folded.get(fold(header))
+        if header in self.names:
+            return header
+        return self._folded.get(fold(header)) or self._folded.get(fold(_IN_PERCENT.sub("", header)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +128,7 @@ def _data_lines(reader: Reader, header: list[str], body: list[Line], cells: Cell
     """Rows as wide as the header, without comments and repeated headers."""
     width, kept, short = len(header), [], []
     for number, texts in body:
-        if texts == header or _is_comment(texts, width) or (not kept and _holds_units(texts)):
+        if _repeats(texts, header) or _is_comment(texts, width) or (not kept and _holds_units(texts)):
             continue
         if width == 1 and cells.form == "," and len(texts) == 2 and texts[1].rstrip("% ").isdigit():
             texts = [",".join(texts)]  # one column needs no delimiter, so its decimal commas go unquoted
@@ -139,6 +142,10 @@ def _data_lines(reader: Reader, header: list[str], body: list[Line], cells: Cell
     if short:
         reader.warnings.append(cells.place.fault(f"cells missing at the end of line {some(short)} take the default."))
     return kept
+
+
+def _repeats(texts: list[str], header: list[str]) -> bool:
+    return texts[0].lower() == header[0].lower() and texts[1:] == header[1:]
 
 
 def _is_comment(texts: list[str], width: int) -> bool:
@@ -163,7 +170,7 @@ def _name_columns(
         elif name in named:
             reader.fault(place, f"there are two columns for {quoted(name)}. Remove one.")
         elif name is not None:
-            named[name] = texts
+            named[name] = [_as_percentage(text) for text in texts] if _IN_PERCENT.search(header) else texts
         elif not header and not any(texts):
             continue
         elif _INDEX.match(fold(header)) and named.keys() <= {UNNAMED}:
@@ -176,6 +183,10 @@ def _name_columns(
     return named
 
 
+def _as_percentage(text: str) -> str:
+    return f"{text}%" if text and not text.endswith("%") else text
+
+
 def _warn_of_skipped_rows(reader: Reader, cells: Cells, header: list[str]) -> None:
     for number, texts in cells.skipped:
         if sum(map(bool, texts)) >= sum(map(bool, header)) > 1:
@@ -185,7 +196,7 @@ def _warn_of_skipped_rows(reader: Reader, cells: Cells, header: list[str]) -> No
 
 def _refuse_totals(reader: Reader, table: list[tuple[str, ...]], rows: list[Place]) -> None:
     label = next((texts[-1] for texts in table if texts[-1]), "") if len(rows) > 2 else ""
-    if re.fullmatch(r"(grand )?totals?:?|sum:?", label, re.IGNORECASE):
+    if re.fullmatch(r"((grand )?totals?|sum):?", label, re.IGNORECASE):
         reader.fault(rows[-1], f"this last row, {quoted(label)}, looks like a sum of the others. Delete or rename it.")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from marketsim.inputs import limits
-from marketsim.inputs.errors import Place, quoted, unknown
+from marketsim.inputs.errors import Place, quoted, some, unknown
 from marketsim.inputs.fields import matching
 from marketsim.inputs.reader import Reader
 from marketsim.inputs.system import System
@@ -180,6 +180,9 @@ def _uncertain(reader: Reader, section: HistorySection, series: Series, quantiti
     columns = [name for name, actual in zip(series.columns, series.actual.T, strict=True) if not np.isnan(actual).all()]
     kinds = {name: "demand" if quantities[name].figure == "demand" else quantities[name].kind for name in columns}
     chosen = set(columns if section.uncertain is None else ())
+    if section.uncertain is None and (certain := [name for name in series.columns if name not in chosen]):
+        notices = reader.assumptions if chosen else reader.warnings
+        notices.append(f"The history has no actuals for {some(certain)}, whose forecast is taken as certain.")
     for pattern in section.uncertain or ():
         found = matching([pattern], columns) or [name for name in columns if matching([pattern], [kinds[name]])]
         if not found:

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from marketsim.inputs import limits
-from marketsim.inputs.errors import Place, quoted, some
+from marketsim.inputs.errors import quoted
 from marketsim.inputs.reader import Reader
 from marketsim.inputs.system import System
 from marketsim.inputs.tables.dates import DateError, parse_times
@@ -15,19 +15,14 @@ from marketsim.inputs.tables.sheet import UNNAMED, Columns, Sheet, read_sheet
 from marketsim.inputs.uncertainty.columns import Quantities
 from marketsim.inputs.uncertainty.scenarios import Series
 from marketsim.inputs.uncertainty.section import HistorySection
+from marketsim.inputs.uncertainty.series import KINDS, Hourly, hourly_means, joined_series
 from marketsim.market.arrays import Array
 
 _PATH = ("uncertainty", "history")
 _TIME_COLUMNS = ("time", "date", "hour", "year", "month", "day")
 _TIME_ALIASES = {**dict.fromkeys(["timestamp", "datetime", "date_time", "snapshot"], "time"), "period": "hour"}
-_KINDS = ("forecast", "actual")
 _POWER = ("available", "demand")
 _GAPS = {"na", "n/a", "#n/a", "nan", "null", "none", "-"}
-
-
-class Hourly(NamedTuple):
-    times: Array
-    columns: dict[str, Array]
 
 
 def read_series(reader: Reader, section: HistorySection, system: System) -> Series | None:
@@ -49,7 +44,7 @@ def read_series(reader: Reader, section: HistorySection, system: System) -> Seri
 
 
 def _columns(key: str, names: Sequence[str]) -> Columns:
-    kinds = _KINDS if key == "file" else (key.removesuffix("s"),)
+    kinds = KINDS if key == "file" else (key.removesuffix("s"),)
     spellings = ["{0}_{1}", "{1}_{0}", "{0}_{1}s", "{0} ({1})", *(["{0}"] if key != "file" else [])]
     aliases = {form.format(name, kind): f"{name}.{kind}" for name in names for kind in kinds for form in spellings}
     columns = [*_TIME_COLUMNS, *(f"{name}.{kind}" for name in names for kind in kinds)]
@@ -74,12 +69,6 @@ def _read(reader: Reader, key: str, source: Any, quantities: Quantities) -> Hour
     if len(hours) < len(times):
         reader.assumptions.append(f"The rows of {sheet.place.file} were averaged over each clock hour.")
     return Hourly(hours, dict(zip(names, means.T, strict=True)))
-
-
-def hourly_means(times: Array, values: Array) -> tuple[Array, Array]:
-    order = np.argsort(times, kind="stable")
-    hours, starts, counts = np.unique(times[order].astype("datetime64[h]"), return_index=True, return_counts=True)
-    return hours, np.add.reduceat(values[order], starts, axis=0) / counts[:, None]
 
 
 def _times(reader: Reader, sheet: Sheet) -> Array:
@@ -126,22 +115,3 @@ def _refuse_repeats(sheet: Sheet, times: Array) -> None:
             f"the time {quoted(times[second])} is also at {sheet.rows[first].line}. Remove one row or, if the clocks "
             "went back, give times in UTC or with their offset."
         )
-
-
-def joined_series(reader: Reader, tables: list[Hourly], place: Place) -> Series:
-    times = np.unique(np.concatenate([table.times for table in tables]))
-    columns: dict[str, Array] = {}
-    for table in tables:
-        for name, values in table.columns.items():
-            columns[name] = np.full(len(times), np.nan)
-            columns[name][np.searchsorted(times, table.times)] = values
-    names = tuple(name.removesuffix(".forecast") for name in columns if name.endswith(".forecast"))
-    if lacking := [name for name in columns if name.rpartition(".")[0] not in names]:
-        raise place.error(f"there is no forecast for {some(lacking)}.")
-    forecast, actual = (
-        np.column_stack([columns.get(f"{name}.{kind}", np.full(len(times), np.nan)) for name in names])
-        for kind in _KINDS
-    )
-    if gaps := int(np.isnan(np.column_stack(list(columns.values()))).any(axis=1).sum()):
-        reader.assumptions.append(f"{gaps:,} of the history's {len(times):,} hours lack a figure, and give no errors.")
-    return Series(times, names, forecast, actual)

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SkipValidation, WithJsonSchema, model_validator
 
-from marketsim.inputs.fields import Amount, Name, Names, NonNegative, Number, Section, Share, as_list
+from marketsim.inputs.fields import Amount, Fraction, Name, Names, NonNegative, Number, Section, Share, as_list
 from marketsim.inputs.tables.options import FreeTable
 
 DEFAULT_COUNT = 200
@@ -12,7 +12,7 @@ DEFAULT_COUNT = 200
 _ONE_OR_MANY = BeforeValidator(as_list), WithJsonSchema({"type": ["number", "string", "array"]})
 Amounts = Annotated[tuple[Amount, ...], *_ONE_OR_MANY]
 Numbers = Annotated[tuple[Number, ...], *_ONE_OR_MANY]
-Correlation = Annotated[Number, Field(ge=-1, le=1)]
+Correlation = Annotated[Fraction, Field(ge=-1, le=1)]
 
 _PARAMETERS: dict[str, list[set[str]]] = {
     "normal": [{"std"}],

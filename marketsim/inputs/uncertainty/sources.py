@@ -194,7 +194,10 @@ def _certain(reader: Reader, system: System) -> Periods:
 
 
 def _fingerprint(sources: Uncertainty, system: System, seed: int) -> str:
-    parts: list[Any] = [_summary(system), sources.section.model_dump(exclude={"scenarios", "history", "drawn"}), seed]
+    options = sources.section.model_dump(
+        exclude={"scenarios", "history", "drawn"}, exclude_defaults=True, warnings=False
+    )
+    parts: list[Any] = [_summary(system), options, seed]
     for scenarios in sources.table:
         parts += [scenarios.period, scenarios.labels, scenarios.columns, scenarios.probability, scenarios.values]
     if sources.history:

@@ -35,6 +35,8 @@ def read_scenario_table(
     columns = Columns([*_LABELS, "probability", *quantities.uncertain, *beliefs], kind="unit, load or column")
     sheet = read_sheet(reader, source, path, columns)
     names, values = read_figures(reader, sheet, quantities, ["probability", *beliefs])
+    sheet = _with_index_as_labels(sheet)
+    _refuse_footer(reader, sheet, names, values)
     sets = []
     for period, rows in _periods(reader, sheet).items():
         with reader.collecting():
@@ -43,6 +45,25 @@ def read_scenario_table(
             given = tuple(names[index] for index in kept)
             sets.append(Scenarios(period, _labels(reader, sheet, rows), probability, given, values[rows][:, kept]))
     return tuple(sets)
+
+
+def _with_index_as_labels(sheet: Sheet) -> Sheet:
+    """An unnamed first column names the scenarios, unless it only counts rows."""
+    index = sheet.columns.get(UNNAMED, ())
+    if "scenario" in sheet.columns or all(text.isdigit() for text in index):
+        return sheet
+    return replace(sheet, columns={**sheet.columns, "scenario": index})
+
+
+def _refuse_footer(reader: Reader, sheet: Sheet, names: list[str], values: Array) -> None:
+    """Without probabilities, nothing else would keep a footnote or a row of means from being one more scenario."""
+    label = sheet.columns.get("scenario", sheet.columns.get("period", [""]))[-1]
+    if "probability" in names or len(values) < 3 or not label or np.isnan(values[:-1]).any() or not names:
+        return
+    if np.isnan(values[-1]).all() and not label.isdigit():
+        reader.fault(sheet.rows[-1], f"this last row, {quoted(label)}, has no figures. Fill it in or delete it.")
+    elif label.lower().rstrip(":") in ("average", "mean") and np.allclose(values[-1], values[:-1].mean(axis=0), 1e-3):
+        reader.fault(sheet.rows[-1], f"this last row, {quoted(label)}, is the mean of the others. Delete or rename it.")
 
 
 def read_figures(

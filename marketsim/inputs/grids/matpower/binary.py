@@ -14,7 +14,7 @@ import numpy as np
 
 from marketsim.inputs import limits
 from marketsim.inputs.errors import Place, StudyError
-from marketsim.inputs.grids.matlab_text import CaseData
+from marketsim.inputs.grids.matpower.case import Case
 from marketsim.market.arrays import Array
 
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
@@ -25,7 +25,7 @@ _HEADER_BYTES, _DEEPEST = 128, 3
 Element = tuple[int, memoryview]
 
 
-def parse_case_binary(data: bytes, place: Place) -> CaseData:
+def parse_case_binary(data: bytes, place: Place) -> Case:
     order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES])
     if order is None:
         raise place.error("this is not a MATLAB file of version 5 to 7. In MATLAB: save('case.mat', 'mpc', '-v7').")
@@ -38,7 +38,7 @@ def parse_case_binary(data: bytes, place: Place) -> CaseData:
     cases = {name: value for name, value in variables.items() if isinstance(value, dict) and "bus" in value}
     if len(cases) > 1 and "mpc" not in cases:
         raise place.error(f"the file holds several cases ({', '.join(cases)}). Save one, or call it mpc.")
-    return CaseData(place, cases.get("mpc") or next(iter(cases.values()), variables))
+    return Case(place, cases.get("mpc") or next(iter(cases.values()), variables))
 
 
 class _Decoder:

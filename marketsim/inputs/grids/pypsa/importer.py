@@ -11,8 +11,8 @@ from marketsim.inputs import limits
 from marketsim.inputs.errors import Place, quoted, some, unknown
 from marketsim.inputs.fields import as_name, matching
 from marketsim.inputs.grids.foreign_table import Row, first_column, foreign_rows, read_foreign_sheet
-from marketsim.inputs.grids.grid import Grid, leave_out, package_folder
-from marketsim.inputs.grids.pypsa_files import NetworkFiles, read_network
+from marketsim.inputs.grids.grid import Grid, leave_out, link_limits, package_folder
+from marketsim.inputs.grids.pypsa.files import NetworkFiles, read_network
 from marketsim.inputs.reader import Reader
 from marketsim.inputs.rows import BASE_MVA
 from marketsim.inputs.sections import SystemSection
@@ -128,12 +128,20 @@ class _Importer:
         for row, place in foreign_rows(self.reader, sheet, defaults):
             for attribute, table in series.items():
                 if row["name"] in table and attribute in row:
-                    values = table[row["name"]][self.chosen]
-                    row[attribute] = np.where(np.isnan(values), row[attribute], values)
+                    row[attribute] = self._series(table[row["name"]][self.chosen], row, attribute, component)
             for feature in _features(row) if row["active"] and component in _DEFAULTS else ():
                 self.lacking.setdefault(feature, []).append(row["name"])
             if row["active"]:
                 yield row, place
+
+    def _series(self, values: Array, row: Row, attribute: str, component: str) -> Array:
+        """Only an attribute that PyPSA itself leaves unset, such as a generator's set point, may have gaps."""
+        gaps = np.isnan(values)
+        if gaps.any() and row["active"] and not math.isnan(_DEFAULTS[component][attribute]):
+            snapshot = self.files.snapshots[self.chosen[gaps.argmax()]]
+            message = f"{quoted(row['name'])} has no figure for snapshot {quoted(snapshot)}. Fill it in."
+            self.reader.fault(self.files.place.at(f"{component}-{attribute}"), message)
+        return np.where(gaps, row[attribute], values)
 
     def _name(self, row: Row, group: str, suffix: str, place: Place) -> str:
         """PyPSA lets a line and a transformer, or a generator and a load, share a name."""
@@ -212,11 +220,9 @@ class _Importer:
         for row, place in self._rows("links"):
             figures = (*_power_range(row), row["efficiency"], row["marginal_cost"])
             least, most, efficiency, cost = (self._steady(row, value) for value in figures)
-            flows = {"limit": most} if least == -most else {"min_flow": least, "max_flow": most}
+            values = {**link_limits(least, most), "efficiency": efficiency, "cost": cost}
             name, ends = self._name(row, "branches", "link", place), self._buses(row, place, "bus0", "bus1")
-            self.grid.add(
-                "links", place, name=name, source=ends[0], target=ends[1], efficiency=efficiency, cost=cost, **flows
-            )
+            self.grid.add("links", place, name=name, source=ends[0], target=ends[1], **values)
 
     def _add_units(self) -> None:
         emissions = {row["name"]: row["co2_emissions"] for row, _ in self._rows("carriers")}

@@ -2,16 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from marketsim.inputs.errors import Place, quoted
-from marketsim.inputs.grids.matlab_expressions import Expression, UnsupportedError, matrix
+from marketsim.inputs.grids.matpower.case import USED_FIELDS, Case
+from marketsim.inputs.grids.matpower.expressions import Expression, UnsupportedError, matrix
 from marketsim.market.arrays import Array
-
-USED_FIELDS = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 
 _STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"[^"\n]*\""""
 _COMMENT = re.compile(rf"({_STRING})|(\.\.\.).*|[%#].*")
@@ -44,21 +42,7 @@ _INDEX_FUNCTIONS = {
 }
 
 
-@dataclass
-class CaseData:
-    """A case's fields: matrices, texts, and rows of text. `lines` has the line of each row of a matrix."""
-
-    place: Place
-    fields: dict[str, Any] = field(default_factory=dict)
-    lines: dict[str, list[int]] = field(default_factory=dict)
-    computed: list[int] = field(default_factory=list)
-
-    def row_place(self, table: str, row: int) -> Place:
-        lines = self.lines.get(table, ())
-        return Place(self.place.file, f"line {lines[row]}" if row < len(lines) else "", f"{table} row {row + 1}")
-
-
-def parse_case_text(text: str, place: Place) -> CaseData:
+def parse_case_text(text: str, place: Place) -> Case:
     script = _Script(place)
     for line, statement in _statements(_without_comments(text), place):
         try:
@@ -113,13 +97,13 @@ class _Script:
         self.prefix: str | None = None
         self.blocks: list[str] = []  # for each open block: "running", "waiting" for its else, or "over"
 
-    def case(self) -> CaseData:
+    def case(self) -> Case:
         prefix = self.prefix
         if prefix is None:
             prefix = next((name[:-3] for name in self.variables if name.endswith(".bus")), "")
         fields = {name[len(prefix) :]: value for name, value in self.variables.items() if name.startswith(prefix)}
         lines = {name[len(prefix) :]: rows for name, rows in self.lines.items() if name.startswith(prefix)}
-        return CaseData(self.place, fields, lines, self.computed)
+        return Case(self.place, fields, lines, self.computed)
 
     def read(self, statement: str, line: int) -> bool:
         """False at the end of the case's function."""

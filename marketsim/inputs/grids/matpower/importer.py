@@ -1,0 +1,174 @@
+"""A MATPOWER case as a study's tables. Units are g<row>, lines l<row>, DC lines dc<row> and loads d<bus>."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from marketsim.inputs.errors import Place, counted, some
+from marketsim.inputs.grids.grid import Grid, leave_out, link_limits
+from marketsim.inputs.grids.matpower.branches import as_in_powermodels, flow_limits
+from marketsim.inputs.grids.matpower.case import LABEL_FIELDS, USED_FIELDS, Case, Row
+from marketsim.inputs.grids.matpower.costs import read_cost
+from marketsim.inputs.grids.matpower.files import read_case
+from marketsim.inputs.reader import Reader
+from marketsim.inputs.rows import BASE_MVA
+from marketsim.inputs.sections import SystemSection
+from marketsim.market.market import CONSUMERS
+
+_ISOLATED = 4
+_SHORT_CIRCUIT = 1e-6  # per unit, for a branch with no reactance
+_ROUNDING = 1e-4  # the share of its cost by which a curve may fail to be convex without a warning
+_CONVERTERS = ("convdc", "dcconv")
+
+
+def import_matpower(reader: Reader, section: SystemSection) -> Grid:
+    case = read_case(reader, section.matpower or "")
+    case.check_outline()
+    if case.computed:
+        reader.assumptions.append(f"The statements on line {some(case.computed)} of {case.place} were applied.")
+    return _Importer(reader, case, section).run()
+
+
+class _Importer:
+    def __init__(self, reader: Reader, case: Case, section: SystemSection) -> None:
+        self.reader, self.case, self.section = reader, case, section
+        self.grid = Grid()
+        self.in_service: dict[float, bool] = {}
+        self.noted: dict[str, list[str]] = {}
+
+    def run(self) -> Grid:
+        self._add_buses()
+        self._add_units()
+        self._add_lines()
+        self._add_links()
+        self._leave_out_extensions()
+        self._name_the_unused()
+        self.reader.assumptions += [f"{text}: {some(names)}." for text, names in self.noted.items()]
+        return self.grid
+
+    def _note(self, text: str, name: str) -> None:
+        self.noted.setdefault(text, []).append(name)
+
+    def _working(self, table: str, prefix: str, what: str) -> Iterator[tuple[int, Row, Place]]:
+        for index, row, place in self.case.rows(table, self.reader.fault):
+            buses = [row[end] for end in ("bus", "to") if end in row]
+            if strangers := [bus for bus in buses if bus not in self.in_service]:
+                self.reader.fault(place, f"bus {_bus(strangers[0])} is not in the bus table.")
+            elif row["status"] <= 0 or not all(self.in_service[bus] for bus in buses):
+                self._note(f"Ignored {what} that are out of service or at an isolated bus", f"{prefix}{index + 1}")
+            elif len(set(buses)) < len(buses):
+                self._note(f"Ignored {what} with both ends at one bus", f"{prefix}{index + 1}")
+            else:
+                yield index, row, place
+
+    def _add_buses(self) -> None:
+        for _, row, place in self.case.rows("bus", self.reader.fault):
+            bus = _bus(row["bus"])
+            if row["bus"] in self.in_service:
+                self.reader.fault(place, f"bus {bus} is listed twice.")
+                continue
+            self.in_service[row["bus"]] = row["kind"] != _ISOLATED
+            if row["kind"] == _ISOLATED:
+                self._note("Ignored isolated buses", bus)
+                continue
+            self.grid.add("buses", place, name=bus)
+            if demand := row["demand"] + row["shunt"]:
+                zone = f"area_{_bus(row.get('area', 1))}"
+                self.grid.add("loads", place, name=f"d{bus}", bus=bus, demand=demand, zone=zone)
+            if row["shunt"]:
+                self._note("Shunt conductance counts as load at bus", bus)
+
+    def _add_units(self) -> None:
+        names, types = self.case.unit_names(), self.case.unit_types()
+        self._check_cost_table()
+        for index, row, place in self._working("gen", "g", "generators"):
+            least, most = self._finite_range(row, name := names[index])
+            values = {"min_output": least, "capacity": most, **self._cost("gencost", index, name)}
+            owner = CONSUMERS if least < 0 >= most else None
+            self.grid.add("units", place, name=name, bus=_bus(row["bus"]), owner=owner, type=types[index], **values)
+
+    def _finite_range(self, row: Row, name: str) -> tuple[float, float]:
+        if math.isfinite(row["least"]) and math.isfinite(row["most"]):
+            return row["least"], row["most"]
+        reach = sum(abs(load.values["demand"]) for load in self.grid.tables["loads"])
+        self._note(f"Unlimited outputs were limited to the total load of {reach:,.0f} MW", name)
+        least, most = (math.copysign(reach, mw) if math.isinf(mw) else mw for mw in (row["least"], row["most"]))
+        return least, most
+
+    def _check_cost_table(self) -> None:
+        costs, units = len(self.case.matrix("gencost")), len(self.case.matrix("gen"))
+        if not costs:
+            self.reader.warnings.append(f"{self.case.place} has no gencost, so its units cost nothing unless you say.")
+        elif costs == 2 * units:
+            self.reader.assumptions.append("Ignored the costs of reactive power.")
+        elif costs != units:
+            raise self.case.row_place("gencost", 0).error(f"{counted(costs, 'row')} of costs for {units} generators.")
+
+    def _cost(self, table: str, index: int, name: str) -> dict[str, Any]:
+        if index >= len(costs := self.case.matrix(table)):
+            return {}
+        with self.reader.collecting():
+            cost = read_cost(costs[index].tolist(), place := self.case.row_place(table, index))
+            if cost.raised > _ROUNDING * cost.size:
+                message = f"the cost of {name} is not convex. As in MATPOWER its highest segment counts, which adds"
+                self.reader.warnings.append(place.fault(f"{message} up to {cost.raised:.4g} $/h."))
+            elif cost.raised > 1e-12 * cost.size:
+                self._note("Cost curves that rounding had left non-convex were mended", name)
+            return cost.columns
+        return {}
+
+    def _add_lines(self) -> None:
+        scale = BASE_MVA / self.case.matrix("baseMVA").item()
+        for index, row, place in self._working("branch", "l", "branches"):
+            name = f"l{index + 1}"
+            if self.section.dc_model == "powermodels":
+                if row["x"] == 0 and row["r"] != 0:
+                    self._note("Ignored branches with no reactance, which carry nothing in PowerModels' model", name)
+                    continue
+                row = as_in_powermodels(row)
+            if abs(reactance := scale * row["x"] * (row["tap"] or 1)) < 1e-12:
+                self._note(f"Branches with no reactance were given {_SHORT_CIRCUIT:g} per unit", name)
+                reactance = _SHORT_CIRCUIT
+            ends = {"source": _bus(row["bus"]), "target": _bus(row["to"])}
+            values = {"reactance": reactance, "phase_shift": row["shift"], **flow_limits(row, reactance)}
+            self.grid.add("lines", place, name=name, **ends, **values)
+
+    def _add_links(self) -> None:
+        for index, row, place in self._working("dcline", "dc", "DC lines"):
+            name, ends = f"dc{index + 1}", {"source": _bus(row["bus"]), "target": _bus(row["to"])}
+            cost = self._cost("dclinecost", index, name)
+            if any(value for key, value in cost.items() if key != "cost"):
+                leave_out(self.reader, self.section.ignore, "other", "non-linear costs of DC lines", [name], place)
+            values = {**link_limits(row["least"], row["most"]), "efficiency": 1 - row["loss"], "cost": cost.get("cost")}
+            self.grid.add("links", place, name=name, **ends, **values)
+            if row["fixed_loss"]:
+                self.grid.add("loads", place, name=f"{name}_loss", bus=ends["target"], demand=row["fixed_loss"])
+
+    def _leave_out_extensions(self) -> None:
+        """What PowerModels, MatACDC and MATPOWER's own extensions add to a dispatch."""
+        fields = self.case.fields
+        extensions = {
+            ("storage", "storage"): self._active("storage"),
+            ("other", "switches"): self._active("switch"),
+            ("other", "meshed DC grids"): [name for name in _CONVERTERS if np.size(fields.get(name, ()))],
+            ("constraints", "user-defined constraints and costs"): [n for n in "AN" if np.size(fields.get(n, ()))],
+        }
+        for (kind, what), names in extensions.items():
+            leave_out(self.reader, self.section.ignore, kind, what, names, self.case.place)
+
+    def _active(self, table: str) -> list[str]:
+        values = self.case.fields.get(table)
+        rows = values.tolist() if isinstance(values, np.ndarray) and values.size else []
+        return [f"{table} row {n}" for n, row in enumerate(rows, 1) if row[-1] and self.in_service.get(row[0])]
+
+    def _name_the_unused(self) -> None:
+        unused = [name.partition(".")[0] for name in self.case.fields if name not in (*USED_FIELDS, *LABEL_FIELDS)]
+        if unused := [name for name in dict.fromkeys(unused) if not name.isupper()]:
+            self.reader.assumptions.append(f"Ignored fields of the case: {some(unused, 20)}.")
+        self.reader.assumptions.append("Ignored voltages, reactive power, AC losses, ramps and start-up costs.")
+
+
+def _bus(number: float) -> str:
+    return f"{number:.15g}"

@@ -1,0 +1,1 @@
+"""PyPSA networks: from a CSV folder or a netCDF file to a study's tables."""
