@@ -2,12 +2,12 @@
 #   marketsim simulate strategic.yaml --days 2000
 #
 # Both firms offer the down_cost at which a neutral ISO picks the quantile that they would pick themselves. The
-# simulation plays the same days again with each firm truthful in turn, and reports what the overstatement gained.
+# simulation plays the same days again with each firm truthful in turn, then with both, and reports the gains.
 name: strategic
 system:
   units:
-    - {name: east, capacity: 90, cost: 25, up_cost: 23, down_cost: 9}
-    - {name: west, capacity: 90, cost: 25, up_cost: 23, down_cost: 9}
+    - {name: east, capacity: 90, cost: 40, up_cost: 23, down_cost: 9}
+    - {name: west, capacity: 90, cost: 40, up_cost: 23, down_cost: 9}
     - {name: wind, capacity: 100}
   loads:
     - {name: city, demand: 150}

@@ -35,7 +35,7 @@ class Sceq(OptimisedDesign):
         """Inflexible units with a certain cost earn P1 in place of the real-time price; others earn their premium."""
         prices = outcome.dispatch.prices[:, market.fleet.bus]
         premium = outcome.tables["premiums"]["premium"]
-        return Terms(premium=np.where(_sells_forward(market), _weights(outcome) @ prices - prices, premium))
+        return Terms(premium=np.where(sells_forward(market), _weights(outcome) @ prices - prices, premium))
 
     def checks(self, market: Market, outcome: Outcome) -> list[Check]:
         attitude, weights = market.attitudes[ISO], _weights(outcome)
@@ -66,14 +66,14 @@ def _weights(outcome: Outcome) -> Array:
     return outcome.tables["planner_weights"]["weight"]
 
 
-def _sells_forward(market: Market) -> Array:
+def sells_forward(market: Market) -> Array:
     fleet = market.fleet
     certain = (np.ptp(fleet.cost, axis=0) == 0) & (np.ptp(fleet.quadratic_cost, axis=0) == 0)
     return fleet.values("inflexible", bool) & certain
 
 
 def _earns_premium(market: Market) -> Array:
-    return market.fleet.precommits & ~_sells_forward(market)
+    return market.fleet.precommits & ~sells_forward(market)
 
 
 def _planner_regret(market: Market, outcome: Outcome) -> float:

@@ -71,22 +71,20 @@ def settled_figures(
     return figures, accounts
 
 
-def operated(design: OperatorDesign, announced: Announced, days: Days) -> Entries:
+def operated(design: OperatorDesign, announced: Announced, plan: Plan, days: Days) -> Entries:
     """The operator's designs follow their policy at the prices announced, whatever limits that breaks."""
-    planning, actual, outcome = days.planning, days.actual, announced.outcome
-    assert outcome
-    real, iso = design.realise(planning, outcome, actual, days.chance), actual.agents.index(ISO)
-    objective, prices, fleet = design.objective(planning, outcome), outcome.dispatch.prices, actual.fleet
+    actual, prices, fleet = days.actual, plan.outcome.dispatch.prices, days.actual.fleet
+    real, iso = design.realise(plan.planning, plan.outcome, actual, days.chance), actual.agents.index(ISO)
     own_profits = (prices[:, fleet.bus] * real.output - fleet.energy_cost(real.output)) @ (actual.owner == iso)
     figures: dict[str, Array | float] = {
         **{name: getattr(real, name) for name in ("cost", "shed", "dumped", "violations", "violation_mw")},
-        "planned_cost": np.nan if objective is None else objective,
+        "planned_cost": -plan.expected.sum(),
         "mean_price": load_weighted(prices, actual),
         "iso_surplus": real.payoffs[:, iso] - own_profits,
         "emissions": real.output @ fleet.values("emission_rate"),
     }
     texts = {"status": announced.status, "message": announced.message, "outage": real.outage, "date": days.date}
-    return Entries.of(len(days), figures, {"payoff": real.payoffs}, **texts)
+    return Entries.of(len(days), figures, {"payoff": real.payoffs, "planned_payoff": plan.expected}, **texts)
 
 
 def load_weighted(prices: Array, market: Market) -> Array:

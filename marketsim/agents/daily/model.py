@@ -106,7 +106,7 @@ class TradingModel(Model):
             if auction.plan is None:
                 yield Entries.unplayed(days, len(rows), auction.announced.status, auction.announced.message)
             elif isinstance(self.design, OperatorDesign):
-                yield operated(self.design, auction.announced, days)
+                yield operated(self.design, auction.announced, auction.plan, days)
             else:
                 session = session or Session(auction.announced, auction.plan, days, self.solver)
                 self._live_through(session, day, period, rows, tape)
@@ -129,7 +129,7 @@ class TradingModel(Model):
         precommitment = session.plan.schedule.copy()
         for trader in self._deciding:
             trader.precommit(day, period, session.plan, precommitment)
-        precommitment = tape.decision("precommitment", precommitment)
+        precommitment = tape.decision("precommitment", session.plan.rounded(precommitment))
         dispatch = session.real_time(rows, precommitment, tape)
         if self.daily and self._deciding and not np.isnan(dispatch.prices).any():
             books, scenario = session.books(rows, precommitment, dispatch), int(session.nearest[rows[0]])

@@ -9,12 +9,15 @@ from scipy import sparse
 from marketsim.agents.daily.days import rows_of
 from marketsim.designs.base import Design
 from marketsim.designs.contracts import Contracts
-from marketsim.designs.sceq import Sceq, _sells_forward
+from marketsim.designs.operator.base import OperatorDesign
+from marketsim.designs.sceq import Sceq, sells_forward
 from marketsim.market.arrays import Array
 from marketsim.market.contracts import Contract, Holding
 from marketsim.market.market import CONSUMERS, ISO, Market
 from marketsim.market.outcome import Dispatch, Outcome
 from marketsim.market.table import Table
+
+_ROUNDING = 1e-7  # of a market's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +80,11 @@ class Plan:
         levels = self.outcome.precommitment if self.design.two_stage else self.outcome.dispatch.output[0]
         return np.clip(levels, *self.range)
 
+    def rounded(self, precommitment: Array) -> Array:
+        """A level that misses the schedule only by a solver's rounding is the schedule."""
+        on_schedule = np.abs(precommitment - self.schedule) <= _ROUNDING * self.planning.size
+        return np.where(on_schedule, self.schedule, precommitment)
+
     @property
     def covers_scenarios(self) -> bool:
         """Whether the outcome holds the real time of every planning scenario."""
@@ -85,7 +93,10 @@ class Plan:
 
     @cached_property
     def expected(self) -> Array:
-        """Every account's payoff, averaged over the scenarios that the design planned with."""
+        """Every account's payoff, averaged over the scenarios that the design planned with, and with no outage."""
+        if isinstance(self.design, OperatorDesign):
+            market, no_outage = self.planning, np.full(len(self.planning.scenarios), np.inf)
+            return market.probability @ self.design.realise(market, self.outcome, market, no_outage).payoffs
         market, dispatch = self.design.settled_market(self.planning), self.outcome.dispatch
         rows = np.arange(len(market.scenarios))
         holdings = self.holdings(market) if self.design.two_stage else []
@@ -176,7 +187,7 @@ class Plan:
     def _premium(self) -> tuple[Array | float, Array | float]:
         """A fixed sum for each MW precommitted, and whether that MW earns the forward price for the real-time one."""
         if isinstance(self.design, Sceq):
-            return self.outcome.tables["premiums"]["premium"], _sells_forward(self.offered)
+            return self.outcome.tables["premiums"]["premium"], sells_forward(self.offered)
         return 0.0, 0.0
 
 

@@ -83,7 +83,7 @@ class Learner(_Adaptive):
     profit of precommitment, weighted by its worst case. Runs grow longer, and a unit's steps shrink as it turns back.
     """
 
-    def __init__(self, start: Start = None, memory: int = 200, rate: float = 0.25, patience: float = 4) -> None:
+    def __init__(self, start: Start = None, memory: int = 1000, rate: float = 0.25, patience: float = 4) -> None:
         super().__init__(start, memory)
         self._rate, self._patience = rate, patience
         self._run: list[_Remembered] = []

@@ -16,6 +16,7 @@ from marketsim.agents.daily.model import TradingModel
 from marketsim.agents.daily.tape import Tape
 from marketsim.clearing.solve import prepare
 from marketsim.clearing.threads import one_blas_thread
+from marketsim.designs.operator.base import OperatorDesign
 from marketsim.experiments.errors import ResultsError
 from marketsim.experiments.progress import Progress
 from marketsim.experiments.simulation.behaviours import Cast, located
@@ -150,16 +151,23 @@ def _manifest(programme: Programme) -> Manifest:
         "source": _SOURCES[study.outcome_source],
         "tail": study.simulation.tail_probability,
         "designs": {
-            track.label: {"design": track.design.name, "notes": _notes(study, track)} for track in programme.listed
+            track.label: {"design": track.design.name, "notes": _notes(programme, track)} for track in programme.listed
         },
         "tracks": [track.title for track in programme.tracks],
     }
 
 
-def _notes(study: Study, track: Track) -> list[str]:
+def _notes(programme: Programme, track: Track) -> list[str]:
+    study, notes = programme.study, []
+    operated = {one: isinstance(one.design, OperatorDesign) for one in programme.listed}
+    if operated[track] and not all(operated.values()):
+        notes.append(
+            "Real time is not cleared again in this design. Its cost has no deviation costs and no price on broken "
+            "limits, so it does not compare with that of a design that clears real time."
+        )
     if study.simulation.choices(study.markets[0]) and not track.choices:
-        return ["Agents choose no precommitment in this design, so their behaviours do not apply."]
-    return []
+        notes.append("Agents choose no precommitment in this design, so their behaviours do not apply.")
+    return notes
 
 
 def _store_sources(folder: Path, study: Study, cast: Cast) -> None:

@@ -10,7 +10,9 @@ import numpy as np
 from marketsim.agents.daily.accounting import ACCOUNT_FIGURES, DAY_FIGURES, DAY_TEXTS, Entries
 from marketsim.experiments.simulation.record import Record
 from marketsim.experiments.simulation.results import COLUMNS, TEXTS, WHOLE_NUMBERS
+from marketsim.experiments.simulation.series import read_series
 from marketsim.experiments.simulation.statistics import Statistics
+from marketsim.experiments.simulation.tracks import Track
 from marketsim.experiments.storage.sheets import lines, text_line
 from marketsim.market.table import Table
 
@@ -22,6 +24,7 @@ def write_tables(folder: Path, record: Record) -> list[str]:
     statistics = Statistics(record)
     for table, rows in statistics.tables().items():
         _write(folder, table, [{name: [row.get(name, math.nan) for row in rows] for name in COLUMNS[table]}])
+    _write(folder, "paths", (_paths(record, track) for track in record.programme.listed))
     _write(folder, "days", (_days(record, *block) for block in _blocks(record)))
     _write(folder, "ledger", (_ledger(record, *block) for block in _blocks(record)))
     return list(statistics.unsolved_comparisons())
@@ -29,6 +32,14 @@ def write_tables(folder: Path, record: Record) -> list[str]:
 
 def _blocks(record: Record) -> Iterator[tuple[str, range, Entries]]:
     return ((track.label, *block) for track in record.programme.listed for block in record.ledger(track))
+
+
+def _paths(record: Record, track: Track) -> Columns:
+    series, accounts = read_series(record, track), record.programme.study.markets[0].accounts
+    return {
+        **_product(design=[track.label], agent=accounts, day=series.path_days.tolist()),
+        **{name: values.T.ravel() for name, values in series.paths.items()},
+    }
 
 
 def _days(record: Record, label: str, days: range, entries: Entries) -> Columns:

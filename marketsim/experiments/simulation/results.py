@@ -23,7 +23,8 @@ _COLUMNS = {
     "paths": "design agent day precommitment equilibrium_precommitment cumulative_payoff",
     "differences": "design baseline measure mean low high",
     "information": "measure planned mean low high",
-    "strategic": "design agent gain low high risk_adjusted_gain precommitment_change cost_change",
+    "strategic": "design agent gain low high risk_adjusted_gain precommitment_change cost_change "
+    "joint_gain joint_low joint_high joint_risk_adjusted_gain joint_precommitment_change joint_cost_change",
     "redraws": "design status draw days precommitment planned_cost mean_cost",
     "days": "design day period cost precommitment shed equilibrium_precommitment planned_cost mean_price iso_surplus "
     "dumped emissions violations violation_mw status scenario outage date",
@@ -36,14 +37,14 @@ WHOLE_NUMBERS = {"day", "days", "draw"}
 
 
 def read_table(folder: Path, table: str, **options: Any) -> Any:
-    """`pandas.read_csv`, keeping every digit, and every name as it is stored."""
+    """`pandas.read_csv`, with every name as it is stored."""
     import pandas as pd
 
     columns = COLUMNS[table]
     kinds = {name: str if name in TEXTS else int if name in WHOLE_NUMBERS else float for name in columns}
     blanks = {name: [""] for name in columns if name not in TEXTS}
-    exact = {"keep_default_na": False, "na_values": blanks, "float_precision": "round_trip"}
-    return pd.read_csv(folder / f"{table}.csv", usecols=columns, dtype=kinds, **exact, **options)
+    literal = {"keep_default_na": False, "na_values": blanks}
+    return pd.read_csv(folder / f"{table}.csv", usecols=columns, dtype=kinds, **literal, **options)
 
 
 class Simulation:
@@ -96,7 +97,7 @@ class Simulation:
 
     @cached_property
     def strategic(self) -> "DataFrame":
-        """What each strategic agent gains over offering truthfully."""
+        """What each strategic agent gains over offering truthfully: alone, and jointly with the others."""
         return self._frame("strategic")
 
     @cached_property

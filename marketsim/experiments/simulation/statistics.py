@@ -2,39 +2,26 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from marketsim.agents.daily.accounting import ACCOUNT_FIGURES, DAY_FIGURES, DAY_TEXTS
-from marketsim.agents.result import INFEASIBLE, NOT_CONVERGED, SOLVED
+from marketsim.agents.result import SOLVED
 from marketsim.experiments.simulation.estimates import count, interval, known, mean, risk_adjusted, tail_mean
 from marketsim.experiments.simulation.record import Record
-from marketsim.experiments.simulation.tracks import Programme, Track
+from marketsim.experiments.simulation.series import Series, read_series
+from marketsim.experiments.simulation.tracks import Track
 from marketsim.inputs.simulation_section import EQUILIBRIUM
 from marketsim.market.arrays import Array
-from marketsim.market.market import CONSUMERS, ISO
 
 Row = dict[str, Any]
-_AVERAGED = ("precommitment", "equilibrium_precommitment", "mean_price")
 _COMPARED = ("cost", "shed", "iso_surplus", "consumer_payoff", "producer_payoff")
-_PATH_POINTS = 400
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """A track's days. `totals` are (days,), and `accounts` (days, accounts) for the agents that were asked for."""
-
-    status: str
-    message: str
-    totals: dict[str, Array]
-    accounts: dict[str, Array]
 
 
 class Statistics:
-    """Keeps a few figures for each day of each track, and the agents' only for one track at a time."""
+    """Keeps a few figures for each day of each track, and the agents' payoffs only for one track at a time."""
 
     def __init__(self, record: Record) -> None:
         self._record, self._programme = record, record.programme
@@ -42,14 +29,12 @@ class Statistics:
         self._kept: dict[Track, Series] = {}
 
     def tables(self) -> dict[str, list[Row]]:
-        tables: dict[str, list[Row]] = {"summary": [], "agents": [], "paths": [], "strategic": []}
+        tables: dict[str, list[Row]] = {"summary": [], "agents": [], "strategic": []}
         for track in self._programme.listed:
             series = self._read(track)
             tables["summary"].append(self._summary(track, series))
             tables["agents"] += [self._agent(track, series, agent) for agent in self._market.accounts]
-            tables["paths"] += self._paths(track, series)
-            twins = [twin for twin in self._programme.twins if twin.label == track.label]
-            tables["strategic"] += [self._strategic(track, series, twin) for twin in twins]
+            tables["strategic"] += self._strategic(track, series)
         rest = {"differences": self._differences(), "information": self._information(), "redraws": self._redraws()}
         return tables | {name: list(rows) for name, rows in rest.items()}
 
@@ -59,16 +44,15 @@ class Statistics:
                 yield f"{track.title}, played only for comparison, is {series.status}: {series.message}"
 
     def _read(self, track: Track) -> Series:
-        series = _daily(self._record, track)
-        self._kept[track] = Series(series.status, series.message, series.totals, {})
+        series = read_series(self._record, track)
+        self._kept[track] = replace(series, payoffs=np.zeros((0, 0)), paths={})
         return series
 
     def _totals(self, track: Track) -> Series:
         return self._kept.get(track) or self._read(track)
 
     def _dependent(self, *tracks: Track) -> bool:
-        choices = [choice.behaviour for track in tracks for choice in track.choices.values()]
-        return self._programme.replays or any(behaviour != "strategic" for behaviour in choices)
+        return self._programme.replays or any(len(track.choices) > len(track.strategic) for track in tracks)
 
     def _summary(self, track: Track, series: Series) -> Row:
         totals, cost = series.totals, series.totals["cost"]
@@ -87,47 +71,43 @@ class Statistics:
         }
 
     def _agent(self, track: Track, series: Series, agent: str) -> Row:
-        own = {name: values[:, self._market.accounts.index(agent)] for name, values in series.accounts.items()}
-        payoff, choice = own["payoff"], track.choices.get(agent)
+        index = self._market.accounts.index(agent)
+        payoff, choice = series.payoffs[:, index], track.choices.get(agent)
         estimate = interval(payoff, self._dependent(track))
         return {
             **{"design": track.label, "agent": agent, "behaviour": choice.behaviour if choice else EQUILIBRIUM},
             **dict(zip(("mean_payoff", "payoff_low", "payoff_high"), estimate, strict=True)),
-            "planned_payoff": mean(own["planned_payoff"]),
+            "planned_payoff": series.means["planned_payoff"][index],
             "total_payoff": estimate[0] * len(known(payoff)),
-            "mean_hedge": mean(own["hedge"]),
+            "mean_hedge": series.means["hedge"][index],
             "days_out_of_pocket": count(payoff, payoff < -_rounding(series)),
             "cvar": tail_mean(payoff, self._tail),
             "risk_adjusted_payoff": self._risk_adjusted(agent, payoff),
-            "final_precommitment": own["precommitment"][-1],
-            "equilibrium_precommitment": own["equilibrium_precommitment"][-1],
+            "final_precommitment": series.paths["precommitment"][-1, index],
+            "equilibrium_precommitment": series.paths["equilibrium_precommitment"][-1, index],
         }
 
     def _risk_adjusted(self, agent: str, payoff: Array) -> float:
         attitude = self._market.attitudes.get(agent)
         return risk_adjusted(payoff, attitude, self._market.probability) if attitude else math.nan
 
-    def _paths(self, track: Track, series: Series) -> Iterator[Row]:
-        days = np.unique(np.linspace(0, track.days - 1, _PATH_POINTS).round().astype(int))
-        payoffs = series.accounts["payoff"]
-        cumulative = np.where(np.isnan(payoffs), np.nan, np.nancumsum(payoffs, axis=0))
-        for index, agent in enumerate(self._market.accounts):
-            for day in days.tolist():
-                levels = {name: series.accounts[name][day, index] for name in _AVERAGED[:2]}
-                names = {"design": track.label, "agent": agent, "day": day + 1}
-                yield names | levels | {"cumulative_payoff": cumulative[day, index]}
+    def _strategic(self, track: Track, series: Series) -> Iterator[Row]:
+        """Against the agent's own truthful offer, and jointly against everyone's."""
+        if not track.strategic:
+            return
+        all_truthful = self._read(self._programme.twins[track, track.strategic])
+        for agent in track.strategic:
+            alone = self._gain(track, agent, series, self._read(self._programme.twins[track, (agent,)]))
+            joint = {f"joint_{name}": value for name, value in self._gain(track, agent, series, all_truthful).items()}
+            yield {"design": track.label, "agent": agent} | alone | joint
 
-    def _strategic(self, track: Track, series: Series, twin: Track) -> Row:
-        agent, truthful = twin.truthful, self._read(twin)
-        payoffs, levels = (
-            [one.accounts[name][:, self._market.accounts.index(agent)] for one in (series, truthful)]
-            for name in ("payoff", "precommitment")
-        )
-        gain = interval(payoffs[0] - payoffs[1], self._dependent(track))
+    def _gain(self, track: Track, agent: str, series: Series, truthful: Series) -> Row:
+        index = self._market.accounts.index(agent)
+        payoff, forgone = series.payoffs[:, index], truthful.payoffs[:, index]
         return {
-            **{"design": track.label, "agent": agent, **dict(zip(("gain", "low", "high"), gain, strict=True))},
-            "risk_adjusted_gain": self._risk_adjusted(agent, payoffs[0]) - self._risk_adjusted(agent, payoffs[1]),
-            "precommitment_change": mean(levels[0] - levels[1]),
+            **dict(zip(("gain", "low", "high"), interval(payoff - forgone, self._dependent(track)), strict=True)),
+            "risk_adjusted_gain": self._risk_adjusted(agent, payoff) - self._risk_adjusted(agent, forgone),
+            "precommitment_change": (series.means["precommitment"] - truthful.means["precommitment"])[index],
             "cost_change": mean(series.totals["cost"] - truthful.totals["cost"]),
         }
 
@@ -165,44 +145,3 @@ class Statistics:
 def _rounding(series: Series) -> float:
     """The $ by which a day's payoff may miss zero, since prices are certified to within a share of cost."""
     return max(1e-6 * mean(np.abs(series.totals["cost"])), 1e-9)
-
-
-def _daily(record: Record, track: Track) -> Series:
-    figures, accounts, outages = [], [], []
-    failures: dict[str, list[Any]] = {}  # by status: the first message, and how many periods there were
-    for days, entries in record.ledger(track):
-        figures.append(entries.figures.sum(axis=1))
-        accounts.append(entries.accounts.sum(axis=1))
-        texts = dict(zip(DAY_TEXTS, entries.texts.transpose(2, 0, 1), strict=True))
-        outages.append((texts["outage"] != "").sum(axis=1))
-        for day, period in np.argwhere(texts["status"] != SOLVED).tolist():
-            first = _dated(record.programme, days[day], period, str(texts["message"][day, period]))
-            failures.setdefault(str(texts["status"][day, period]), [first, 0])[1] += 1
-    by_account = _named(record.programme, ACCOUNT_FIGURES, np.concatenate(accounts))
-    totals = _named(record.programme, DAY_FIGURES, np.concatenate(figures)) | {"outages": np.concatenate(outages)}
-    return Series(*_verdict(failures), totals | _groups(record.programme, by_account["payoff"]), by_account)
-
-
-def _named(programme: Programme, names: tuple[str, ...], sums: Array) -> dict[str, Array]:
-    periods = len(programme.study.markets)
-    return {name: sums[..., index] / (periods if name in _AVERAGED else 1) for index, name in enumerate(names)}
-
-
-def _groups(programme: Programme, payoffs: Array) -> dict[str, Array]:
-    accounts = programme.study.markets[0].accounts
-    producers = [name not in (CONSUMERS, ISO) for name in programme.study.markets[0].agents]
-    consumers = payoffs[:, accounts.index(CONSUMERS)].copy()
-    return {"consumer_payoff": consumers, "producer_payoff": payoffs[:, np.flatnonzero(producers)].sum(axis=1)}
-
-
-def _dated(programme: Programme, day: int, period: int, message: str) -> str:
-    markets = programme.study.markets
-    return f"day {day}" + f", period {markets[period].period}" * (len(markets) > 1) + f": {message}"
-
-
-def _verdict(failures: dict[str, list[Any]]) -> tuple[str, str]:
-    for status in (INFEASIBLE, NOT_CONVERGED):
-        if status in failures:
-            first, times = failures[status]
-            return status, first + f" (and {times - 1:,} more)" * (times > 1)
-    return SOLVED, ""

@@ -31,13 +31,20 @@ class Track:
     days: int
     choices: Mapping[str, BehaviourChoice] = field(default_factory=dict)
     draw: int = 0
-    truthful: str = ""  # a strategic agent who offers its true costs here
+    truthful: tuple[str, ...] = ()  # strategic agents who offer their true costs here
 
     @property
     def title(self) -> str:
-        return (
-            self.label + f", draw {self.draw}" * (self.draw > 0) + f", {self.truthful} truthful" * bool(self.truthful)
-        )
+        who = f"{self.truthful[0]} truthful" if len(self.truthful) == 1 else "all truthful"
+        return self.label + f", draw {self.draw}" * (self.draw > 0) + f", {who}" * bool(self.truthful)
+
+    @property
+    def strategic(self) -> tuple[str, ...]:
+        return tuple(agent for agent, choice in self.choices.items() if choice.behaviour == "strategic")
+
+    def with_truthful(self, agents: tuple[str, ...]) -> "Track":
+        choices = {agent: choice for agent, choice in self.choices.items() if agent not in agents}
+        return replace(self, choices=choices, truthful=agents)
 
 
 class Programme:
@@ -64,14 +71,14 @@ class Programme:
         return {name: plain.get(name) or Track(name, DESIGNS[name](), self.days) for name in BENCHMARKS}
 
     @cached_property
-    def twins(self) -> list[Track]:
-        """Each listed track again, with one strategic agent truthful."""
-        return [
-            replace(track, choices={name: one for name, one in track.choices.items() if name != agent}, truthful=agent)
+    def twins(self) -> dict[tuple[Track, tuple[str, ...]], Track]:
+        """Each listed track again: with each strategic agent truthful alone, and with all of them truthful."""
+        return {
+            (track, agents): track.with_truthful(agents)
             for track in self.listed
-            for agent, choice in track.choices.items()
-            if choice.behaviour == "strategic"
-        ]
+            for agent in track.strategic
+            for agents in ((agent,), track.strategic)
+        }
 
     @cached_property
     def redraws(self) -> list[Track]:
@@ -80,7 +87,7 @@ class Programme:
 
     @cached_property
     def tracks(self) -> list[Track]:
-        return list(dict.fromkeys([*self.listed, *self.benchmarks.values(), *self.twins, *self.redraws]))
+        return list(dict.fromkeys([*self.listed, *self.benchmarks.values(), *self.twins.values(), *self.redraws]))
 
     def blocks(self, days: int) -> list[range]:
         return [range(first, min(first + self._size, days + 1)) for first in range(1, days + 1, self._size)]
