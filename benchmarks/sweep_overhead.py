@@ -1,9 +1,9 @@
 """What a sweep of small points costs beyond clearing and certifying them.
 
-    python benchmarks/sweep_overhead.py [--workers N] [--side 10]
+    python -m benchmarks.sweep_overhead [--workers N] [--quick]
 
-Times the whole `marketsim sweep` command, start-up and report included, on side³ points. The ratio is that time over
-the points' summed clearing and certifying time divided by the workers. The target is at most 1.5 for 1,000 points.
+Times the whole `marketsim sweep` command, start-up and report included, on 1,000 points. The ratio is that time over
+the points' summed clearing and certifying time divided by the workers. The target is at most 1.5.
 """
 
 import argparse
@@ -13,11 +13,12 @@ import tempfile
 import time
 from pathlib import Path
 
-import pandas as pd
 import yaml
 
 import marketsim
 from marketsim.experiments.sweep.workers import cores
+
+COLUMNS = ("Study", "Points", "Unsolved", "Workers", "Solving / workers, s", "Command, s", "Ratio", "Of it fixed, s")
 
 
 def studies(folder: Path, side: int) -> dict[str, Path]:
@@ -48,31 +49,25 @@ def timed_sweep(study: Path, workers: int) -> float:
     return time.perf_counter() - started
 
 
-def measure(study: Path, workers: int) -> dict[str, float]:
+def measure(study: Path, workers: int) -> list[str]:
     """The second command finds every point done, so its time is start-up, gathering and the report alone."""
-    whole, again = timed_sweep(study, workers), timed_sweep(study, workers)
+    whole, fixed = timed_sweep(study, workers), timed_sweep(study, workers)
     summary = marketsim.open_results(study.with_suffix("")).summary
     ideal = (summary.seconds.sum() + summary.certifying_seconds.sum()) / workers
-    return {
-        "points": summary.point.nunique(),
-        "unsolved": (summary.status != "solved").sum(),
-        "solving / workers, s": ideal,
-        "command, s": whole,
-        "ratio": whole / ideal,
-        "command again, s": again,
-    }
+    counts = summary.point.nunique(), (summary.status != "solved").sum(), workers
+    return [*map(str, counts), *(f"{figure:.2f}" for figure in (ideal, whole, whole / ideal, fixed))]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--workers", type=int, default=cores())
-    parser.add_argument("--side", type=int, default=10, help="values of each of the three swept keys")
+    parser.add_argument("--quick", action="store_true", help="27 points")
     options = parser.parse_args()
+    print(f"| {' | '.join(COLUMNS)} |\n|{'---|' * len(COLUMNS)}")
     with tempfile.TemporaryDirectory() as scratch:
-        paths = studies(Path(scratch), options.side)
-        marketsim.run(next(iter(paths.values())))  # so that the engine is compiled before anything is timed
-        rows = {name: measure(path, options.workers) for name, path in paths.items()}
-    print(f"{options.workers} workers\n{pd.DataFrame.from_dict(rows, orient='index').round(2).to_string()}")
+        for name, path in studies(Path(scratch), side=3 if options.quick else 10).items():
+            marketsim.run(path)  # so that the engine is compiled before anything is timed
+            print(f"| {' | '.join([name, *measure(path, options.workers)])} |", flush=True)
 
 
 if __name__ == "__main__":

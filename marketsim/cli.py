@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import marketsim
 from marketsim.console import explained, present_results, present_verdict, print_pairs, set_up, tell
-from marketsim.version import __version__
 
 if TYPE_CHECKING:
     from marketsim.inputs.study import Study
@@ -41,7 +41,7 @@ Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"marketsim {__version__}")
+        print(f"marketsim {marketsim.__version__}")
         raise typer.Exit
 
 
@@ -66,11 +66,9 @@ def run(
 ) -> None:
     """Clear a study's designs, compare them, and write the results."""
     with explained("Nothing was written."):
-        from marketsim import api
-
         loaded = _load(study, design, settings)
         out = _destination(out, loaded, "run")
-        results = api.run(loaded, out, report=not no_report, export_lp=export_lp, progress=not quiet)
+        results = marketsim.run(loaded, out, report=not no_report, export_lp=export_lp, progress=not quiet)
     present_results(results, out)
 
 
@@ -78,10 +76,12 @@ def run(
 def check(study: StudyPath, design: Designs = None, settings: Settings = None) -> None:
     """Validate and describe a study without solving it."""
     with explained():
+        from marketsim.experiments.sweep.plan import check_sweep
         from marketsim.inputs.describe import describe
-        from marketsim.inputs.study import load_study
 
-        print(describe(load_study(study, designs=design or (), settings=settings or ())))
+        loaded = _read(study, design, settings)
+        check_sweep(loaded)
+        print(describe(loaded))
 
 
 @app.command()
@@ -96,11 +96,9 @@ def simulate(
 ) -> None:
     """Let the agents trade day after day on unseen outcomes."""
     with explained("The same command goes on from the days that were saved."):
-        from marketsim import api
-
         loaded = _load(study, design, settings)
         out = _destination(out, loaded, "simulation")
-        results = api.simulate(loaded, days, out, report=not no_report, progress=not quiet)
+        results = marketsim.simulate(loaded, days, out, report=not no_report, progress=not quiet)
     present_results(results, out)
 
 
@@ -121,11 +119,11 @@ def sweep(
 ) -> None:
     """Run the study's `sweep:` section, or what is missing of it."""
     with explained("The same command goes on from the points that were saved."):
-        from marketsim import api
-
         loaded = _load(study, design, settings)
         out = _destination(out, loaded, "sweep")
-        results = api.sweep(loaded, out, workers=workers, cluster=cluster, report=not no_report, progress=not quiet)
+        results = marketsim.sweep(
+            loaded, out, workers=workers, cluster=cluster, report=not no_report, progress=not quiet
+        )
     present_results(results, out)
 
 
@@ -133,18 +131,14 @@ def sweep(
 def report(folder: Folder) -> None:
     """Rebuild the report from stored results."""
     with explained("The folder is as it was."):
-        from marketsim import api
-
-        print(f"Report: {api.write_report(folder)}")
+        print(f"Report: {marketsim.write_report(folder)}")
 
 
 @app.command()
 def verify(folder: Folder, quiet: Quiet = False) -> None:
     """Recompute every certificate and figure from stored results."""
     with explained():
-        from marketsim import api
-
-        verdict = api.verify(folder, progress=not quiet)
+        verdict = marketsim.verify(folder, progress=not quiet)
     present_verdict(verdict, folder)
 
 
@@ -173,13 +167,17 @@ def schema() -> None:
     print(json.dumps(json_schema(), indent=2))
 
 
-def _load(source: str, designs: list[str] | None, settings: list[str] | None) -> "Study":
+def _read(source: str, designs: list[str] | None, settings: list[str] | None) -> "Study":
     from marketsim.experiments.examples import examples
     from marketsim.inputs.study import load_study
 
     if not os.path.exists(source) and (name := Path(source).stem) in examples():
         tell(f"Hint: `marketsim example {name}` copies the example of that name to {name}.yaml.")
-    study = load_study(source, designs=designs or (), settings=settings or ())
+    return load_study(source, designs=designs or (), settings=settings or ())
+
+
+def _load(source: str, designs: list[str] | None, settings: list[str] | None) -> "Study":
+    study = _read(source, designs, settings)
     for warning in study.warnings:
         tell(f"Warning: {warning}")
     return study

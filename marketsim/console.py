@@ -15,6 +15,7 @@ import typer
 
 if TYPE_CHECKING:
     from marketsim.api import Verdict
+    from marketsim.experiments.simulation.results import Simulation
     from marketsim.experiments.storage.results import Results
 
 FAILED, BAD_INPUT, NOT_SOLVED, INTERRUPTED = 1, 2, 3, 130
@@ -57,7 +58,7 @@ def explained(when_stopped: str = "") -> Iterator[None]:
     raise typer.Exit(status)
 
 
-def present_results(results: "Results", out: Path) -> None:
+def present_results(results: "Results | Simulation", out: Path) -> None:
     from rich.console import Console
 
     from marketsim.report.api import REPORT, print_comparison

@@ -11,7 +11,7 @@ PACKAGE = Path(__file__).parents[1] / "marketsim"
 # A part may import itself and the parts before it.
 LAYERS = [
     *("version", "market", "clearing", "designs", "agents", "inputs", "experiments", "report"),
-    *("api", "console", "cli", "__main__", "__init__"),
+    *("api", "__init__", "console", "cli", "__main__"),
 ]
 HOMES = {"mesa": "agents", "pyomo": "clearing", "highspy": "clearing", "numba": "clearing", "matplotlib": "report"}
 

@@ -72,6 +72,8 @@ def copy_example(name: str, folder: str | Path = ".") -> Path:
     example, folder = find_example(name), Path(folder)
     copies = {source: folder / source.relative_to(example.path.parent) for source in example.files}
     for source, copy in copies.items():
+        if blocker := next((parent for parent in copy.parents if parent.is_file()), None):
+            raise ResultsError(f"{blocker} is a file, and the example needs a folder there. Give another folder.")
         if copy.exists() and not (copy.is_file() and copy.read_bytes() == source.read_bytes()):
             raise ResultsError(f"{copy} already exists, and differs from the example. Give another folder.")
     for source, copy in copies.items():

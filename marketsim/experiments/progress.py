@@ -1,8 +1,9 @@
 """How long work tells the user where it is."""
 
 import sys
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
@@ -65,9 +66,28 @@ class BarProgress(LineProgress):
         )
         columns = [progress.SpinnerColumn(), title, *counted, progress.TimeElapsedColumn(), detail]
         screen = console.Console(stderr=True)
-        with progress.Progress(*columns, console=screen, transient=True, refresh_per_second=4) as bar:
+        bar = progress.Progress(*columns, console=screen, transient=True, auto_refresh=False)
+        with bar, _ticking(bar.refresh):
             task = bar.add_task(text, total=total, now="")
             yield lambda steps=1, text="": bar.update(task, advance=steps, now=text)
+
+
+@contextmanager
+def _ticking(tick: Callable[[], None]) -> Iterator[None]:
+    """Unlike Rich's own thread, this one has ended when the block has, so that a sweep can safely fork."""
+    ended = threading.Event()
+
+    def keep_ticking() -> None:
+        while not ended.wait(0.25):
+            tick()
+
+    thread = threading.Thread(target=keep_ticking, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
 
 
 def visible_progress() -> Progress:

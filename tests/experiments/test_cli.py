@@ -103,18 +103,3 @@ def test_check_and_schema_describe_without_writing(tmp_path):
     assert "coal" in command("check", write(newsvendor(), tmp_path)).stdout
     assert "system" in json.loads(command("schema").stdout)["properties"]
     assert list(snapshot(tmp_path)) == ["input.yaml"]
-
-
-@pytest.mark.parametrize("name", marketsim.list_examples())
-def test_every_example_is_described_and_loads_from_its_copy(name):
-    assert len(marketsim.list_examples()[name]) > 15
-    assert name in command("example").stdout
-    assert command("example", name, "copied").exit_code == 0
-    assert marketsim.load_study(f"copied/{name}.yaml").designs
-
-
-def test_example_overwrites_nothing_and_suggests_a_name(tmp_path):
-    (tmp_path / "harbour.yaml").write_text("mine")
-    assert command("example", "harbour").exit_code == 2
-    assert snapshot(tmp_path) == {"harbour.yaml": b"mine"}
-    assert "Did you mean harbour?" in command("example", "harbor").stderr

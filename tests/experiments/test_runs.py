@@ -68,6 +68,12 @@ def test_cost_recovery_leaves_out_hedges(stored):
     assert tables.agents.set_index("agent").expected_profit["coal"] == pytest.approx(tables.cost_recovery.coal.mean())
 
 
+def test_the_agents_gains_add_up_to_the_change_in_cost(stored):
+    gains = stored.gains.groupby("design").expected_gain.sum()
+    assert set(gains.index) == {"two_settlement", "risk_trading"}
+    assert gains["two_settlement"] == pytest.approx(1856 - (1400 + (30 + 14) * (20 + 40) / 5), abs=1e-2)
+
+
 def test_the_iso_keeps_the_congestion_rent_apart_from_its_own_units():
     study = newsvendor(designs=["dispatch"])
     study["system"]["lines"][0]["limit"] = 100

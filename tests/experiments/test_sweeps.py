@@ -67,6 +67,26 @@ def test_variants_are_compared_with_the_baseline_while_keys_move_together():
     assert list(results.differences.expected_cost) == pytest.approx([5 * 50, 5 * 100])
 
 
+def test_a_subsidy_moves_money_from_the_government_to_the_wind_farm():
+    section = {"variants": {"subsidy": {"policy.renewable_subsidy": 4}}}
+    gains = sweep(newsvendor(designs=["dispatch"], sweep=section)).variant_gains.set_index("agent").expected_gain
+    expected = {"coal": 0, "wind": 4 * 50, "consumers": 0, "iso": 0, "government": -4 * 50}
+    assert gains.to_dict() == pytest.approx(expected, abs=1e-3)
+    assert sweep(costs(1)).variant_gains.empty
+
+
+def test_values_that_clash_only_together_fail_one_point():
+    section = {"market.price_floor": [600, 0], "market.price_cap": [500, 1000]}
+    results = sweep(newsvendor(designs=["dispatch"], sweep=section))
+    assert results.summary.status.tolist() == ["failed", "solved", "solved", "solved"]
+
+
+def test_setting_a_swept_key_is_warned_of():
+    study = newsvendor(designs=["dispatch"], sweep={"market.voll": [500]})
+    with pytest.warns(UserWarning, match="market.voll is swept"):
+        marketsim.sweep(study, settings={"market.voll": 900})
+
+
 def test_a_designs_options_and_the_designs_themselves_can_be_swept():
     results = sweep(newsvendor(designs=["reliability_pricing"], sweep={"designs.reliability_pricing.tail": [0.2, 1]}))
     assert list(results.summary.objective) == pytest.approx([20 * 110, 20 * 70])
@@ -104,6 +124,7 @@ def test_a_bad_key_or_value_exits_2_before_anything_is_written(tmp_path, section
     result = command("sweep", write(newsvendor(sweep=section), tmp_path), "--out", tmp_path / "out")
     assert result.exit_code == 2
     assert "input.yaml" in result.stderr
+    assert command("check", tmp_path / "input.yaml").stderr == result.stderr
     assert list(snapshot(tmp_path)) == ["input.yaml"]
 
 

@@ -11,12 +11,14 @@ from marketsim.designs.base import Design
 from marketsim.designs.registry import DESIGNS
 from marketsim.experiments.run.records import Record
 from marketsim.inputs.study import Study
+from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.table import Table
 
 BASELINES = "_baselines"
 _SHORTFALL_COLUMNS = ("precommitment", "stochastic", "shortfall")
 _GAP_COLUMNS = ("welfare", "raeq", "risk_trading", "share_closed")
+_GAINS = {"expected_gain": "expected_payoff", "risk_adjusted_gain": "risk_adjusted_payoff"}
 _LEAST_GAP = 10  # in certificate tolerances: a share of a smaller gap would be noise
 
 
@@ -54,6 +56,8 @@ def compare(market: Market, records: Mapping[Entry, Record]) -> Iterator[tuple[s
         for record in committed.values():
             record.summary["shortfall"] = stochastic.summary["precommitment"] - record.summary["precommitment"]
     yield "shortfalls", _shortfalls(market, {e.label: r for e, r in committed.items() if e.listed}, stochastic)
+    others = {e.label: r for e, r in solved.items() if e.listed and e in committed and r is not stochastic}
+    yield "gains", _gains(market, others, stochastic)
     contracts = {entry.label: solved.get(entry) for entry in records if entry.design.name == "contracts"}
     yield "welfare_gaps", _welfare_gaps(market, contracts, baselines)
 
@@ -74,6 +78,30 @@ def _shortfalls(market: Market, records: Mapping[str, Record], stochastic: Recor
         "owner": [unit.owner for unit in units] * len(records),
     }
     return Table(labels, _SHORTFALL_COLUMNS, values.reshape(-1, 3))
+
+
+def _gains(market: Market, records: Mapping[str, Record], stochastic: Record | None) -> Table:
+    if stochastic is None:
+        return gains_table({})
+    before = stochastic.tables["agents"]
+    return gains_table({(label, market.period): (new.tables["agents"], before) for label, new in records.items()})
+
+
+def gains_table(books: Mapping[tuple[str, str], tuple[Table, Table]]) -> Table:
+    """For each design and period, one agents' table less another. An account that a table lacks has 0 there."""
+    places, gains = [], []
+    for place, pair in books.items():
+        new, old = (_payoffs(agents) for agents in pair)
+        for agent in new | old:
+            places.append((*place, agent))
+            gains.append(new.get(agent, 0) - old.get(agent, 0))
+    labels = {name: [place[index] for place in places] for index, name in enumerate(("design", "period", "agent"))}
+    return Table(labels, tuple(_GAINS), np.array(gains, float).reshape(-1, len(_GAINS)))
+
+
+def _payoffs(agents: Table) -> dict[str, Array]:
+    places = [agents.columns.index(name) for name in _GAINS.values()]
+    return dict(zip(agents.labels["agent"], agents.values[:, places], strict=True))
 
 
 def _welfare_gaps(market: Market, records: Mapping[str, Record | None], baselines: Mapping[str, Record]) -> Table:

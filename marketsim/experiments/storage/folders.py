@@ -53,7 +53,7 @@ def claim(out: Path) -> list[str]:
     except ResultsError:
         raise ResultsError(
             f"{out} is not empty, and has no manifest.json that shows it to be results of this marketsim. "
-            "It was left as it is. Choose another folder with --out, or remove this one."
+            "It was left as it is. Choose another folder with --out."
         ) from None
 
 

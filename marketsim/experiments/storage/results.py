@@ -66,6 +66,11 @@ class Results:
         return self._frame("shortfalls")
 
     @cached_property
+    def gains(self) -> "DataFrame":
+        """Each agent's payoff less its payoff under `stochastic`."""
+        return self._frame("gains")
+
+    @cached_property
     def welfare_gaps(self) -> "DataFrame":
         """The share of the welfare gap between `raeq` and `risk_trading` that each set of contracts closes."""
         return self._frame("welfare_gaps")

@@ -4,21 +4,18 @@ import json
 from collections import defaultdict
 from typing import Any
 
-import numpy as np
-
 from marketsim.experiments.run.comparisons import BASELINES
-from marketsim.experiments.run.records import SUMMARY_COLUMNS, SUMMARY_FIGURES, summary_table
+from marketsim.experiments.run.records import SUMMARY_COLUMNS, summary_table
 from marketsim.experiments.storage.books import Book, Keys, MemoryBook
 from marketsim.experiments.storage.manifest import Manifest
+from marketsim.experiments.sweep.differences import Differences
 from marketsim.experiments.sweep.points import PointStore
 from marketsim.inputs.study import Study
-from marketsim.inputs.sweep_section import VARIANT, Point, is_number
+from marketsim.inputs.sweep_section import Point, is_number
 from marketsim.market.market import FORECAST
 from marketsim.market.table import Table
 
 FAILED = "failed"
-_COMPARED = [name for name in SUMMARY_FIGURES if not name.endswith("seconds")]
-_COMPARED_PLACES = [SUMMARY_FIGURES.index(name) for name in _COMPARED]
 _MOST_FIGURES = 100_000  # in one period of a table that is gathered
 _MOST_REMARKS = 20
 
@@ -33,16 +30,16 @@ class Gatherer:
         self._notes: dict[str, _Remarks] = defaultdict(_Remarks)
         self._warnings = _Remarks()
         self._text_keys: set[str] = set()
-        self._baseline: dict[tuple[str, ...], Any] = {}
+        self._differences = Differences(name) if (name := study.sweep.baseline_name) else None
 
     def add(self, point: Point, name: str, store: PointStore, failure: str | None) -> None:
         keys = {key: _key_text(value) for key, value in point.keys.items()}
         self._text_keys.update(key for key, value in point.keys.items() if not is_number(value))
         if failure is not None:
-            self._add_summary(point, keys, self._failed_rows(failure))
+            self._add_summary(point, keys, self._failed_rows(failure), MemoryBook())
             return
         tables, description = store.load(name)
-        self._add_summary(point, keys, _copy(tables.parts["summary"][0][1]))
+        self._add_summary(point, keys, _copy(tables.parts["summary"][0][1]), tables)
         self._add_tables(keys, tables)
         for label, design in description["designs"].items():
             self._notes[label].add(design["notes"], point.number)
@@ -76,25 +73,12 @@ class Gatherer:
         ]
         return summary_table(rows)
 
-    def _add_summary(self, point: Point, keys: Keys, summary: Table) -> None:
+    def _add_summary(self, point: Point, keys: Keys, summary: Table, tables: MemoryBook) -> None:
         self._kinds |= dict(zip(summary.labels["design"], summary.labels["kind"], strict=True))
         labels = {**summary.labels, "point": [str(point.number)] * len(summary.values)}
         self._book.append("summary", keys, Table(labels, summary.columns, summary.values), [*SUMMARY_COLUMNS, "point"])
-        if VARIANT in keys:
-            self._add_differences(keys, summary)
-
-    def _add_differences(self, keys: Keys, summary: Table) -> None:
-        """The baseline's points come first. A difference needs both of its sides solved."""
-        labels = {name: summary.labels[name] for name in ("design", "period")}
-        others = [text for key, text in keys.items() if key != VARIANT]
-        places = [(*others, *row) for row in zip(*labels.values(), strict=True)]
-        solved = np.array(summary.labels["status"]) == "solved"
-        figures = np.where(solved[:, None], summary.values[:, _COMPARED_PLACES], np.nan)
-        if keys[VARIANT] == self._section.baseline_name:
-            self._baseline |= dict(zip(places, figures, strict=True))
-        else:
-            baseline = [self._baseline.get(place, np.full(len(_COMPARED), np.nan)) for place in places]
-            self._book.append("differences", keys, Table(labels, _COMPARED, figures - baseline))
+        for path, table in self._differences.add(keys, summary, tables) if self._differences else ():
+            self._book.append(path, keys, table)
 
     def _add_tables(self, keys: Keys, tables: MemoryBook) -> None:
         for path, parts in tables.parts.items():

@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import math
 import tempfile
-from collections import defaultdict
+import warnings
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +16,8 @@ from marketsim.inputs.errors import StudyError
 from marketsim.inputs.study import Study, load_study
 from marketsim.inputs.sweep_section import REPLICATION, VARIANT, Point, is_number
 from marketsim.version import __version__
+
+_COMBINATIONS_TRIED = 9  # before a value is taken to be bad in itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +41,13 @@ def plan_sweep(study: Study) -> Plan:
             f"The study {study.name} has nothing to sweep. Add a section such as "
             "`sweep: {risk.default.cvar_weight: [0, 0.5, 1]}`, or use `marketsim run`."
         )
+    for key in study.sweep.columns:
+        if tuple(key.split(".")) in study.document.settings:
+            warnings.warn(f"{key} is swept, so the value that was set for it is not used.", stacklevel=2)
     base, points = study.changed({"sweep": None}), list(study.sweep.points(study.seed))
     with tempfile.TemporaryDirectory() as scratch:
         saved, rebuilt, files = load_study(base.save(scratch)), True, dict[Any, Any]()
-        for point in _telling(points):
-            changed = _checked(study, base, point)
+        for point, changed in _trials(study, base, points):
             files |= {key: held for key, held in changed.memory.items() if _is_file(key) and key not in base.memory}
             rebuilt = rebuilt and not files and _rebuilds(saved, point, changed)
     base = replace(base, memory=base.memory | files)
@@ -50,30 +56,52 @@ def plan_sweep(study: Study) -> Plan:
     return Plan(base, points, [f"{POINTS}/{identity[:20]}.zip" for identity in identities], digest, not rebuilt)
 
 
-def _telling(points: Sequence[Point]) -> Iterator[Point]:
-    """Points that try each key's least and greatest number, and each of its other values: few, even in a long sweep."""
-    numbers, others = defaultdict(list), set()
-    for key, value in (pair for point in points for pair in point.keys.items() if pair[0] != REPLICATION):
-        if is_number(value):
-            numbers[key].append(value)
-        else:
-            others.add((key, repr(value)))
-    untried = others | {(key, repr(end(values))) for key, values in numbers.items() for end in (min, max)}
+def check_sweep(study: Study) -> None:
+    """Raises the `StudyError` that the study's sweep would start with, if any."""
+    if study.sweep is not None:
+        deque(_trials(study, study.changed({"sweep": None}), list(study.sweep.points(study.seed))), maxlen=0)
+
+
+def _trials(study: Study, base: Study, points: Sequence[Point]) -> Iterator[tuple[Point, Study]]:
+    """Valid points that between them have each key's least and greatest number, and each of its other values."""
+    untried = _telling_values(points)
+    while untried:
+        point, changed = _first_valid(study, base, next(iter(untried.values())))
+        for key, value in point.keys.items():
+            untried.pop((key, repr(value)), None)
+        yield point, changed
+
+
+def _telling_values(points: Sequence[Point]) -> dict[tuple[str, str], list[Point]]:
+    """The points that have each value to be tried. The values are few, even in a long sweep."""
+    holders, numbers = defaultdict(list), defaultdict(set)
     for point in points:
-        if tried := untried.intersection((key, repr(value)) for key, value in point.keys.items()):
-            untried -= tried
-            yield point
+        for key, value in point.keys.items():
+            if key != REPLICATION:
+                holders[key, repr(value)].append(point)
+                if is_number(value) and math.isfinite(value):
+                    numbers[key].add(value)
+    between = {(key, repr(value)) for key, values in numbers.items() for value in sorted(values)[1:-1]}
+    return {pair: held for pair, held in holders.items() if pair not in between}
 
 
-def _checked(study: Study, base: Study, point: Point) -> Study:
-    try:
-        return base.changed(point.settings)
-    except StudyError as error:
-        key = next((key for key in point.keys if f"setting {key}" in str(error)), None)
-        variant = ("variants", point.keys[VARIANT]) if VARIANT in point.keys else ()
-        values = ", ".join(f"{key} = {value}" for key, value in point.keys.items())
-        place = ("sweep", *([key] if key else variant))
-        raise study.fault(place, f"at the point ({values}): {' '.join(error.faults)}") from None
+def _first_valid(study: Study, base: Study, points: Sequence[Point]) -> tuple[Point, Study]:
+    """A value may be invalid only beside some values of other keys, so several of its points are tried."""
+    places = {round(step * (len(points) - 1) / (_COMBINATIONS_TRIED - 1)) for step in range(_COMBINATIONS_TRIED)}
+    errors = []
+    for place in sorted(places):
+        try:
+            return points[place], base.changed(points[place].settings)
+        except StudyError as error:
+            errors.append(error)
+    raise _located(study, points[0], errors[0]) from None
+
+
+def _located(study: Study, point: Point, error: StudyError) -> StudyError:
+    key = next((key for key in point.keys if f"setting {key}" in str(error)), None)
+    variant = ("variants", point.keys[VARIANT]) if VARIANT in point.keys else ()
+    values = ", ".join(f"{key} = {value}" for key, value in point.keys.items())
+    return study.fault(("sweep", *([key] if key else variant)), f"at the point ({values}): {' '.join(error.faults)}")
 
 
 def _is_file(key: Any) -> bool:

@@ -37,9 +37,12 @@ class Sweep(Results):
     @cached_property
     def differences(self) -> "DataFrame":
         """Each variant's figures less the baseline's, with the same other keys, design and period."""
-        if "differences" in self.book.paths:
-            return self._frame("differences")
-        return self.summary.iloc[:0][[*self.keys, "design", "period"]]
+        return self._against_baseline("differences")
+
+    @cached_property
+    def variant_gains(self) -> "DataFrame":
+        """Each agent's payoff in each variant, less its payoff in the baseline."""
+        return self._against_baseline("variant_gains")
 
     @cached_property
     def points(self) -> "list[Point]":
@@ -63,6 +66,9 @@ class Sweep(Results):
     @cached_property
     def _base(self) -> "Study":
         return self.study.changed({"sweep": None})
+
+    def _against_baseline(self, path: str) -> "DataFrame":
+        return self._frame(path) if path in self.book.paths else self.summary.iloc[:0][[*self.keys, "design", "period"]]
 
     def _frame(self, path: str, period: str | None = None) -> "DataFrame":
         from pandas import to_numeric
