@@ -22,8 +22,9 @@ def write_report(results: Any, folder: str | Path) -> Path:
     """Write report.html, figures/ and tables/ into `folder`, and return the report's path."""
     from marketsim.report.exports import write_exports
     from marketsim.report.page import page_html
+    from marketsim.report.terms import with_terms
 
-    document, path = _part(results, "contents").document(results), Path(folder) / REPORT
+    document, path = with_terms(_part(results, "contents").document(results)), Path(folder) / REPORT
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(page_html(document), encoding="utf-8")
     write_exports(document, path.parent)

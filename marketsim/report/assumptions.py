@@ -1,39 +1,51 @@
 """What a study assumed and what computed its results: the close of every report."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from marketsim.designs.base import Design
+from marketsim.inputs.study import Study
 from marketsim.market.market import Market
-from marketsim.report.document import Block, Sheet, text_column
+from marketsim.report.document import Block, Document, Finding, Section, Sheet, text_column
 from marketsim.report.wording import count, listed, megawatts, price, sentence, shorten
+
+_SOURCES = {"distributions": ", drawn from distributions", "history": ", taken from history"}
 
 
 def assumptions(results: Any) -> Iterator[Block]:
     study = results.study
-    yield _pairs("study", "The market", "Item", "Assumption", _market_facts(study.markets), 20)
+    yield _pairs("study", "The market", "Item", "Assumption", _facts(study), 40)
     yield _attitudes(study.markets[0])
     yield _designs(study.designs)
     remarks = [("Assumption", text) for text in study.assumptions] + [("Warning", text) for text in results.warnings]
     remarks += [(label, note) for label, notes in results.notes.items() for note in notes]
     yield _pairs("remarks", "Remarks", "From", "Remark", [(who, sentence(text)) for who, text in remarks], 60)
     yield (
-        "The network is a lossless DC model, and each period of one hour is cleared on its own, with no start-up "
-        "decisions or storage. The file study.yaml, stored with the results, holds every input."
+        "The network is a lossless DC model. "
+        * bool(study.markets[0].network.lines)
+        + "Each period of one hour is cleared on its own, with no start-up decisions or storage, and agents take "
+        "prices as given. The file study.yaml, stored with the results, holds every input."
     )
 
 
-def size_of(study: Any) -> str:
+def titled(results: Any, subject: str, findings: Sequence[Finding], sections: Sequence[Section]) -> Document:
+    """A report under its study's name. `subject` says what was done, as in "A run of 6 market designs"."""
+    study, footer = results.study, _provenance(results.manifest)
+    return Document(results.name, f"{subject}: {size_of(study)}.", findings, sections, footer, study.description)
+
+
+def size_of(study: Study) -> str:
     market = study.markets[0]
     scenarios = max(len(each.scenarios) for each in study.markets)
     sizes = [count(len(market.network.buses), "bus", "buses"), count(len(market.fleet), "unit")]
     return ", ".join([*sizes, count(scenarios, "scenario"), count(len(study.markets), "period")])
 
 
-def provenance(manifest: Mapping[str, Any]) -> str:
+def _provenance(manifest: Mapping[str, Any]) -> str:
     versions = dict(manifest.get("versions", {}))
     when = f" on {manifest['created'][:10]}" if "created" in manifest else ""
     product = f"marketsim {versions.pop('marketsim', '')}".strip()
@@ -46,31 +58,35 @@ def _pairs(name: str, title: str, left: str, right: str, rows: list[tuple[str, s
     return Sheet(name, title, columns, limit=limit)
 
 
-def _market_facts(markets: tuple[Market, ...]) -> list[tuple[str, str]]:
-    market, fleet, network = markets[0], markets[0].fleet, markets[0].network
+def _facts(study: Study) -> list[tuple[str, str]]:
+    markets, market = study.markets, study.markets[0]
+    fleet, network = market.fleet, market.network
     renewable, capacity = fleet.values("renewable", bool), fleet.values("capacity")
     demand = np.array([each.probability @ each.loads.demand.sum(axis=1) for each in markets])
-    grid = [count(len(network.buses), "bus", "buses"), count(len(network.lines), "line")]
+    grid = [count(len(network.buses), "bus", "buses"), *[count(len(network.lines), "line")] * bool(network.lines)]
     facts = {
         "Network": listed(grid + [count(len(network.links), "DC link")] * bool(network.links)),
-        "Units": f"{len(fleet):,} with {megawatts(capacity.sum())}; able to precommit: {fleet.precommits.sum():,}",
+        "Units": f"{len(fleet):,} with {megawatts(capacity.sum())}",
+        "Units that precommit": fleet.precommits.any() and f"{fleet.precommits.sum():,}",
         "Renewables": renewable.any() and f"{renewable.sum():,} with {megawatts(capacity[renewable].sum())}",
         "Mean fixed demand": " to ".join(dict.fromkeys([megawatts(demand.min()), megawatts(demand.max())])),
-        "Scenarios": _scenarios(markets),
+        "Scenarios": _scenarios(study),
         "Value of lost load": price(market.voll),
         "Price cap and floor": f"{price(market.price_cap)} and {price(market.price_floor)}",
         "Taxes and subsidies": len(market.accounts) > len(market.agents) and "Transfers through a government account",
-        "Mandated hedges": market.mandates and listed(holding.contract.name for holding in market.mandates),
     }
-    return [(item, text) for item, text in facts.items() if isinstance(text, str)]
+    policies = [("Policy", shorten(text, 400)) for text in study.policy.described()]
+    return [(item, text) for item, text in facts.items() if isinstance(text, str)] + policies
 
 
-def _scenarios(markets: tuple[Market, ...]) -> str:
-    most = max(len(market.scenarios) for market in markets)
+def _scenarios(study: Study) -> str:
+    most, uncertainty = max(len(market.scenarios) for market in study.markets), study.parts.uncertainty
     if most == 1:
         return "One: there is no uncertainty"
-    equal = all(np.ptp(market.probability) < 1e-12 for market in markets)
-    return f"{most:,}{' a period' * (len(markets) > 1)}, {'equally likely' if equal else 'with unequal probabilities'}"
+    equal = all(np.ptp(market.probability) < 1e-12 for market in study.markets)
+    weights = "equally likely" if equal else "with unequal probabilities"
+    source = "" if uncertainty.table else _SOURCES.get(uncertainty.source, "")
+    return f"{most:,}{' a period' * (len(study.markets) > 1)}, {weights}{source}"
 
 
 def _attitudes(market: Market) -> Sheet:
@@ -78,21 +94,24 @@ def _attitudes(market: Market) -> Sheet:
     for agent, attitude in market.attitudes.items():
         holders[attitude.describe()].append(agent)
     rows = [(listed(agents, 8), attitude) for attitude, agents in holders.items()]
-    return _pairs("attitudes", "Attitudes to risk", "Agents", "Attitude", rows, 12)
+    note = "Weight that is not on the worst outcomes is on the mean." * any(
+        "% on the worst" in text for text in holders
+    )
+    return replace(_pairs("attitudes", "Attitudes to risk", "Agents", "Attitude", rows, 12), note=note)
 
 
 def _designs(designs: Mapping[str, Design]) -> Sheet:
     columns = [
         text_column("Label", designs),
         text_column("Design", [design.title for design in designs.values()]),
-        text_column("Options", [shorten(_spelt(design.model_dump()), 600) for design in designs.values()]),
+        text_column("Options", [shorten(spelt(design.model_dump()), 600) for design in designs.values()]),
     ]
     return Sheet("designs", "The designs", columns, limit=60).without_empty_columns()
 
 
-def _spelt(option: Any) -> str:
+def spelt(option: Any) -> str:
     if isinstance(option, dict):
-        return ", ".join(f"{key} {_spelt(value)}" for key, value in option.items() if value not in (None, (), [], {}))
+        return ", ".join(f"{key} {spelt(value)}" for key, value in option.items() if value not in (None, (), [], {}))
     if isinstance(option, list | tuple):
-        return f"({'; '.join(map(_spelt, option))})"
-    return f"{option:g}" if isinstance(option, float) else str(option)
+        return f"({'; '.join(map(spelt, option))})"
+    return f"{option:,.10g}" if isinstance(option, float) else str(option)

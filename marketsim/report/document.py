@@ -1,13 +1,13 @@
 """What a report is made of, whatever it is then written as."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
 
-from marketsim.report.wording import DASH, aligned, number, percent, printable
+from marketsim.report.wording import DASH, aligned, listed, number, percent, printable, sentence
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,15 @@ class Finding:
 
     text: str
     kind: Literal["warning", "main", "detail"] = "detail"
+
+
+def design_notes(notes: Mapping[str, Sequence[str]]) -> list[Finding]:
+    """What designs say of themselves, by label. What several say is said once."""
+    speakers: dict[str, list[str]] = {}
+    for label, texts in notes.items():
+        for text in texts:
+            speakers.setdefault(text, []).append(label)
+    return [Finding(f"{listed(labels)}: {sentence(text)}", "main") for text, labels in speakers.items()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,19 +38,24 @@ class Column:
     colour: str = ""
     colours: Sequence[str] = ()
 
-    def cells(self, rows: int | None = None) -> list[str]:
+    def cells(self, rows: int | None = None, peers: Sequence[float] = ()) -> list[str]:
         values = list(self.values)[:rows]
         if self.style == "text":
             return [printable(value) or DASH for value in values]
         if self.style == "share":
             return [percent(value) for value in values]
-        return aligned(values) if self.style == "number" else [number(value) for value in values]
+        return aligned(values, peers) if self.style == "number" else [number(value) for value in values]
 
     @property
     def empty(self) -> bool:
         if self.style == "text":
             return not any(self.values)
         return bool(np.isnan(np.asarray(self.values, float)).all())
+
+    @property
+    def zero(self) -> bool:
+        """It holds figures, and none but zero."""
+        return self.style != "text" and not np.nan_to_num(np.asarray(self.values, float)).any()
 
 
 def text_column(title: str, values: Iterable[object], colours: Sequence[str] = ()) -> Column:
@@ -64,7 +78,10 @@ class Sheet:
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
-        return list(zip(*(column.cells(self.limit) for column in self.columns), strict=True))
+        """The designs' columns are read across, so they share their decimals."""
+        peers = [value for column in self.columns if column.colour for value in list(column.values)[: self.limit]]
+        cells = (column.cells(self.limit, peers if column.colour else ()) for column in self.columns)
+        return list(zip(*cells, strict=True))
 
     def in_order(self, order: Iterable[int]) -> "Sheet":
         """Only these rows, in this order."""
@@ -74,6 +91,9 @@ class Sheet:
 
     def without_empty_columns(self) -> "Sheet":
         return replace(self, columns=[column for column in self.columns if not column.empty])
+
+    def without_zero_columns(self) -> "Sheet":
+        return replace(self, columns=[column for column in self.columns if not column.zero])
 
 
 @dataclass(frozen=True)
@@ -100,6 +120,7 @@ class Document:
     findings: Sequence[Finding]
     sections: Sequence[Section]
     footer: str = ""
+    description: str = ""  # the study's own
 
     @property
     def charts(self) -> list[Chart]:

@@ -1,7 +1,9 @@
 """A report's figures as SVG files, and its tables as LaTeX files and one workbook."""
 
 import math
+import re
 from collections.abc import Sequence
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from marketsim.report.document import Column, Document, Sheet
+from marketsim.report.document import Chart, Column, Document, Sheet
 from marketsim.report.wording import DASH, printable
 
 WORKBOOK = "tables.xlsx"
@@ -30,11 +32,17 @@ def write_exports(document: Document, folder: Path) -> None:
     figures, tables = folder / "figures", folder / "tables"
     for chart in document.charts:
         figures.mkdir(exist_ok=True)
-        (figures / f"{chart.name}.svg").write_text(chart.svg, encoding="utf-8")
+        (figures / f"{chart.name}.svg").write_text(_titled(chart), encoding="utf-8")
     tables.mkdir(exist_ok=True)
     for sheet in document.sheets:
         (tables / f"{sheet.name}.tex").write_text(latex(sheet), encoding="utf-8")
     _write_workbook(document.sheets, tables / WORKBOOK)
+
+
+def _titled(chart: Chart) -> str:
+    """With its title and caption as metadata, since a paper gives a figure a caption of its own."""
+    about = f"<title>{escape(printable(chart.title))}</title><desc>{escape(printable(chart.note.strip()))}</desc>"
+    return re.sub(r"<svg[^>]*>", lambda opening: opening[0] + about, chart.svg, count=1)
 
 
 def latex(sheet: Sheet) -> str:
@@ -42,7 +50,8 @@ def latex(sheet: Sheet) -> str:
     alignment = "".join("l" if column.style == "text" else "r" for column in sheet.columns)
     headers = [[column.title for column in sheet.columns], [column.unit for column in sheet.columns]]
     lines = [
-        f"% {printable(sheet.title)}",
+        f"% {printable(sheet.title)}"
+        + f": the first {sheet.limit} of {len(sheet):,} rows" * (len(sheet) > sheet.limit),
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
         *(_latex_row(header) for header in headers if any(header)),
@@ -55,7 +64,8 @@ def latex(sheet: Sheet) -> str:
 
 
 def _latex_row(cells: Sequence[str]) -> str:
-    return " & ".join(printable(cell).translate(_LATEX) for cell in cells) + r" \\"
+    signed = (re.sub(r"^-(?=[\d$])", "−", printable(cell)) for cell in cells)
+    return " & ".join(cell.translate(_LATEX) for cell in signed) + r" \\"
 
 
 def _write_workbook(sheets: Sequence[Sheet], path: Path) -> None:
@@ -86,7 +96,14 @@ def _cells(page: Any, column: Column) -> list[Any]:
     values = list(column.values)[:_WORKBOOK_ROWS]
     if column.style == "text":
         return [_text(page, value) for value in values]
-    return [float(value) if math.isfinite(value) else None for value in values]
+    figures = [float(value) if math.isfinite(value) else None for value in values]
+    return [_share(page, figure) for figure in figures] if column.style == "share" else figures
+
+
+def _share(page: Any, figure: float | None) -> Any:
+    cell = WriteOnlyCell(page, figure)
+    cell.number_format = "0.00%"
+    return cell
 
 
 def _text(page: Any, text: str, font: Font | None = None) -> Any:

@@ -9,7 +9,7 @@ from pandas.api.types import is_numeric_dtype
 from marketsim.report.document import Column, Sheet, text_column
 from marketsim.report.wording import denoised, heading
 
-_COLUMNS, _ROWS = 13, 500
+_COLUMNS = 14
 _SHARE, _YES_OR_NO = "share", "yes or no"
 _UNITS = {
     "MW": "mw up_reserve down_reserve expected_shed worst_shed mean_net_load cvar_net_load thermal_output "
@@ -32,13 +32,13 @@ _TITLES: Mapping[str, str] = {
 
 
 def generic_sheet(name: str, title: str, frame: pd.DataFrame, note: str = "") -> Sheet:
-    """A single row of figures is turned on its side. Of a large table, only a corner is kept."""
+    """A single row of figures is turned on its side. Of a wide table, only the first columns are kept."""
     if len(frame) == 1 and frame.shape[1] > 1 and all(map(is_numeric_dtype, frame.dtypes)):
         figures = Column("Value", denoised(frame.iloc[0], 1e-9), style="mixed")
         return Sheet(name, title, [text_column("Figure", map(heading, frame.columns)), figures], note, 30)
-    if frame.shape[1] > _COLUMNS or len(frame) > _ROWS:
-        note += f" The stored table has {len(frame):,} rows and {frame.shape[1]:,} columns."
-    return Sheet(name, title, columns_of(frame.iloc[:_ROWS, :_COLUMNS]), note, folded=True)
+    if frame.shape[1] > _COLUMNS:
+        note += f" The stored table has {frame.shape[1]:,} columns."
+    return Sheet(name, title, columns_of(frame.iloc[:, :_COLUMNS]), note, folded=True)
 
 
 def columns_of(frame: pd.DataFrame) -> list[Column]:

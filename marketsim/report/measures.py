@@ -11,6 +11,7 @@ from marketsim.report.wording import denoised, dollars, number
 SOLVED, FORESIGHT = "solved", "perfect_foresight"
 _HEADLINE = ("raeq", "raeq_newsvendor", "contracts", "risk_trading", "sceq", "two_settlement")
 VERDICTS = {"infeasible": "is infeasible", "not_converged": "did not converge"}
+SEARCH_NOTE = "The search found"  # in what a design says of its search for equilibria
 BILLS = "Consumers' payoff is minus their bill and their lost load, so a higher figure is better for them too. "
 MONEY_NOISE = 2e-6  # of expected cost: the tolerances of two certificates
 POWER_NOISE = 1e-5  # of the precommitments compared
@@ -46,17 +47,21 @@ MEASURES = {
         "Shortfall",
         "MW",
         "Shortfall is the risk-neutral benchmark's precommitment less a design's; negative is an excess.",
-        "precommitment against the benchmark",
+        "the precommitment shortfall",
     ),
     "expected_shed": Measure("Lost load", "MW"),
     "regret": Measure("Regret", "$/h", "Regret is what the agents would gain by deciding again at the same prices."),
-    "mean_price": Measure("Mean price", "$/MWh", "Mean prices are weighted by load.", "the mean price"),
+    "mean_price": Measure(
+        "Mean price", "$/MWh", "The mean price is weighted by load, and is not a forward price.", "the mean price"
+    ),
     "forward_price": Measure("Forward price", "$/MWh", called="the forward price"),
     "iso_surplus": Measure("ISO's surplus", "$/h", called="the ISO's surplus"),
     "risk_adjusted_welfare": Measure(
         "Risk-adjusted welfare",
         "$/h",
-        "Risk-adjusted welfare sums what each agent's payoff is worth to it; only its differences have a meaning.",
+        "Risk-adjusted welfare sums what each agent's payoff, hedges included, is worth to it. The government is "
+        "not an agent.",
+        "the agents' risk-adjusted welfare",
     ),
     "emissions": Measure("Emissions", "t CO₂/h", called="the rate of emissions"),
     "expected_dumped": Measure("Dumped", "MW"),
@@ -66,7 +71,8 @@ MEASURES = {
     "government_payoff": Measure("Government's balance", "$/h", called="the government's balance"),
     "share_closed": Measure("Welfare gap closed", "%", called="the share of the welfare gap closed"),
     "secure_cost": Measure("Energy and reserve cost", "$/h"),
-    "outage_shed": Measure("Load lost to outages", "MW"),
+    "outage_shed": Measure("Load lost to outages", "MW", "Load lost to outages is an expectation over them."),
+    "equilibria": Measure("Equilibria found", "count"),
     "violations": Measure("Chance of a broken limit", "%", called="the chance of a broken limit"),
 }
 

@@ -23,13 +23,17 @@ _STYLES: list[tuple[str, str, Any]] = [
     ("#882255", "<", (0, (5, 1.5))),
     ("#999933", ">", (0, (2.5, 1.5))),
     ("#44AA99", "*", (0, (8, 2))),
+    ("#AA4499", "d", (0, (6, 1.5, 1.5, 1.5))),
+    ("#117733", "H", (0, (3, 3))),
+    ("#CC6677", "8", (0, (4, 1.5, 1, 1.5, 1, 1.5))),
 ]
 _SHADES = ("#e0a96d", "#d98a62", "#c96b62", "#b05068", "#8e3c6e", "#682d6b", "#41215a", "#1b1438")
-_PLACES = {
-    **{"stochastic": 0, "raeq": 1, "risk_trading": 2, "raeq_newsvendor": 3, "contracts": 4, "two_settlement": 5},
-    **{"sceq": 6, "perfect_foresight": 7, "dispatch": 8, "risk_lmp": 9, "preventive_sced": 10, "corrective_sced": 11},
-    **{"risk_sced": 6, "reliability_pricing": 4},
-}
+_OWN_STYLES = (
+    *("stochastic", "raeq", "risk_trading", "raeq_newsvendor", "contracts", "two_settlement", "sceq"),
+    *("perfect_foresight", "dispatch", "risk_lmp", "preventive_sced", "corrective_sced", "risk_sced"),
+    *("risk_lmp_sced", "reliability_pricing"),
+)
+_PLACES = {kind: place for place, kind in enumerate(_OWN_STYLES)}
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from marketsim.report.wording import DASH, printable
 _WIDTH, _GAP = 80, 2
 _NAME_ROOM = 18  # a longer name is folded before any figure is given up
 _LEAST_ROOM = 8
+_ASCII_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 _SPELLINGS = str.maketrans({DASH: "-", "−": "-", "…": "...", "₂": "2", "±": "+/-", "×": "x", "’": "'", "π": "pi"})
 
 
@@ -21,7 +22,8 @@ def print_digest(digest: Digest, console: Console) -> None:
     width, sheet = min(console.width, _WIDTH), digest.sheet
     _say(console, sheet.title, width, "bold")
     if len(sheet):
-        console.print(_table(digest, console, width), width=width)
+        for row in console.render_lines(_table(digest, console, width), console.options.update(width=width)):
+            _print_line(console, Text.assemble(*((part.text, part.style or "") for part in row)))
     if len(sheet) > sheet.limit:
         _say(console, f"The first {sheet.limit} of {len(sheet):,} rows. The report has more.", width, "dim")
     if sheet.note:
@@ -34,8 +36,12 @@ def print_digest(digest: Digest, console: Console) -> None:
 
 def _say(console: Console, text: str, width: int, style: str) -> None:
     for line in Text(_encodable(text, console), style).wrap(console, width, overflow="fold"):
-        line.rstrip()
-        console.print(line, soft_wrap=True)
+        _print_line(console, line)
+
+
+def _print_line(console: Console, line: Text) -> None:
+    line.rstrip()
+    console.print(line, soft_wrap=True)
 
 
 def _encodable(text: str, console: Console) -> str:
@@ -63,9 +69,6 @@ def _table(digest: Digest, console: Console, width: int) -> Table:
     return table
 
 
-_ASCII_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
-
-
 def _header(column: Column) -> list[str]:
     """A word, or a part of a dotted key, on each line."""
     title = column.title.replace("Precommitment", "Precommit").replace(".", ". ")
@@ -73,13 +76,14 @@ def _header(column: Column) -> list[str]:
 
 
 def _widths(needs: dict[Column, int], expendable: Sequence[str], width: int) -> dict[Column, int]:
-    """Give up expendable columns until names have some room, then fold the widest text, and only then cut more."""
+    """Give up expendable columns, zeros first, until names have some room. Then fold text, and only then cut more."""
 
     def excess(name_room: int) -> int:
         used = (min(need, name_room) if column.style == "text" else need for column, need in needs.items())
         return sum(used) + _GAP * (len(needs) - 1) - width
 
-    for title in expendable:
+    zero = {column.title for column in needs if column.zero}
+    for title in sorted(expendable, key=lambda title: title not in zero):
         if excess(_NAME_ROOM) > 0:
             needs = {column: need for column, need in needs.items() if column.title != title}
     while excess(_LEAST_ROOM) > 0 and len(needs) > 2:

@@ -24,10 +24,7 @@ def shorten(text: str, most: int = 28) -> str:
 
 
 def number(value: float, digits: int = 4) -> str:
-    """
-    >>> number(0.128258), number(23.0), number(113688.8)
-    ('0.1283', '23', '113,689')
-    """
+    """To `digits` significant figures, but with the whole part in full: 0.1283, 23, 113,689."""
     if math.isnan(value):
         return DASH
     if value == 0:
@@ -40,8 +37,8 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def dollars(value: float, per: str = "/h") -> str:
-    size = abs(value)
-    text = f"{size:,.2f}".removesuffix(".00") if 1 <= size < 1000 else number(size, 3)
+    size = abs(float(value))
+    text = f"{size:,.2f}".removesuffix(".00") if 1 <= size < 100 else number(size, 3)
     return f"{'-' if value < 0 else ''}${text}{per}"
 
 
@@ -95,10 +92,14 @@ def heading(name: str) -> str:
     return (words[:1].upper() + words[1:]).replace("CVAR", "CVaR")
 
 
-def aligned(values: ArrayLike) -> list[str]:
-    """A column of figures with equal decimals. One that would round to nothing keeps two digits of its own."""
+def aligned(values: ArrayLike, peers: ArrayLike = ()) -> list[str]:
+    """A column of figures with equal decimals, which are also those of its `peers` in other columns.
+
+    A figure that would round to nothing keeps two digits of its own.
+    """
     figures = np.asarray(values, float) + 0.0
-    decimals = _decimals(figures[np.isfinite(figures)])
+    together = np.r_[figures, np.asarray(peers, float)]
+    decimals = _decimals(together[np.isfinite(together)])
     return [_cell(value, decimals) for value in figures.tolist()]
 
 

@@ -16,6 +16,7 @@ from marketsim.report.charts.canvas import (
     number_axis,
     padded,
     panel_grid,
+    share_scale,
 )
 from marketsim.report.palette import GREY, INK, Pen
 from marketsim.report.wording import number
@@ -71,7 +72,7 @@ def _bars(axes: Axes, pens: Sequence[Pen], panel: Bars, room: float) -> None:
 
 
 @drawing
-def dot_panels(names: Sequence[str], pens: Sequence[Pen], panels: Sequence[Dots]) -> Figure:
+def dot_panels(names: Sequence[str], pens: Sequence[Pen], panels: Sequence[Dots], one_scale: bool = False) -> Figure:
     """A row for each name, with a dot for each pen."""
     row_height = min(0.17 + 0.065 * len(pens), 0.6)
     figure, grid = panel_grid(
@@ -82,6 +83,8 @@ def dot_panels(names: Sequence[str], pens: Sequence[Pen], panels: Sequence[Dots]
         axes.hlines(np.arange(len(names) - 1) + 0.5, 0, 1, "#e3e7eb", lw=0.8, transform=axes.get_yaxis_transform())
         _rows(axes, names, panel.title)
         number_axis(axes.xaxis, panel.axis, 7 if len(panels) == 1 else 3)
+    if one_scale:
+        share_scale([axes.xaxis for axes in grid])
     add_legend(figure, pens, lines=False)
     return figure
 

@@ -130,6 +130,13 @@ def padded(low: float, high: float, margin: float = 0.05) -> tuple[float, float]
     return low - room, high + room
 
 
+def share_scale(axes: Sequence[Axis]) -> None:
+    """Widen each axis to the range of them all."""
+    ends = np.array([axis.get_view_interval() for axis in axes])
+    for axis in axes:
+        axis.set_view_interval(ends.min(), ends.max())
+
+
 def legend_height(pens: Sequence[Pen]) -> float:
     return 0.1 + 0.22 * math.ceil(len(pens) / _legend_columns(pens)) if pens else 0.0
 
@@ -148,7 +155,7 @@ def add_legend(figure: Figure, pens: Sequence[Pen], lines: bool = True, markers:
     ]
     # Labels are set afterwards, since Matplotlib drops those that start with an underscore.
     legend = figure.legend(
-        handles, ["name"] * len(pens), loc="outside upper left", ncols=_legend_columns(pens), handlelength=2.8
+        handles, ["name"] * len(pens), loc="outside upper left", ncols=_legend_columns(pens), handlelength=1 + 2 * lines
     )
     for text, pen in zip(legend.get_texts(), pens, strict=True):
         text.set_text(shorten(pen.label, 40))

@@ -17,6 +17,7 @@ from marketsim.report.charts.canvas import (
     number_axis,
     padded,
     panel_grid,
+    share_scale,
 )
 from marketsim.report.distributions import Distribution, central_range
 from marketsim.report.palette import Pen
@@ -51,7 +52,7 @@ class Plot:
 
 
 @drawing
-def curve_panels(plots: Sequence[Plot], across: int = 2) -> Figure:
+def curve_panels(plots: Sequence[Plot], across: int = 2, one_scale: bool = False) -> Figure:
     curves = [curve for plot in plots for curve in plot.curves]
     pens = list(dict.fromkeys(curve.pen for curve in curves if curve.pen.label))
     figure, grid = panel_grid(len(plots), across, 3.0 if len(plots) <= across else 2.5, legend_height(pens))
@@ -63,6 +64,8 @@ def curve_panels(plots: Sequence[Plot], across: int = 2) -> Figure:
         axes.set_ylim(padded(*(plot.y_range or _extent(plot.curves))))
         axes.set_title(shorten(plot.title, 96 // min(across, len(plots))))
         axes.grid(axis="y")
+    if one_scale:
+        share_scale([axes.yaxis for axes in grid])
     add_legend(figure, pens, markers=any(_is_marked(curve) for curve in curves))
     return figure
 

@@ -18,6 +18,7 @@ from marketsim.report.wording import dollars, shorten
 
 _NAMED = 15  # up to this many buses are all named; of more, only the dearest and the cheapest
 _LARGE = 400  # past this many buses a drawing takes the page's width, and is stored as pixels to bound its size
+_RINGED = 40  # up to this many congested lines of a large network are ringed, or they would be hard to find
 _CONGESTED, _FREE = "#c1121f", "#aab2bb"
 
 
@@ -37,22 +38,30 @@ def network_panels(buses: Sequence[str], ends: Array, links: int, states: Sequen
     shape = np.ptp(points[:, 1]) / np.ptp(points[:, 0])
     figure, grid = panel_grid(len(states), across, float(np.clip(0.8 + shape * 7.5 / across, 2.2, 5.2)))
     prices = np.concatenate([state.prices for state in states])
-    low, high = central_range([Distribution.of(prices)])
+    low, high = _colour_range(prices)
     scale = Normalize(*padded(low, high, 0))
     for axes, state in zip(grid, states, strict=True):
         _branches(axes, points[ends], links, state.congestion, len(buses))
         size, large = float(np.clip(4000 / len(buses), 7, 200)), len(buses) > _LARGE
         dots = axes.scatter(*points.T, size, state.prices, norm=scale, zorder=3, rasterized=large)
         dots.set(edgecolor=INK, linewidth=0 if large else 0.4)
-        _name_buses(axes, buses, points, state.prices, size)
+        (_name_buses if len(buses) <= _NAMED else _name_extremes)(axes, buses, points, state.prices)
         axes.set_title(shorten(state.title, 44))
         axes.set_aspect("equal", "datalim")
-        axes.margins(0.16 if len(buses) <= _NAMED else 0.05)
+        axes.margins(0.16 if len(buses) <= _NAMED else 0.08)
         axes.set_axis_off()
     beyond = ("neither", "max", "min", "both")[2 * bool(prices.min() < low) + bool(prices.max() > high)]
     bar = figure.colorbar(dots, ax=grid, shrink=0.8 if len(states) <= across else 0.4, extend=beyond)
     number_axis(bar.ax.yaxis, "Price ($/MWh)")
     return figure
+
+
+def _colour_range(prices: Array) -> tuple[float, float]:
+    """A few extreme buses must not leave all the others in one colour."""
+    low, high = np.quantile(prices, [0.01, 0.99])
+    if len(prices) > _LARGE and high - low > 1e-3 * np.ptp(prices):
+        return float(low), float(high)
+    return central_range([Distribution.of(prices)])
 
 
 def _branches(axes: Axes, segments: Array, links: int, congestion: Array, buses: int) -> None:
@@ -65,14 +74,28 @@ def _branches(axes: Axes, segments: Array, links: int, congestion: Array, buses:
         for lines in (free, full):
             lines.set(linestyle=dashes, rasterized=large)
             axes.add_collection(lines)
+    if large and 0 < (congestion > 0).sum() <= _RINGED:
+        middles = segments[congestion > 0].mean(axis=1)
+        axes.scatter(*middles.T, 260, facecolors="none", edgecolors=_CONGESTED, linewidths=1.2, zorder=4)
 
 
-def _name_buses(axes: Axes, buses: Sequence[str], points: Array, prices: Array, size: float) -> None:
-    extremes = [int(prices.argmin()), int(prices.argmax())] if np.ptp(prices) > 1e-4 * np.abs(prices).max() else []
+def _name_buses(axes: Axes, buses: Sequence[str], points: Array, prices: Array) -> None:
     backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-    for bus in range(len(buses)) if len(buses) <= _NAMED else extremes:
-        above = points[bus, 1] >= 0 if len(buses) <= _NAMED else bus == extremes[1]
-        offset = (0, (3 + size**0.5 / 2) * (1 if above else -1))
-        text = f"{shorten(buses[bus], 16)}: {dollars(prices[bus], '')}"
-        label = axes.annotate(text, tuple(points[bus]), offset, textcoords="offset points", bbox=backing, zorder=5)
-        label.set(ha="center", va="bottom" if above else "top", fontsize=8.5)
+    for bus, point, price in zip(buses, points, prices, strict=True):
+        above, text = point[1] >= 0, f"{shorten(bus, 16)}: {dollars(price, '')}"
+        label = axes.annotate(text, tuple(point), (0, 10 if above else -10), textcoords="offset points", bbox=backing)
+        label.set(ha="center", va="bottom" if above else "top", fontsize=8.5, zorder=5)
+
+
+def _name_extremes(axes: Axes, buses: Sequence[str], points: Array, prices: Array) -> None:
+    """From the corners, so that the names hide nothing."""
+    if np.ptp(prices) <= 1e-4 * np.abs(prices).max():
+        return
+    for word, bus, height, edge in (
+        ("Dearest", prices.argmax(), 0.99, "top"),
+        ("Cheapest", prices.argmin(), 0, "bottom"),
+    ):
+        text = f"{word}: bus {shorten(buses[bus], 16)}, {dollars(prices[bus], '')}"
+        leader = {"arrowstyle": "-", "color": INK, "linewidth": 0.6, "shrinkB": 2}
+        label = axes.annotate(text, tuple(points[bus]), (0, height), textcoords="axes fraction", arrowprops=leader)
+        label.set(ha="left", va=edge, fontsize=8.5, zorder=5)

@@ -1,7 +1,7 @@
 """The sections of a run's report, in order."""
 
-from marketsim.experiments.results import Run
-from marketsim.report.assumptions import assumptions, provenance, size_of
+from marketsim.experiments.run.results import Run
+from marketsim.report.assumptions import assumptions, titled
 from marketsim.report.document import Document, sections
 from marketsim.report.run import hedging, network, operator, overview, payoffs, precommitment, stored
 from marketsim.report.run.findings import findings
@@ -33,5 +33,5 @@ def document(run: Run, brief: bool = False) -> Document:
         ("Certificates", stored.certificates(view)),
         ("Assumptions", assumptions(run)),
     ]
-    subtitle = f"A run of {count(len(run.labels), 'market design')}: {size_of(run.study)}."
-    return Document(run.name, subtitle, findings(view), sections(parts, brief), provenance(run.manifest))
+    subject = f"A run of {count(len(run.labels), 'market design')}"
+    return titled(run, subject, findings(view), sections(parts, brief))

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from marketsim.experiments.results import Run
+from marketsim.designs.registry import DESIGNS
+from marketsim.experiments.run.results import Run
 from marketsim.report.assumptions import size_of
 from marketsim.report.document import Column, Digest, Sheet, text_column
 from marketsim.report.measures import MEASURES, SOLVED, meanings
@@ -32,7 +33,9 @@ def digest(run: Run) -> Digest:
 def comparison(view: View) -> Sheet:
     keys = _main_keys(view)
     sheet = _table(view, keys)
-    return replace(sheet, note=sheet.note + meanings(_shown(view, keys)))
+    names, *figures = sheet.columns
+    titles = text_column("What it is", [DESIGNS[design.kind].title for design in view.designs])
+    return replace(sheet, columns=[names, titles, *figures], note=sheet.note + meanings(_shown(view, keys)))
 
 
 def further_figures(view: View) -> Sheet:
@@ -80,6 +83,10 @@ def _table(view: View, keys: Sequence[str]) -> Sheet:
         note += _UNCERTIFIED
     if view.two_stage and view.once_cleared:
         note += "A design that clears once is costed at the forecast, so its cost is not comparable with the others'. "
+    elif view.once_cleared and len(view.market.scenarios) > 1:
+        note += "Figures are those at the forecast. "
+    if view.having("outages"):
+        note += "Cost and lost load are those with no outage. "
     return Sheet("comparison", "The designs side by side", columns, note, len(designs))
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from marketsim.report.document import Finding
-from marketsim.report.measures import SOLVED, VERDICTS
-from marketsim.report.run import risk_findings, system_findings
+from marketsim.report.document import Finding, design_notes
+from marketsim.report.measures import SEARCH_NOTE, SOLVED, VERDICTS
+from marketsim.report.run import operator_findings, risk_findings, system_findings
 from marketsim.report.run.view import Cleared, View
 from marketsim.report.wording import listed, sentence, shorten
 
@@ -15,6 +15,7 @@ def findings(view: View) -> list[Finding]:
     return [
         *_failures(view),
         *risk_findings.findings(view),
+        *operator_findings.findings(view),
         *system_findings.findings(view),
         *_notes(view),
     ]
@@ -41,12 +42,8 @@ def _failure(view: View, design: Cleared) -> str:
     return f"{design.label} {listed(parts)}.{cause} The findings leave {scope if view.covers(design) else 'it'} out."
 
 
-def _notes(view: View) -> Iterator[Finding]:
-    """What designs say of themselves. A search for equilibria has a finding of its own."""
-    speakers: dict[str, list[str]] = {}
-    for design in view.compared:
-        if design.solved and not design.has("equilibria"):
-            for note in view.run.notes[design.label][:_NOTES]:
-                speakers.setdefault(note, []).append(design.label)
-    for note, labels in speakers.items():
-        yield Finding(f"{listed(labels)}: {sentence(note)}", "main")
+def _notes(view: View) -> list[Finding]:
+    """A search for equilibria has a finding of its own."""
+    labels = [design.label for design in view.compared if design.solved]
+    notes = {label: [note for note in view.run.notes[label] if SEARCH_NOTE not in note] for label in labels}
+    return design_notes({label: texts[:_NOTES] for label, texts in notes.items()})

@@ -32,13 +32,14 @@ def security(view: View) -> Iterator[Block]:
     if view.having("security_prices") and len(view.market.network.buses) > 1:
         yield _price_rules(view)
     for design in view.having("outages"):
-        outages = _at_peak(view, design, "outages").sort_values(["shadow_price", "shed_mw"], ascending=False)
+        outages = _at_peak(view, design, "outages").round(7).sort_values(["shadow_price", "shed_mw"], ascending=False)
         outages["status"] = outages["status"].str.replace("_", " ")
         note = "Those that constrain the dispatch most come first."
-        yield replace(_own(view, design, "outages", "outages", outages, note), limit=6, folded=False)
+        sheet = _own(view, design, "outages", "outages", outages, note).without_zero_columns()
+        yield replace(sheet, limit=8, folded=False)
     for design in view.having("unit_settlement"):
         units = _at_peak(view, design, "unit_settlement").sort_values("mw", ascending=False)
-        yield _own(view, design, "unit_settlement", "each unit's reserves and payments", units)
+        yield _own(view, design, "unit_settlement", "each unit's reserves and payments", units).without_zero_columns()
 
 
 def _price_rules(view: View) -> Chart:
@@ -63,33 +64,43 @@ def reserve_policy(view: View) -> Iterator[Block]:
         "worth of the room kept on lines for forecast errors. It does not cover DC links or phase shifters."
     )
     yield _side_by_side(view, "merchandising_surplus", "The merchandising surplus", note)
-    for design in view.having("violations"):
-        yield from _violations(view, design)
+    yield from _violations(view)
     for design in view.having("policy_settlement"):
         payments = _at_peak(view, design, "policy_settlement")
         payments = payments.iloc[largest_first([payments["reserve_payment"]])]
         note = "A negative payment is a charge. The largest reserve payments come first."
-        yield replace(
-            _own(view, design, "policy_settlement", "energy and reserve payments", payments, note), folded=False
-        )
+        yield _own(view, design, "policy_settlement", "energy and reserve payments", payments, note)
 
 
-def _violations(view: View, design: Cleared) -> Iterator[Block]:
+def _violations(view: View) -> Iterator[Block]:
+    tables = {design: _named_violations(view, design) for design in view.having("violations")}
+    if not tables:
+        return
+    rows = pd.concat(tables.values(), keys=range(len(tables)), names=["design"]).reset_index("design")
+    note = "Held-out scenarios are those that a second fit of the policy did not see." * (rows["samples"].nunique() > 1)
+    if rows["frequency"].any():
+        svg = _violation_panels(rows, [design.pen for design in tables])
+        yield Chart("violations", "How often limits are broken", svg, view.at_peak + note)
+    for design, table in tables.items():
+        yield _own(view, design, "violations", "the frequency and size of violations", table, note)
+
+
+def _named_violations(view: View, design: Cleared) -> pd.DataFrame:
     table = _at_peak(view, design, "violations").sort_values("frequency", ascending=False, kind="stable")
     names = (table["kind"] + " " + table["name"] + ", " + table["side"]).where(table["kind"] != "any", "any limit")
     table = table.drop(columns=["kind", "name", "side"]).assign(samples=table["samples"].str.replace("_", " "))
     table.insert(0, "limit", names)
-    note = "Held-out scenarios are those that a second fit of the policy did not see. " * (
-        table["samples"].nunique() > 1
-    )
-    if table["frequency"].any():
-        shares = table.pivot_table("frequency", "limit", "samples", fill_value=0, sort=False).iloc[:_DRAWN]
-        panels = [Dots(f"On {key} scenarios", "Probability (%)", 100 * shares[[key]].T.to_numpy()) for key in shares]
-        svg = dot_panels(list(shares.index), [design.pen], panels)
-        yield Chart(
-            f"violations-{design.slug}", f"{design.label}: how often limits are broken", svg, view.at_peak + note
-        )
-    yield _own(view, design, "violations", "the frequency and size of violations", table, note)
+    return table
+
+
+def _violation_panels(rows: pd.DataFrame, pens: list[Pen]) -> str:
+    """A panel for each set of scenarios. A limit that a design's table leaves out is never broken."""
+    limits = rows.groupby("limit", sort=False)["frequency"].max().nlargest(_DRAWN).index
+    panels = []
+    for samples, table in sorted(rows.groupby("samples"), key=lambda group: group[0] != "planning"):
+        shares = table.pivot_table("frequency", "design", "limit").reindex(columns=limits).fillna(0)
+        panels.append(Dots(f"On {samples} scenarios", "Probability (%)", 100 * shares.reindex(range(len(pens))).values))
+    return dot_panels(list(limits), pens, panels, one_scale=True)
 
 
 def reliability(view: View) -> Iterator[Block]:

@@ -17,34 +17,36 @@ from marketsim.report.wording import denoised
 
 def comparison(view: View) -> Iterator[Block]:
     yield digest.comparison(view)
-    if view.benchmark and any(design is not view.benchmark for design in view.two_stage):
-        yield _against_benchmark(view, view.benchmark)
+    if view.benchmark:
+        yield from _against_benchmark(view, view.benchmark)
     if len(view.once_cleared) > 1:
         yield _once_cleared(view)
     yield digest.further_figures(view)
 
 
-def _against_benchmark(view: View, benchmark: Cleared) -> Chart:
+def _against_benchmark(view: View, benchmark: Cleared) -> Iterator[Chart]:
     designs = [design for design in view.two_stage if design is not benchmark]
 
     def changes(key: str) -> np.ndarray:
         return np.array([view.change(key, design, benchmark) for design in designs])
 
+    volumes = view.power([0 - design.mean("shortfall") for design in designs])
     panels = [
-        Bars("Precommitment", "Change (MW)", view.power([0 - design.mean("shortfall") for design in designs])),
-        Bars("Expected cost", "Change ($/h)", changes("expected_cost")),
-        Bars("Risk-adjusted welfare", "Change ($/h)", changes("risk_adjusted_welfare")),
+        *[Bars("Precommitment", "Against the benchmark (MW)", volumes)] * bool(view.rivals),
+        Bars("Expected cost", "Against the benchmark ($/h)", changes("expected_cost")),
+        Bars("Risk-adjusted welfare", "Against the benchmark ($/h)", changes("risk_adjusted_welfare")),
     ]
-    svg = bar_panels([design.pen for design in designs], panels[0 if view.rivals else 1 :])
     note = view.averaged + "The benchmark is the auction that minimises expected cost. "
     note += "Less precommitment than the benchmark's is a shortfall." if view.rivals else ""
-    return Chart("comparison", "Each design less the risk-neutral benchmark", svg, note)
+    if any(np.nan_to_num(panel.values).any() for panel in panels):
+        svg = bar_panels([design.pen for design in designs], panels)
+        yield Chart("comparison", "Each design against the risk-neutral benchmark", svg, note)
 
 
 def _once_cleared(view: View) -> Chart:
     designs, base = view.once_cleared, view.reference(view.once_cleared[0])
     panels = [
-        Bars("Objective", "Change ($/h)", np.array([view.change("objective", each, base) for each in designs])),
+        Bars("Cost", "Change ($/h)", np.array([view.change("expected_cost", each, base) for each in designs])),
         *(
             Bars(MEASURES[key].title, MEASURES[key].unit, np.array([design.mean(key) for design in designs]))
             for key in ("mean_price", "iso_surplus")
@@ -52,11 +54,11 @@ def _once_cleared(view: View) -> Chart:
     ]
     name, note = "comparison-once" if view.two_stage else "comparison", f"The change is from {base.label}."
     svg = bar_panels([design.pen for design in designs], panels)
-    return Chart(name, "The designs that clear once", svg, view.averaged + note)
+    return Chart(name, "Cost, price and the ISO's surplus", svg, view.averaged + note)
 
 
 def distributions(view: View) -> Iterator[Block]:
-    designs = [design for design in view.compared if len(design.table("totals")) > 1]
+    designs = [design for design in view.two_stage or view.compared if len(design.table("totals")) > 1]
     if not designs:
         return
     over = "Over all scenarios" if view.two_stage else "Over all periods"
@@ -67,7 +69,7 @@ def distributions(view: View) -> Iterator[Block]:
         ("mean_price", "price-duration", "Price duration curves", "Price ($/MWh)", " Buses are weighted by load."),
     ):
         spread = {design.pen: design.distribution(key) for design in designs}
-        yield Chart(name, title, duration_curves(spread, "Probability of more (%)", axis), over + note)
+        yield Chart(name, title, duration_curves(spread, "Probability of exceeding (%)", axis), over + note)
     if view.two_stage:
         yield _tails(view, designs, over)
 

@@ -11,7 +11,7 @@ from marketsim.report.charts.ranges import KEY, range_panels
 from marketsim.report.distributions import Distribution
 from marketsim.report.document import Block, Chart, Column, Sheet, text_column
 from marketsim.report.measures import BILLS
-from marketsim.report.run.risk_findings import gains
+from marketsim.report.run.incidence import gains
 from marketsim.report.run.view import Cleared, View, column_of, design_column
 from marketsim.report.wording import largest_first
 
@@ -20,7 +20,8 @@ _PANELS = 6
 
 def payoffs(view: View) -> Iterator[Block]:
     for name, designs in (("gains", view.two_stage), ("gains-once", view.once_cleared)):
-        if rivals := [design for design in designs if design is not view.reference(design)]:
+        rivals = [design for design in designs if design is not view.reference(design)]
+        if any(gains(view, design).any() for design in rivals):
             yield _gains(view, rivals, name)
     yield _by_agent(
         view, "expected_payoff", "Each agent's expected payoff", "Hedges are included. " * _hedged(view) + BILLS
@@ -51,7 +52,7 @@ def _gains(view: View, designs: Sequence[Cleared], name: str) -> Chart:
         for title, members in groups.items()
     ]
     base = view.reference(designs[0])
-    note = f"{view.averaged}The change in expected payoff. A row's gains sum to the fall in cost."
+    note = f"{view.averaged}Expected payoffs. A row's gains sum to the fall in cost, and each panel has its own scale."
     title = f"Who gains and loses against {'the risk-neutral benchmark' if base is view.benchmark else base.label}"
     return Chart(name, title, bar_panels([design.pen for design in designs], panels), note)
 

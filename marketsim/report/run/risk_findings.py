@@ -3,21 +3,20 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
-from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
 from marketsim.report.document import Finding
 from marketsim.report.measures import FORESIGHT
+from marketsim.report.run.incidence import incidence
 from marketsim.report.run.view import Cleared, View
 from marketsim.report.wording import compared, dollars, listed, megawatts, percent, share_of
 
 _SETTINGS = {
-    "raeq": "Without risk trading ({}), owners precommit",
-    "raeq_newsvendor": "Under the newsvendor rule ({}), owners precommit",
-    "contracts": "With contracts ({}), owners precommit",
-    "risk_trading": "With full risk trading ({}), owners precommit",
-    "two_settlement": "A forward auction on the forecast ({}) precommits",
-    "sceq": "The ISO as planner ({}) precommits",
+    "raeq": ("Without risk trading", ", owners precommit"),
+    "raeq_newsvendor": ("Under the newsvendor rule", ", owners precommit"),
+    "contracts": ("With contracts", ", owners precommit"),
+    "risk_trading": ("With full risk trading", ", owners precommit"),
+    "two_settlement": ("A forward auction on the forecast", " precommits"),
+    "sceq": ("The ISO as planner", " precommits"),
 }
 _UNTRADED = ("raeq", "raeq_newsvendor")
 
@@ -25,21 +24,29 @@ _UNTRADED = ("raeq", "raeq_newsvendor")
 def findings(view: View) -> Iterator[Finding]:
     if not view.two_stage:
         return
-    rivals = view.rivals if view.market.fleet.precommits.any() else []
-    untraded, traded = view.first(*_UNTRADED), view.first("risk_trading")
-    repaired = [traded] if untraded and traded and rivals else []
-    if rivals:
-        yield Finding(_shortfall(view, rivals[0]), "main")
-        yield from _incidence(view, rivals[0])
+    if all(len(market.scenarios) == 1 for market in view.markets.values()):
+        yield Finding("The study has one scenario, so nothing is uncertain and there is no risk to bear.", "main")
+    if view.rivals and view.market.fleet.precommits.any():
+        yield from _against_benchmark(view)
     else:
         yield from _levels(view)
-    if untraded and traded and rivals:
-        yield Finding(_repair(view, untraded, traded), "main")
     yield from _welfare_gaps(view)
     yield from _equilibria(view)
-    yield from (Finding(_shortfall(view, design, brief=True)) for design in rivals[1:7] if design not in repaired)
     yield from _benchmark_regret(view)
     yield from _foresight(view)
+
+
+def _against_benchmark(view: View) -> Iterator[Finding]:
+    first, *others = view.rivals
+    yield Finding(_shortfall(view, first), "main")
+    yield from _incidence(view, first)
+    untraded, traded = view.first(*_UNTRADED), view.first("risk_trading")
+    if untraded and traded:
+        yield Finding(_repair(view, untraded, traded), "main")
+        others.remove(traded)
+    for design in others[:6]:
+        telling = _missing(view, first) == 0 and _missing(view, design) != 0
+        yield Finding(_shortfall(view, design, brief=True), "main" if telling else "detail")
 
 
 def _levels(view: View) -> Iterator[Finding]:
@@ -70,8 +77,8 @@ def _shortfall(view: View, design: Cleared, brief: bool = False) -> str:
     else:
         verdict = f"a shortfall of {size} against {base}" if missing > 0 else f"an excess of {size} over {base}"
     mean = f" on average over {len(view.periods)} periods" if len(view.periods) > 1 and not brief else ""
-    setting = _SETTINGS.get(design.kind, "{} precommits").format(design.label)
-    opening = f"{setting} {megawatts(design.mean('precommitment'))}{mean}: {verdict}."
+    setting, verb = _SETTINGS.get(design.kind, ("The design", " precommits"))
+    opening = f"{design.called(setting)}{verb} {megawatts(design.mean('precommitment'))}{mean}: {verdict}."
     return f"{opening}{'' if brief else _worst_period(view, design)} Expected cost is {_cost(view, design)}."
 
 
@@ -88,48 +95,6 @@ def _worst_period(view: View, design: Cleared) -> str:
     if missing.max() > 0:
         return f" The largest shortfall is {megawatts(missing.max())}, in period {missing.idxmax()}."
     return f" The largest excess is {megawatts(-missing.min())}, in period {missing.idxmin()}."
-
-
-def gains(view: View, design: Cleared) -> pd.Series:
-    """Each account's expected payoff, less what it is in the design's reference."""
-    change = design.agents["expected_payoff"] - view.reference(design).agents["expected_payoff"]
-    return pd.Series(view.money(change[design.agents.index]), design.agents.index)
-
-
-def incidence(view: View, design: Cleared) -> str:
-    """Who is better and worse off than in the design's reference; nothing if nobody is."""
-    change = gains(view, design)
-    if not change.any():
-        return ""
-    owners = change[view.owners]
-    parties = {"consumers are": change[CONSUMERS]}
-    if len(owners):
-        parties["the owners together are" if len(owners) > 1 else f"{owners.index[0]} is"] = view.money([owners.sum()])[
-            0
-        ]
-    parties |= {
-        who: change[key] for key, who in ((ISO, "the ISO is"), (GOVERNMENT, "the government is")) if change.get(key)
-    }
-    fates = [
-        f"{who} {dollars(abs(gain))} {'better' if gain > 0 else 'worse'} off"
-        if gain
-        else f"{who} no better or worse off"
-        for who, gain in parties.items()
-    ]
-    return f"{', '.join(fates[:-1])}{', and ' * (len(fates) > 1)}{fates[-1]}.{_extreme_owners(owners)}"
-
-
-def _extreme_owners(owners: pd.Series) -> str:
-    if len(owners) < 2:
-        return ""
-    parts = []
-    for sign, verb in ((1, "gain"), (-1, "lose")):
-        most = (sign * owners).max()
-        names = list(owners.index[sign * owners >= most * (1 - 1e-4)])
-        if most > 0:
-            several = len(names) > 1
-            parts.append(f"{listed(names, 3)} {verb}{'s' * (not several)} most ({dollars(most)}{' each' * several})")
-    return f" Among owners, {', and '.join(parts)}." if parts else ""
 
 
 def _incidence(view: View, design: Cleared) -> Iterator[Finding]:
@@ -151,8 +116,8 @@ def _repair(view: View, untraded: Cleared, traded: Cleared) -> str:
         volume = f"leaves a shortfall of {megawatts(after)}"
     welfare = view.change("risk_adjusted_welfare", traded, untraded)
     return (
-        f"Full risk trading ({traded.label}) {volume}. {_repaired_cost(view, untraded, traded)} Risk-adjusted welfare, "
-        f"the worth of all payoffs to the agents who bear their risk, is "
+        f"{traded.called('Full risk trading')} {volume}. {_repaired_cost(view, untraded, traded)} "
+        "Risk-adjusted welfare, the worth of all payoffs to the agents who bear their risk, is "
         f"{compared(welfare, dollars(abs(welfare)), f'in {untraded.label}')}."
     )
 
@@ -168,18 +133,21 @@ def _repaired_cost(view: View, untraded: Cleared, traded: Cleared) -> str:
 
 
 def _welfare_gaps(view: View) -> Iterator[Finding]:
-    for design in view.of_kind("contracts")[:6]:
-        welfare, without, complete = welfare_gap(view, design)
-        gap, closed = view.money([complete - without, welfare - without])
-        between = "in risk-adjusted welfare between no risk trading and full risk trading"
-        if np.isnan(gap) or np.isnan(closed):
-            continue
-        if gap <= 0:
-            yield Finding(f"There is no gap {between} for the contracts of {design.label} to close.", "main")
-            continue
-        share = "none" if closed == 0 else "all" if view.money([gap - closed])[0] == 0 else percent(abs(closed) / gap)
-        verb = f"close {share} of" if closed >= 0 else f"widen by {share}"
-        yield Finding(f"The contracts of {design.label} {verb} the gap of {dollars(gap)} {between}.", "main")
+    texts = dict.fromkeys(_welfare_gap(view, design) for design in view.of_kind("contracts")[:6])
+    yield from (Finding(text, "main") for text in texts)
+
+
+def _welfare_gap(view: View, design: Cleared) -> str:
+    welfare, without, complete = welfare_gap(view, design)
+    gap, closed = view.money([complete - without, welfare - without])
+    between = "in risk-adjusted welfare between no risk trading and full risk trading"
+    if np.isnan(gap):
+        return f"One end of the gap {between} is not solved, so the share that contracts close is not known."
+    if gap <= 0:
+        return f"There is no gap {between} for contracts to close."
+    share = "none" if closed == 0 else "all" if view.money([gap - closed])[0] == 0 else percent(abs(closed) / gap)
+    effect = f"close {share} of" if closed >= 0 else f"widen by {share}"
+    return f"{design.called('The contracts')} {effect} the gap of {dollars(gap)} {between}."
 
 
 def welfare_gap(view: View, design: Cleared) -> np.ndarray:
@@ -228,7 +196,5 @@ def _foresight(view: View) -> Iterator[Finding]:
     if design and view.benchmark:
         saving = view.change("expected_cost", design, view.benchmark)
         size = dollars(abs(saving)) + share_of(saving, view.benchmark.mean("expected_cost"))
-        than = "in the risk-neutral benchmark"
-        yield Finding(
-            f"With perfect foresight ({design.label}), expected cost would be {compared(saving, size, than)}."
-        )
+        change = compared(saving, size, "in the risk-neutral benchmark")
+        yield Finding(f"{design.called('With perfect foresight')}, expected cost would be {change}.")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from marketsim.experiments.records import DISPATCH_FILES
+from marketsim.experiments.run.records import DISPATCH_FILES
 from marketsim.report.document import Block, Column, Sheet, text_column
 from marketsim.report.generic import generic_sheet
 from marketsim.report.run import operator

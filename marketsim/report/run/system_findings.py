@@ -1,91 +1,38 @@
-"""What any design does to the system: its cost, prices, congestion, lost load, cost recovery and emissions."""
+"""What any design does to the system: its prices, congestion, lost load, cost recovery and emissions."""
 
 from collections.abc import Callable, Iterator
 
 from marketsim.report.document import Finding
 from marketsim.report.measures import FORESIGHT
-from marketsim.report.run.risk_findings import incidence
 from marketsim.report.run.view import Cleared, View
-from marketsim.report.wording import compared, count, dollars, listed, megawatts, number, percent, price, share_of
+from marketsim.report.wording import count, dollars, listed, megawatts, number, percent, price
 
-_MOST = 6  # designs that get a sentence each
+_MOST = 6  # groups of designs in one sentence
 
 
 def findings(view: View) -> Iterator[Finding]:
     if not view.compared:
         return
-    yield from _once_cleared(view)
-    yield from _reliability(view)
-    if view.two_stage or len(view.market.network.buses) > 1:
+    if len(view.market.network.buses) > 1 or (view.two_stage and view.featured[0].kind != "sceq"):
         yield Finding(_prices(view, view.featured[0]), "main" if len(view.compared) == 1 else "detail")
-    yield from _outages(view)
-    for finding in (_lost_load, _cost_recovery, _deficits, _emissions):
+    yield from _forward_prices(view)
+    if text := _lost_load(view):
+        yield Finding(text, "main" if any(design.mean("expected_shed") for design in _real(view)) else "detail")
+    for finding in (_cost_recovery, _deficits, _emissions):
         if text := finding(view):
             yield Finding(text)
 
 
-def _once_cleared(view: View) -> Iterator[Finding]:
-    """They are compared by their objectives, which may count risks that the cost at the forecast does not."""
-    if not view.once_cleared:
-        return
-    base = view.reference(view.once_cleared[0])
-    others = [design for design in view.once_cleared if design is not base][:_MOST]
-    mean = f" on average over {len(view.periods)} periods" if len(view.periods) > 1 else ""
-    yield Finding(f"{_costs(view, base)}{mean}. {_takings(base)}", "detail" if view.two_stage else "main")
-    for design in others:
-        extra = view.change("objective", design, base)
-        size = dollars(abs(extra)) + share_of(extra, base.mean("objective"))
-        yield Finding(
-            f"{_costs(view, design)}: {compared(extra, size, f'in {base.label}')}. {_takings(design)}", "main"
-        )
-    if others and (text := incidence(view, others[0])):
-        yield Finding(f"With {others[0].label} in place of {base.label}, {text}")
-
-
-def _costs(view: View, design: Cleared) -> str:
-    cost, objective = design.mean("expected_cost"), design.mean("objective")
-    if view.money([cost - objective])[0] == 0:
-        return f"In {design.label}, the cost is {dollars(cost)}"
-    return f"In {design.label}, the cost at the forecast is {dollars(cost)}, and the objective {dollars(objective)}"
-
-
-def _takings(design: Cleared) -> str:
-    surplus = design.mean("iso_surplus")
-    fate = f"{'keeps a surplus' if surplus > 0 else 'runs a deficit'} of {dollars(abs(surplus))}"
-    return f"The mean price is {price(design.mean('mean_price'))}, and the ISO {fate if surplus else 'breaks even'}."
-
-
-def _outages(view: View) -> Iterator[Finding]:
-    for design in view.having("outages")[:_MOST]:
-        outages = design.run.table(design.label, "outages", view.peak).dropna(subset="shadow_price")
-        binding = outages[outages["shadow_price"] > 1e-6].set_index("line")["shadow_price"]
-        dearest = f"; the dearest is the loss of {binding.idxmax()}" if len(binding) else ""
-        verb = "constrain" if len(binding) > 1 else "constrains"
-        if len(outages):
-            yield Finding(
-                f"{_where(view, design)} the system survives {count(len(outages), 'line outage')}, of which "
-                f"{len(binding) or 'none'} {verb} the dispatch{dearest}."
-            )
-
-
-def _reliability(view: View) -> Iterator[Finding]:
-    for design in view.having("reliability")[:_MOST]:
-        row = design.run.table(design.label, "reliability", view.peak).iloc[0]
-        yield Finding(
-            f"{_where(view, design)} thermal units produce {megawatts(row['thermal_output'])} for a mean net load of "
-            f"{megawatts(row['mean_net_load'])}. The probability of a shortage is "
-            f"{percent(row['shortage_probability'])}.",
-            "main",
-        )
-
-
-def _where(view: View, design: Cleared) -> str:
-    return f"In {design.label}" + (f", in the peak period ({view.peak})," if len(view.markets) > 1 else ",")
+def _forward_prices(view: View) -> Iterator[Finding]:
+    for design in view.of_kind("sceq", "two_settlement")[:_MOST]:
+        forward, real_time = price(design.mean("forward_price")), price(design.mean("mean_price"))
+        text = f"In {design.label}, the forward price is {forward}, against {real_time} expected in real time."
+        yield Finding(text, "main" if design.kind == "sceq" else "detail")
 
 
 def _prices(view: View, design: Cleared) -> str:
-    prices, expected = view.prices(design), "expected " if design.two_stage else ""
-    where, low, high = _where(view, design), price(prices.min()), price(prices.max())
+    prices, expected = view.prices(design), "expected real-time " if design.two_stage else ""
+    where, low, high = view.within(design), price(prices.min()), price(prices.max())
     if low == high:
         text = f"{where} the {expected}price is {low}{' at every bus' * (len(prices) > 1)}."
     else:
@@ -102,9 +49,8 @@ def _congestion(view: View, design: Cleared) -> str:
     odds = f", with probability {percent(probability[worst])}" if sometimes else ""
     if congested == 1:
         return f" One line is congested: {worst}{odds}."
-    return (
-        f" {congested:,} lines are congested{sometimes}. The dearest limit is that of {worst}, which binds{odds[1:]}."
-    )
+    binds = f", which binds{odds[1:]}" if odds else ""
+    return f" {congested:,} lines are congested{sometimes}. The dearest limit is that of {worst}{binds}."
 
 
 def _real(view: View) -> list[Cleared]:
@@ -129,8 +75,8 @@ def _lost_load(view: View) -> str:
 
 
 def _cost_recovery(view: View) -> str:
-    def losers(design: Cleared) -> list[str]:
-        profit = design.agents.loc[view.owners, "expected_profit"].sort_values()
+    def losers(design: Cleared, key: str = "expected_profit") -> list[str]:
+        profit = design.agents.loc[view.owners, key].sort_values()
         return list(profit.index[view.money(profit) < 0])
 
     def named(design: Cleared) -> str:
@@ -139,9 +85,14 @@ def _cost_recovery(view: View) -> str:
     if not view.owners:
         return ""
     expected = " in expectation" if view.two_stage else ""
-    if short := [design for design in _real(view) if losers(design)]:
-        return f"Not every owner recovers its costs{expected}, before hedges: {_grouped(short, named)}."
-    return f"Every owner recovers its costs{expected}."
+    short = [design for design in _real(view) if losers(design)]
+    if not short:
+        return f"Every owner recovers its costs{expected}."
+    hedged = any(view.money(design.agents["expected_hedge"]).any() for design in short)
+    rescued = [design.label for design in short if not losers(design, "expected_payoff")]
+    text = f"Not every owner recovers its costs{expected}{', before hedges' * hedged}: {_grouped(short, named)}."
+    where = f" in {listed(rescued)}" * (len(rescued) < len(short))
+    return text + f" With hedges, all do{where}." * bool(rescued)
 
 
 def _deficits(view: View) -> str:

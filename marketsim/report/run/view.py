@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim.designs.registry import DESIGNS
-from marketsim.experiments.results import Run
+from marketsim.experiments.run.results import Run
 from marketsim.market.arrays import Array
 from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO, Market
 from marketsim.report.distributions import Distribution
@@ -41,6 +41,10 @@ class Cleared:
     @property
     def has_flows(self) -> bool:
         return self.kind != "reliability_pricing"
+
+    def called(self, name: str) -> str:
+        """The design's name in words, and its label unless that says the same."""
+        return name if name.endswith(self.label.replace("_", " ")) else f"{name} ({self.label})"
 
     def mean(self, key: str) -> float:
         return float(self.rows.loc[self.periods, key].mean(skipna=False))
@@ -149,6 +153,10 @@ class View:
     @property
     def at_peak(self) -> str:
         return f"Period {self.peak}, which has the highest demand. " if len(self.markets) > 1 else ""
+
+    def within(self, design: Cleared) -> str:
+        """How a sentence about a design's peak period opens."""
+        return f"In {design.label}" + (f", in the peak period ({self.peak})," if len(self.markets) > 1 else ",")
 
     @property
     def averaged(self) -> str:

@@ -15,7 +15,7 @@ from marketsim.report.simulation.view import DAILY, View
 from marketsim.report.wording import largest_first, percent
 
 _PANELS, _DRAWN = 6, 10
-_TARGET = Pen("the design's own result", INK, "", (0, (1, 1.5)))
+_TARGET = Pen("the design's equilibrium", INK, "", (0, (1, 1.5)))
 
 
 def learning(view: View) -> Iterator[Block]:
@@ -29,33 +29,37 @@ def learning(view: View) -> Iterator[Block]:
             Plot(label, "Day", "Precommitment (MW)", [Curve(pen, total.index.to_numpy(), y) for pen, y in lines])
         )
     note = "The total of the agents that do not simply follow the design. The dotted line is what it gives them."
-    yield Chart("learning", "Learning paths against the equilibrium", curve_panels(plots), note)
+    yield Chart("learning", "Learning paths against the equilibrium", curve_panels(plots, one_scale=True), note)
     rows = view.adapting
     columns = [
         view.design_column(rows["design"]),
         text_column("Agent", rows["agent"]),
         text_column("Behaviour", rows["behaviour"]),
         Column("Precommits on the last day", view.power(rows["final_precommitment"]), "MW"),
-        Column("The design's own result", view.power(rows["equilibrium_precommitment"]), "MW"),
+        Column("The design's equilibrium", view.power(rows["equilibrium_precommitment"]), "MW"),
     ]
     yield Sheet("behaviours", "Where each agent ended", columns, limit=20)
-    yield _strategic(view)
+    yield _strategic(
+        view, "", "strategic", "Whether a strategic offer pays", "Against this agent alone being truthful."
+    )
+    if (view.simulation.strategic["design"].value_counts() > 1).any():
+        title = "Whether strategic offers pay together"
+        yield _strategic(view, "joint_", "strategic-together", title, "Against all agents being truthful.")
 
 
-def _strategic(view: View) -> Sheet:
+def _strategic(view: View, prefix: str, name: str, title: str, note: str) -> Sheet:
+    """`prefix` picks the columns that compare with one kind of truthful offers."""
     rows = view.solved(view.simulation.strategic)
     columns = [
         view.design_column(rows["design"]),
         text_column("Agent", rows["agent"]),
-        Column("Gain", view.money(rows["gain"]), DAILY),
-        Column("95% margin", view.money((rows["high"] - rows["low"]) / 2), DAILY),
-        Column("Risk-adjusted gain", view.money(rows["risk_adjusted_gain"]), DAILY),
-        Column("Change in its precommitment", view.power(rows["precommitment_change"]), "MW"),
-        Column("Change in system cost", view.money(rows["cost_change"]), DAILY),
+        Column("Gain", view.money(rows[prefix + "gain"]), DAILY),
+        Column("95% margin", view.money((rows[prefix + "high"] - rows[prefix + "low"]) / 2), DAILY),
+        Column("Risk-adjusted gain", view.money(rows[prefix + "risk_adjusted_gain"]), DAILY),
+        Column("Change in its precommitment", view.power(rows[prefix + "precommitment_change"]), "MW"),
+        Column("Change in system cost", view.money(rows[prefix + "cost_change"]), DAILY),
     ]
-    return Sheet(
-        "strategic", "Whether a strategic offer pays", columns, "Against truthful offers on the same days.", 20
-    )
+    return Sheet(name, title, columns, f"{note} The days are the same.", 20)
 
 
 def profits(view: View) -> Iterator[Block]:

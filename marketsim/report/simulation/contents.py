@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from marketsim.experiments.simulation.results import Simulation
-from marketsim.report.assumptions import assumptions, provenance, size_of
+from marketsim.report.assumptions import assumptions, titled
 from marketsim.report.charts.bars import Bars, bar_panels
 from marketsim.report.charts.curves import Curve, Plot, curve_panels, duration_curves
 from marketsim.report.distributions import Distribution
@@ -45,8 +45,8 @@ def document(simulation: Simulation, brief: bool = False) -> Document:
         ("Assumptions", assumptions(simulation)),
     ]
     source = _SOURCES.get(simulation.manifest["source"], "drawn")
-    subtitle = f"A simulation of {count(view.days, 'day')}, {source}: {size_of(simulation.study)}."
-    return Document(simulation.name, subtitle, findings(view), sections(parts, brief), provenance(simulation.manifest))
+    subject = f"A simulation of {count(view.days, 'day')}, {source}"
+    return titled(simulation, subject, findings(view), sections(parts, brief))
 
 
 def _comparison(view: View) -> Iterator[Block]:
@@ -62,12 +62,12 @@ def _paired(view: View) -> Iterator[Block]:
     panels, columns = [], [view.design_column(labels)]
     for key, (title, unit) in _DIFFERENCES.items():
         columns += [Column(title, figures[key][0], unit), Column("±", figures[key][1], unit)]
-        if key == "cost" or figures[key][0].any():
+        if figures[key][0].any():
             panels.append(Bars(title, f"Change ({unit})", *figures[key]))
-    svg, title = bar_panels([view.pens[label] for label in labels], panels), f"Each design less {view.baseline}"
-    yield Chart(
-        "differences", title, svg, "Paired by day. Whiskers are 95% intervals: one that crosses zero may be chance."
-    )
+    title = f"Each design against {view.baseline}"
+    if panels:
+        note = "Paired by day. Whiskers are 95% intervals: a difference whose whisker crosses zero may be chance."
+        yield Chart("differences", title, bar_panels([view.pens[label] for label in labels], panels), note)
     yield Sheet("differences", "The paired differences", columns, f"{title}, with 95% intervals.", len(labels), True)
 
 
@@ -76,12 +76,12 @@ def _distributions(view: View) -> Iterator[Block]:
     costs = days.groupby(["design", "day"])["cost"].sum()
     if view.days > 1:
         spread = {view.pens[label]: Distribution.of(costs[label]) for label in view.labels}
-        svg = duration_curves(spread, "Share of days with more (%)", f"Cost ({DAILY})")
+        svg = duration_curves(spread, "Share of days above (%)", f"Cost ({DAILY})")
         yield Chart("cost-distribution", "How often each daily cost was exceeded", svg)
     prices = days.dropna(subset="mean_price").groupby("design", sort=False)["mean_price"]
     if view.days > 1 and len(prices):
         spread = {view.pens[label]: Distribution.of(values) for label, values in prices}
-        svg = duration_curves(spread, "Share of hours with more (%)", "Price ($/MWh)")
+        svg = duration_curves(spread, "Share of hours above (%)", "Price ($/MWh)")
         yield Chart("price-duration", "Price duration curves", svg, "Buses are weighted by load.")
     if len(periods := view.simulation.manifest["periods"]) > 1:
         means, plots = days.groupby(["design", "period"])[list(_PROFILES)].mean(), []

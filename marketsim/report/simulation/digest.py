@@ -20,7 +20,7 @@ def _caution(view: View) -> str:
 
 
 def comparison(view: View) -> Sheet:
-    rows = view.summary
+    rows, periods = view.summary, len(view.simulation.manifest["periods"])
     columns = [
         view.design_column(rows.index),
         text_column("Status", rows["status"]),
@@ -33,7 +33,8 @@ def comparison(view: View) -> Sheet:
     ]
     note = (
         f"{_caution(view)}Every design meets the same outcomes. Planned cost is what its plans expected, and CVaR the "
-        f"mean cost of the worst {percent(view.tail)} of days. Precommitment is the mean of a period."
+        f"mean cost of the worst {percent(view.tail)} of days. A day has {count(periods, 'period')} of one hour"
+        f"{', over which precommitment is averaged' * (periods > 1)}."
     )
     return Sheet("comparison", "The designs side by side", columns, note, len(rows)).without_empty_columns()
 

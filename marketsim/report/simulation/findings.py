@@ -4,12 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from marketsim.report.document import Finding
+from marketsim.report.document import Finding, design_notes
 from marketsim.report.measures import FORESIGHT, SOLVED, VERDICTS
 from marketsim.report.simulation.view import View
-from marketsim.report.wording import compared, count, dollars, listed, megawatts, number, percent, sentence, shorten
+from marketsim.report.wording import (
+    compared,
+    count,
+    dollars,
+    listed,
+    megawatts,
+    number,
+    percent,
+    sentence,
+    share_of,
+    shorten,
+)
 
 _MOST = 5
+_PARTIES = {"consumers": "consumer_payoff", "the owners": "producer_payoff"}
 INFORMATION = {
     "value_of_stochastic_solution": "The value of the stochastic solution",
     "value_of_perfect_information": "The value of perfect information",
@@ -17,20 +29,21 @@ INFORMATION = {
 
 
 def findings(view: View) -> list[Finding]:
-    parts = (
-        (_costs, _incidence, _learning, _strategy, _incidents, _losses, _information, _redraws) if view.labels else ()
-    )
-    found = [*_failures(view), *(finding for part in parts for finding in part(view))]
-    notes = ((label, note) for label in view.labels for note in view.simulation.notes[label][:1])
-    return found + [Finding(f"{label}: {sentence(note)}") for label, note in notes]
+    parts = (_costs, _repair, _incidence, _learning, _strategy, _incidents, _losses, _information, _redraws)
+    found = [finding for part in parts if view.labels for finding in part(view)]
+    return [*_failures(view), *found, *_remarks(view)]
 
 
 def _failures(view: View) -> Iterator[Finding]:
     for label, row in view.summary[view.summary["status"] != SOLVED].iterrows():
         cause = sentence(shorten(row["message"], 500))
         yield Finding(f"{label} {VERDICTS[row['status']]}, first on {cause} The findings leave it out.", "warning")
-    study_warnings = view.simulation.study.warnings
-    yield from (Finding(sentence(text), "warning") for text in view.simulation.warnings if text not in study_warnings)
+
+
+def _remarks(view: View) -> Iterator[Finding]:
+    own = [text for text in view.simulation.warnings if text not in view.simulation.study.warnings]
+    yield from (Finding(sentence(text), "warning") for text in own[:_MOST])
+    yield from design_notes({label: view.simulation.notes[label][:2] for label in view.labels})
 
 
 def _daily(value: float) -> str:
@@ -38,7 +51,7 @@ def _daily(value: float) -> str:
 
 
 def _within(margin: float) -> str:
-    return f" (±{dollars(margin, '')})" if margin > 0 else ""
+    return f" (give or take {dollars(margin, '')})" if margin > 0 else ""
 
 
 def _is_clear(mean: float, margin: float) -> bool:
@@ -46,29 +59,52 @@ def _is_clear(mean: float, margin: float) -> bool:
     return bool(abs(mean) > margin)
 
 
+def _compared(mean: float, margin: float, than: str) -> str:
+    doubt = "" if mean == 0 or _is_clear(mean, margin) else ", which may be chance"
+    return compared(mean, _daily(abs(mean)) + _within(margin), than) + doubt
+
+
 def _costs(view: View) -> Iterator[Finding]:
     row = view.summary.loc[view.baseline]
     margin = view.money([(row["cost_high"] - row["cost_low"]) / 2])[0]
     planned = f", where its plans expected {dollars(row['planned_cost'], '')}" * bool(np.isfinite(row["planned_cost"]))
-    interval = " Figures after ± give 95% intervals." * bool(margin > 0)
+    interval = " Margins are 95% intervals." * bool(margin > 0)
     text = f"Over {count(view.days, 'day')}, {view.baseline} cost {_daily(row['mean_cost'])}{_within(margin)}{planned}."
     yield Finding(text + interval, "main")
     for place, label in enumerate(view.rivals[: 2 * _MOST]):
-        mean, margin = view.difference(label, "cost")
-        than = f"that of {view.baseline}"
-        text = f"On the same days, the cost of {label} was {compared(mean, _daily(abs(mean)) + _within(margin), than)}"
-        doubt = "" if mean == 0 or _is_clear(mean, margin) else ", which may be chance"
-        yield Finding(f"{text}{doubt}.", "main" if place < 3 else "detail")
+        cost = _compared(*view.difference(label, "cost"), f"that of {view.baseline}")
+        text = f"On the same days, the cost of {label} was {cost}.{_precommitment(view, label)}"
+        yield Finding(text, "main" if place < 3 else "detail")
+
+
+def _precommitment(view: View, label: str) -> str:
+    levels = view.summary["precommitment"]
+    change = view.power([levels[label] - levels[view.baseline]])[0]
+    if not np.nan_to_num(change):
+        return ""
+    size = megawatts(abs(change)) + share_of(change, levels[view.baseline])
+    return f" It precommitted {size} {'more' if change > 0 else 'less'} than {view.baseline}."
+
+
+def _repair(view: View) -> Iterator[Finding]:
+    untraded, traded = view.first("raeq"), view.first("risk_trading")
+    if untraded and traded and untraded != view.baseline:
+        cost = _compared(*view.difference(traded, "cost", untraded), f"without it ({untraded})")
+        yield Finding(f"With full risk trading, the cost was {cost}.", "main")
 
 
 def _incidence(view: View) -> Iterator[Finding]:
     for label in view.rivals[:1]:
-        fates = []
-        for who, measure in (("consumers", "consumer_payoff"), ("the owners", "producer_payoff")):
-            mean, margin = view.difference(label, measure)
-            fate = f"{_daily(abs(mean))}{_within(margin)} {'better' if mean > 0 else 'worse'} off"
-            fates.append(f"{who} were {fate if _is_clear(mean, margin) else 'not clearly better or worse off'}")
-        yield Finding(f"With {label} in place of {view.baseline}, {', and '.join(fates)}.", "main")
+        changes = {who: view.difference(label, measure) for who, measure in _PARTIES.items()}
+        fates = [f"{who} were {_fate(*change)}" for who, change in changes.items()]
+        if any(_is_clear(*change) for change in changes.values()):
+            yield Finding(f"With {label} in place of {view.baseline}, {', and '.join(fates)}.", "main")
+
+
+def _fate(mean: float, margin: float) -> str:
+    if not _is_clear(mean, margin):
+        return "not clearly better or worse off"
+    return f"{_daily(abs(mean))}{_within(margin)} {'better' if mean > 0 else 'worse'} off"
 
 
 def _learning(view: View) -> Iterator[Finding]:
@@ -79,20 +115,38 @@ def _learning(view: View) -> Iterator[Finding]:
         who = f"{listed(rows['agent'], 3)} ({listed(rows['behaviour'].unique())})"
         yield Finding(
             f"In {label}, {who} precommitted {megawatts(final)} on the last day: "
-            f"{compared(gap, megawatts(abs(gap)), f'the {megawatts(target)} that the design itself gives')}.",
+            f"{compared(gap, megawatts(abs(gap)), f'the {megawatts(target)} of its equilibrium')}.",
             "main",
         )
 
 
 def _strategy(view: View) -> Iterator[Finding]:
-    for row in view.solved(view.simulation.strategic).dropna(subset="gain").head(_MOST).itertuples():
-        gain, margin, adjusted = view.money([row.gain, (row.high - row.low) / 2, row.risk_adjusted_gain])
-        verdict = "paid" if gain > 0 else "did not pay"
-        verdict = verdict if gain == 0 or _is_clear(gain, margin) else "had no clear effect"
-        text = f"its mean payoff was {compared(gain, _daily(abs(gain)) + _within(margin), 'with truthful offers')}"
-        if np.isfinite(adjusted):
-            text += f", and its risk-adjusted payoff {compared(adjusted, _daily(abs(adjusted)))}"
-        yield Finding(f"In {row.design}, the strategic offer of {row.agent} {verdict} on average: {text}.", "main")
+    rows = view.solved(view.simulation.strategic)
+    told: dict[tuple[str, str], list[str]] = {}
+    for row in rows.dropna(subset="gain").itertuples():
+        text = _pays(view, row.gain, (row.high - row.low) / 2, row.risk_adjusted_gain)
+        told.setdefault((row.design, text), []).append(row.agent)
+    for (label, text), agents in list(told.items())[:_MOST]:
+        who = f"{'each of ' * (len(agents) > 1)}{listed(agents, 3)}"
+        yield Finding(f"In {label}, for {who}, offering strategically and not truthfully {text}.", "main")
+    for label, joint in rows.dropna(subset="joint_gain").groupby("design", sort=False):
+        if len(joint) > 1:
+            gain, cost = view.money([joint["joint_gain"].sum(), joint["joint_cost_change"].iloc[0]])
+            yield Finding(
+                f"In {label}, against all {len(joint):,} offering truthfully, their total mean payoff was "
+                f"{compared(gain, _daily(abs(gain)))} and the system's cost {compared(cost, _daily(abs(cost)))}.",
+                "main",
+            )
+
+
+def _pays(view: View, *figures: float) -> str:
+    gain, margin, adjusted = view.money(figures)
+    verdict = "paid" if gain > 0 else "did not pay"
+    verdict = verdict if gain == 0 or _is_clear(gain, margin) else "had no clear effect"
+    text = f"{verdict} on average: its mean payoff was {compared(gain, _daily(abs(gain)) + _within(margin))}"
+    if np.isfinite(adjusted):
+        text += f", and its risk-adjusted payoff {compared(adjusted, _daily(abs(adjusted)))}"
+    return text
 
 
 def _incidents(view: View) -> Iterator[Finding]:
@@ -120,7 +174,7 @@ def _losses(view: View) -> Iterator[Finding]:
     if len(rows) and rows["days_out_of_pocket"].max() > 0:
         row = rows.loc[rows["days_out_of_pocket"].idxmax()]
         yield Finding(
-            f"No owner was out of pocket more often than {row['agent']} in {row['design']}: on "
+            f"The owner most often out of pocket was {row['agent']} in {row['design']}: on "
             f"{int(row['days_out_of_pocket']):,} of {count(view.days, 'day')}. Its worst {percent(view.tail)} of days "
             f"averaged {dollars(view.money([row['cvar']])[0], '')}."
         )

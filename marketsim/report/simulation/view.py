@@ -53,12 +53,15 @@ class View:
         """The rows of the agents that do not simply follow the equilibrium."""
         return self.agents[self.agents["behaviour"] != EQUILIBRIUM]
 
-    def difference(self, label: str, measure: str) -> tuple[float, float]:
-        """A design less the baseline on the same days: the mean, and half the width of its 95% interval."""
-        rows = self._differences
-        sign, key = (1, (label, self.baseline, measure))
+    def first(self, kind: str) -> str | None:
+        return next((label for label in self.labels if self.summary.loc[label, "kind"] == kind), None)
+
+    def difference(self, label: str, measure: str, base: str | None = None) -> tuple[float, float]:
+        """A design less `base`, or the baseline, on the same days: the mean, and half its 95% interval's width."""
+        rows, base = self._differences, base or self.baseline
+        sign, key = (1, (label, base, measure))
         if key not in rows.index:
-            sign, key = -1, (self.baseline, label, measure)
+            sign, key = -1, (base, label, measure)
         mean, low, high = rows.loc[key, ["mean", "low", "high"]]
         figures = [sign * mean, (high - low) / 2]
         mean, margin = denoised(figures, 1e-6) if measure == "shed" else self.money(figures)

@@ -4,17 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from marketsim.experiments.sweep_results import Sweep
-from marketsim.report.assumptions import assumptions, provenance, size_of
+from marketsim.experiments.sweep.results import Sweep
+from marketsim.inputs.sweep_section import REPLICATION, VARIANT
+from marketsim.report.assumptions import assumptions, spelt, titled
 from marketsim.report.charts.bars import Dots, dot_panels
 from marketsim.report.document import Block, Chart, Column, Document, Sheet, sections, text_column
 from marketsim.report.measures import MEASURES, SOLVED, meanings
 from marketsim.report.sweep import digest, figures
-from marketsim.report.sweep.findings import findings
+from marketsim.report.sweep.findings import PAYOFFS, findings
 from marketsim.report.sweep.grid import Axis, Grid, value_name
 from marketsim.report.wording import count, listed, shorten
 
 _DRAWN_VARIANTS, _FIGURES = 12, 6
+_PLURALS = {VARIANT: "variants", REPLICATION: "replications"}
 
 
 def document(sweep: Sweep, brief: bool = False) -> Document:
@@ -27,52 +29,43 @@ def document(sweep: Sweep, brief: bool = False) -> Document:
         ("Certificates", _certificates(grid)),
         ("Assumptions", _assumptions(grid)),
     ]
-    subtitle = (
-        f"A sweep of {count(len(grid.points), 'point')} over {listed(sweep.keys) or 'no key'}: {size_of(sweep.study)}."
-    )
-    return Document(sweep.name, subtitle, findings(grid), sections(parts, brief), provenance(sweep.manifest))
+    keys = listed(_PLURALS.get(key, key) for key in sweep.keys)
+    subject = f"A sweep of {count(len(grid.points), 'point')}" + f" over {keys}" * bool(keys)
+    return titled(sweep, subject, findings(grid), sections(parts, brief))
 
 
 def _variants(grid: Grid) -> Iterator[Block]:
     if not grid.variants:
         return
-    changes = {key: grid.against_baseline(key) for key in grid.measures}
-    changes = {key: change for key, change in changes.items() if np.nan_to_num(change[0]).any()}
-    if changes:
-        yield from _variant_charts(grid, grid.variants, changes)
-        yield _variant_table(grid, grid.variants, changes)
-
-
-def _variant_charts(grid: Grid, axis: Axis, changes: dict[str, tuple[np.ndarray, np.ndarray]]) -> Iterator[Chart]:
-    payoffs = [key for key in ("consumer_payoff", "owner_payoff", "government_payoff", "iso_surplus") if key in changes]
-    others = [key for key in changes if key not in payoffs and key != "shortfall"]
-    names, shown = axis.names[1 : _DRAWN_VARIANTS + 1], np.s_[:, :_DRAWN_VARIANTS]
-    cut = f" The first {len(names)} variants are drawn." * (len(names) < len(axis.names) - 1)
+    moved = [key for key in grid.measures if np.nan_to_num(grid.against_baseline(key)[0]).any() and key != "shortfall"]
+    baseline = grid.variants.names[0]
     for name, title, keys in (
-        ("variants", f"Each variant less {axis.names[0]}", others[:_FIGURES]),
-        ("variant-gains", f"Who gains and loses against {axis.names[0]}", payoffs),
+        ("variants", f"Each variant against {baseline}", [key for key in moved if key not in PAYOFFS][:_FIGURES]),
+        ("variant-gains", f"Who gains and loses against {baseline}", [key for key in PAYOFFS if key in moved]),
     ):
-        panels = [
-            Dots(
-                MEASURES[key].title,
-                f"Change ({MEASURES[key].unit})",
-                changes[key][0][shown],
-                changes[key][1][shown] if grid.replications > 1 else None,
-            )
-            for key in keys
-        ]
-        if panels:
-            yield Chart(name, title, dot_panels(names, grid.pens, panels), f"{grid.note(axis)}{cut} {meanings(keys)}")
+        if keys:
+            yield _variant_chart(grid, grid.variants, name, title, keys)
+            yield _variant_table(grid, grid.variants, name, f"{title}, in figures", keys)
 
 
-def _variant_table(grid: Grid, axis: Axis, changes: dict[str, tuple[np.ndarray, np.ndarray]]) -> Sheet:
+def _variant_chart(grid: Grid, axis: Axis, name: str, title: str, keys: list[str]) -> Chart:
+    names, panels = axis.names[1 : _DRAWN_VARIANTS + 1], []
+    for key in keys:
+        means, margins = (part[:, :_DRAWN_VARIANTS] for part in grid.against_baseline(key))
+        errors = margins if grid.replications > 1 else None
+        panels.append(Dots(MEASURES[key].title, f"Change ({MEASURES[key].unit})", means, errors))
+    cut = f" The first {len(names)} variants are drawn." * (len(names) < len(axis.names) - 1)
+    return Chart(name, title, dot_panels(names, grid.pens, panels), f"{grid.note(axis)}{cut} {meanings(keys)}")
+
+
+def _variant_table(grid: Grid, axis: Axis, name: str, title: str, keys: list[str]) -> Sheet:
     others = axis.names[1:]
     columns = [
         text_column("Variant", np.repeat(others, len(grid.labels))),
         text_column("Design", grid.labels * len(others), [pen.colour for pen in grid.pens] * len(others)),
-        *(Column(MEASURES[key].title, mean.T.ravel(), MEASURES[key].unit) for key, (mean, _) in changes.items()),
+        *(Column(MEASURES[key].title, grid.against_baseline(key)[0].T.ravel(), MEASURES[key].unit) for key in keys),
     ]
-    return Sheet("variants", f"Changes from {axis.names[0]}", columns[:11], grid.note(axis), 60)
+    return Sheet(name, title, columns, limit=60, folded=len(columns[0].values) > _DRAWN_VARIANTS)
 
 
 def _certificates(grid: Grid) -> Iterator[Block]:
@@ -96,7 +89,14 @@ def _assumptions(grid: Grid) -> Iterator[Block]:
     assert section is not None
     rows = {key: listed(map(value_name, values.unique()), 12) for key, values in grid.points.items()}
     for name, changes in section.variants.items():
-        rows[f"variant {name}"] = shorten("; ".join(f"{key} = {value}" for key, value in changes.items()), 400)
+        rows[f"variant {name}"] = shorten("; ".join(f"{key} {spelt(value)}" for key, value in changes.items()), 400)
     yield Sheet("swept", "What was swept", [text_column("Key", rows), text_column("Values", rows.values())], limit=40)
-    yield "The tables below describe the study as it stands, before any of these changes."
+    if grid.sweep.keys and (grid.sweep.warnings or any(grid.sweep.notes.values())):
+        values = [text_column(key, map(value_name, values)) for key, values in grid.points.items()]
+        columns = [text_column("Point", grid.points.index), *values]
+        yield Sheet("point-numbers", "The points that remarks name by number", columns, limit=24, folded=True)
+    yield (
+        "Each point has its own benchmark, cleared with that point's changes. " * ("shortfall" in grid.measures)
+        + "The tables below describe the study as it stands, before any change."
+    )
     yield from assumptions(grid.sweep)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from marketsim.experiments.sweep_results import Sweep
+from marketsim.experiments.sweep.results import Sweep
 from marketsim.report.distributions import mean_and_margin
 from marketsim.report.document import Column, Digest, Sheet, text_column
 from marketsim.report.measures import MEASURES, SOLVED, meanings

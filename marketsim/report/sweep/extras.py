@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from marketsim.experiments.sweep_results import Sweep
+from marketsim.experiments.sweep.results import Sweep
 from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
 
 _MOST_ROWS = 500_000  # of agents in all designs, beyond which reading them would slow every report
@@ -32,6 +32,10 @@ def _figures(sweep: Sweep, label: str) -> Iterator[tuple[str, pd.DataFrame, pd.S
         rows = sweep.table(label, "violations").query("kind == 'any'")
         rows = rows.drop_duplicates([*sweep.keys, "period"], keep="last")  # held-out scenarios, where there are any
         yield "violations", rows, 100 * rows["frequency"]
+    if "equilibria" in tables:
+        rows = sweep.table(label, "equilibria")
+        found = rows.groupby([*sweep.keys, "period"], as_index=False, sort=False)["equilibrium"].nunique()
+        yield "equilibria", found, found["equilibrium"]
     if "risk_premia" in tables:
         gaps = sweep.welfare_gaps[sweep.welfare_gaps["design"] == label]
         yield "share_closed", gaps, 100 * gaps["share_closed"]

@@ -13,23 +13,26 @@ from marketsim.report.measures import MEASURES, meanings
 from marketsim.report.palette import Pen, other_pens
 from marketsim.report.sweep.grid import Axis, Grid
 
-_AXES, _FIGURES, _DESIGNS, _LINES, _POINTS = 3, 8, 4, 7, 300
+_AXES, _FIGURES, _DESIGNS, _LINES, _POINTS = 3, 4, 4, 7, 300
 
 
 def curves(grid: Grid) -> Iterator[Block]:
     for number, axis in enumerate(grid.swept[:_AXES], start=1):
         moving = [key for key in grid.measures if any(grid.spread(key, row) for row in grid.along(key, axis)[0])]
-        keys = (moving or grid.measures[:2])[: _FIGURES if number == 1 else _FIGURES // 2]
-        plots = [
-            _plot(axis, MEASURES[key].title, MEASURES[key].unit, grid.pens, *grid.along(key, axis)) for key in keys
-        ]
-        if plots := [plot for plot in plots if plot.curves]:
-            note = f"{grid.note(axis)} {meanings(keys)}"
-            yield Chart(f"curves-{number}", f"The designs against {axis.title}", curve_panels(plots), note)
+        keys = moving or grid.measures[:2]
+        yield from _curves(grid, axis, keys[:_FIGURES], f"curves-{number}", "The designs")
+        if number == 1:
+            yield from _curves(grid, axis, keys[_FIGURES:][: _FIGURES + 2], "further-curves", "Further figures")
     if grid.swept:
         yield from _families(grid, grid.swept[0])
         yield from _bus_prices(grid, grid.swept[0])
         yield from _security_frontier(grid, grid.swept[0])
+
+
+def _curves(grid: Grid, axis: Axis, keys: list[str], name: str, subject: str) -> Iterator[Chart]:
+    plots = [_plot(axis, MEASURES[key].title, MEASURES[key].unit, grid.pens, *grid.along(key, axis)) for key in keys]
+    if plots := [plot for plot in plots if plot.curves]:
+        yield Chart(name, f"{subject} against {axis.title}", curve_panels(plots), f"{grid.note(axis)} {meanings(keys)}")
 
 
 def _plot(axis: Axis, title: str, unit: str, pens: Sequence[Pen], means: Array, margins: Array) -> Plot:

@@ -6,13 +6,16 @@ import numpy as np
 
 from marketsim.market.arrays import Array
 from marketsim.report.document import Finding
-from marketsim.report.measures import MEASURES, SOLVED, VERDICTS
+from marketsim.report.measures import MEASURES, SEARCH_NOTE, SOLVED, VERDICTS
 from marketsim.report.sweep.grid import Axis, Grid, value_name
-from marketsim.report.wording import count, denoised, listed, megawatts, sentence, shorten
+from marketsim.report.wording import count, denoised, listed, sentence, shorten
 
 _AXES, _DESIGNS, _VARIANTS, _FIGURES = 3, 4, 8, 3
-_EFFECTS = ("expected_cost", "objective", "precommitment", "mean_price", "expected_shed", "outage_shed", "emissions")
-_PAYOFFS = ("consumer_payoff", "owner_payoff", "iso_surplus", "government_payoff")
+_EFFECTS = (
+    *("expected_cost", "objective", "precommitment", "mean_price", "expected_shed", "outage_shed", "violations"),
+    *("emissions", "risk_adjusted_welfare"),
+)
+PAYOFFS = ("consumer_payoff", "owner_payoff", "iso_surplus", "government_payoff")
 
 
 def findings(grid: Grid) -> list[Finding]:
@@ -23,10 +26,26 @@ def findings(grid: Grid) -> list[Finding]:
         found += _trends(grid, axis)
     if not grid.variants and not grid.swept:
         found += _levels(grid)
-    study_warnings = grid.sweep.study.warnings
-    found += [Finding(sentence(text), "warning") for text in grid.sweep.warnings if text not in study_warnings][:3]
-    notes = [f"{label}: {sentence(note)}" for label, notes in grid.sweep.notes.items() for note in notes[:1]]
-    return found + [Finding(note) for note in notes[:_DESIGNS]]
+    return [*found, *_equilibria(grid), *_remarks(grid)]
+
+
+def _remarks(grid: Grid) -> Iterator[Finding]:
+    own = [text for text in grid.sweep.warnings if text not in grid.sweep.study.warnings]
+    yield from (Finding(sentence(text), "warning") for text in own[:3])
+    for label, notes in list(grid.sweep.notes.items())[:_DESIGNS]:
+        yield from [Finding(f"{label}: {sentence(note)}") for note in notes if SEARCH_NOTE not in note][:1]
+
+
+def _equilibria(grid: Grid) -> Iterator[Finding]:
+    for label, found in zip(grid.labels, grid.figure("equilibria"), strict=True):
+        searched, several = int(np.isfinite(found).sum()), int((found > 1).sum())
+        if several:
+            result = (
+                f"several equilibria at {several:,} of {count(searched, 'point')}, where the figures are the first's"
+            )
+            yield Finding(f"The search in {label} found {result}. There may be more.", "main")
+        elif searched:
+            yield Finding(f"The search in {label} found one equilibrium at each point. There may be others.", "main")
 
 
 def _failures(grid: Grid) -> Iterator[Finding]:
@@ -45,19 +64,13 @@ def _failures(grid: Grid) -> Iterator[Finding]:
 
 
 def _level(key: str, value: float) -> str:
-    if key != "shortfall":
-        return MEASURES[key].amount(value)
-    return f"{'a shortfall' if value > 0 else 'an excess'} of {megawatts(abs(value))}" if value else "no shortfall"
+    return f"{MEASURES[key].subject} is {MEASURES[key].amount(value)}"
 
 
 def _levels(grid: Grid) -> Iterator[Finding]:
     for design in grid.ranked[:_DESIGNS]:
         means = {key: grid.along(key)[0][design] for key in grid.measures[:_FIGURES]}
-        clauses = [
-            f"there is {_level(key, mean)}" if key == "shortfall" else f"{MEASURES[key].subject} is {_level(key, mean)}"
-            for key, mean in means.items()
-            if np.isfinite(mean)
-        ]
+        clauses = [_level(key, mean) for key, mean in means.items() if np.isfinite(mean)]
         if clauses:
             mean = f", on average over {grid.replications} replications" * (grid.replications > 1)
             yield Finding(f"In {grid.labels[design]}{mean}, {listed(clauses)}.", "main")
@@ -75,36 +88,50 @@ def _trends(grid: Grid, axis: Axis) -> Iterator[Finding]:
             flat.append(grid.labels[design])
         elif moving and told < _DESIGNS:
             clauses = [_trend(grid, key, axis, names, curves[key][design]) for key in moving[:_FIGURES]]
-            opening = f"{_movement(axis, names[known])}{held * (told == 0)}"
-            yield Finding(
-                f"{opening}: in {grid.labels[design]}, {'; '.join(clauses)}.", "main" if told < 2 else "detail"
-            )
+            text = f"In {grid.labels[design]}, {_movement(axis, names[known])}{held}, {'; '.join(clauses)}."
+            yield Finding(text, "main" if told < 3 and (told == 0 or axis is grid.swept[0]) else "detail")
+            if told == 0:
+                yield from _incidence(grid, axis, design)
             told += 1
     if flat:
         text = f"Changing {axis.title}{held} moves none of the reported figures of {listed(flat)}."
         yield Finding(text, "detail" if told else "main")
 
 
+def _incidence(grid: Grid, axis: Axis, design: int) -> Iterator[Finding]:
+    """Who gains and loses between the ends of an axis of numbers."""
+    clauses = []
+    for key in PAYOFFS * (axis.numbers is not None):
+        values = grid.along(key, axis)[0][design]
+        values = values[np.isfinite(values)]
+        if len(values) and grid.spread(key, values[[0, -1]]):
+            clauses.append(_change(key, values[-1] - values[0], 0.0))
+    if clauses:
+        yield Finding(f"Over that range of {axis.title}, in {grid.labels[design]}, {'; '.join(clauses)}.")
+
+
 def _movement(axis: Axis, names: Array) -> str:
     if axis.numbers is None:
-        return f"Across the values of {axis.title}"
+        return f"across the values of {axis.title}"
     company = f", and {listed(axis.keys[1:], 3)} with it" if len(axis.keys) > 1 else ""
-    return f"As {axis.title} rises from {names[0]} to {names[-1]}{company}"
+    return f"as {axis.title} rises from {names[0]} to {names[-1]}{company}"
 
 
 def _trend(grid: Grid, key: str, axis: Axis, names: Array, values: Array) -> str:
     names, values = names[np.isfinite(values)], values[np.isfinite(values)]
-    subject, steps = MEASURES[key].subject, denoised(np.diff(values), grid.noise(key))
+    subject, level = MEASURES[key].subject, MEASURES[key].amount
+    if key == "shortfall" and values.max() <= 0:
+        subject, values = "the excess over the benchmark's precommitment", -values
+    steps = denoised(np.diff(values), grid.noise(key))
 
     def at(place: int | np.integer) -> str:
-        return f"{_level(key, values[place])} (at {names[place]})"
+        return f"{level(values[place])} (at {names[place]})"
 
     if axis.numbers is None:
         return f"{subject} runs from {at(values.argmin())} to {at(values.argmax())}"
-    ends = f"from {_level(key, values[0])} to {_level(key, values[-1])}"
+    ends = f"from {level(values[0])} to {level(values[-1])}"
     if (steps >= 0).all() or (steps <= 0).all():
-        verb = "goes" if key == "shortfall" else "rises" if values[-1] > values[0] else "falls"
-        return f"{subject} {verb} {ends}"
+        return f"{subject} {'rises' if values[-1] > values[0] else 'falls'} {ends}"
     extremes = sorted({int(values.argmin()), int(values.argmax())})
     turns = [at(place) for place in extremes if min(abs(values[place] - values[[0, -1]])) > grid.noise(key)]
     return f"{subject} goes {ends}, " + (f"by way of {listed(turns)}" if turns else "though not steadily")
@@ -112,7 +139,9 @@ def _trend(grid: Grid, key: str, axis: Axis, names: Array, values: Array) -> str
 
 def _variants(grid: Grid, axis: Axis) -> Iterator[Finding]:
     """Each variant is told by the first design in which it changes anything."""
-    changes = {key: grid.against_baseline(key) for key in (*_EFFECTS, *_PAYOFFS) if key in grid.measures}
+    changes = {key: grid.against_baseline(key) for key in (*_EFFECTS, *PAYOFFS) if key in grid.measures}
+    if not np.isfinite(grid.along("expected_cost", axis)[0][:, 0]).any():
+        yield Finding(f"No design is solved at {axis.names[0]}, so no variant is compared with it.", "warning")
     known = np.isfinite(grid.against_baseline("expected_cost")[0])
     held = f" (with {grid.holding(axis)})" if grid.holding(axis) else ""
     for place, name in enumerate(axis.names[1 : _VARIANTS + 1]):
@@ -120,20 +149,23 @@ def _variants(grid: Grid, axis: Axis) -> Iterator[Finding]:
         told = {design: _effects(changes, design, place) for design in grid.ranked if known[design, place]}
         texts = [f"{opening}, in {grid.labels[design]}: {text}" for design, text in told.items() if text]
         if told:
-            yield Finding(next(iter(texts), f"{opening}, no cost, price or payoff changes."), "main")
+            yield Finding(next(iter(texts), f"{opening}, no expected cost, price or payoff changes."), "main")
 
 
 def _effects(changes: Mapping[str, tuple[Array, Array]], design: int, place: int) -> str:
+    """The system's figures, then who gains and loses. Changes within their intervals are only named."""
     figures = {key: (mean[design, place], margin[design, place]) for key, (mean, margin) in changes.items()}
-    clauses = {key: _change(key, *figure) for key, figure in figures.items() if np.nan_to_num(figure[0])}
-    parts = ["; ".join(clauses[key] for key in keys if key in clauses) for keys in (_EFFECTS, _PAYOFFS)]
+    moved = {key: figure for key, figure in figures.items() if np.nan_to_num(figure[0])}
+    unclear = [key for key, (mean, margin) in moved.items() if margin >= abs(mean)]
+    clauses = {key: _change(key, *figure) for key, figure in moved.items() if key not in unclear}
+    parts = ["; ".join(clauses[key] for key in keys if key in clauses) for keys in (_EFFECTS, PAYOFFS)]
+    if unclear:
+        parts.append(f"any change in {listed((MEASURES[key].subject for key in unclear), 12)} may be chance")
     first, *others = [part + "." for part in parts if part] or [""]
     return " ".join([first, *(other[0].upper() + other[1:] for other in others)])
 
 
 def _change(key: str, mean: float, margin: float) -> str:
     measure = MEASURES[key]
-    interval = (
-        f" (±{measure.amount(margin)}{', so it may be chance' * bool(margin >= abs(mean))})" if margin > 0 else ""
-    )
+    interval = f" (give or take {measure.amount(margin)})" if margin > 0 else ""
     return f"{measure.subject} {'rises' if mean > 0 else 'falls'} by {measure.amount(abs(mean))}{interval}"

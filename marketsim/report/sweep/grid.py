@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim.designs.registry import DESIGNS
-from marketsim.experiments.sweep_results import Sweep
+from marketsim.experiments.sweep.results import Sweep
 from marketsim.inputs.sweep_section import REPLICATION, VARIANT
 from marketsim.market.arrays import Array
 from marketsim.report.distributions import mean_and_margin
@@ -128,7 +128,8 @@ class Grid:
         """The figures that this sweep has, the most telling first."""
         two_stage = any(DESIGNS[kind].two_stage for kind in self.kinds.values())
         once_cleared = not all(DESIGNS[kind].two_stage for kind in self.kinds.values())
-        keys = dict.fromkeys([*_TWO_STAGE * two_stage, *_ONCE_CLEARED * once_cleared, *_FURTHER])
+        prices = ("forward_price", "mean_price") * (self.kinds[self.labels[self.ranked[0]]] == "sceq")
+        keys = dict.fromkeys([*prices, *_TWO_STAGE * two_stage, *_ONCE_CLEARED * once_cleared, *_FURTHER])
         if not two_stage:
             del keys["risk_adjusted_welfare"]
         return [key for key in keys if np.nan_to_num(self.figure(key)).any()]
