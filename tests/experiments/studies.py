@@ -31,6 +31,13 @@ def newsvendor(**sections):
     return copy.deepcopy(_NEWSVENDOR) | sections
 
 
+def meshed(**sections):
+    """The newsvendor with a second tie, so that a line can fail."""
+    study = newsvendor(**sections)
+    study["system"]["lines"].append(study["system"]["lines"][0] | {"name": "spare"})
+    return study
+
+
 def write(study, folder):
     path = folder / "input.yaml"
     path.write_text(yaml.safe_dump(study, sort_keys=False), encoding="utf-8")

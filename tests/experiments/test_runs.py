@@ -186,3 +186,7 @@ def test_an_unknown_table_lists_the_known_ones(stored):
         stored.table("stochastic", "pricez")
     with pytest.raises(KeyError, match="The labels are: stochastic"):
         stored["raeq"]
+    with pytest.raises(KeyError, match="The periods are: 1"):
+        stored.table("stochastic", "prices", period=2)
+    assert "stochastic" in stored
+    assert "raeq" not in stored

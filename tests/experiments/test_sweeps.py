@@ -97,10 +97,12 @@ def test_a_designs_options_and_the_designs_themselves_can_be_swept():
 def test_replications_share_their_random_numbers_between_points():
     uncertainty = {"distributions": {"wind": {"kind": "uniform", "low": 0, "high": 100}}, "count": 5}
     study = newsvendor(designs=["dispatch"], uncertainty=uncertainty, sweep={COST: [10, 20], "replications": 3})
-    table = sweep(study).summary.pivot(index="replication", columns=COST, values="expected_cost")
+    results = sweep(study)
+    assert not results.warnings
+    table = results.summary.pivot(index="replication", columns=COST, values="expected_cost")
     assert table[10].round(3).nunique() == 3
     assert list(table[20]) == pytest.approx(list(2 * table[10]))
-    assert "copies" in sweep(newsvendor(designs=["dispatch"], sweep={"replications": 2})).warnings[0]
+    assert "same costs" in sweep(newsvendor(designs=["dispatch"], sweep={"replications": 2})).warnings[0]
 
 
 @pytest.mark.parametrize(

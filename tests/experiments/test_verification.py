@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 import marketsim
+from marketsim.designs.registry import DESIGNS
 from marketsim.designs.stochastic import Stochastic
-from tests.experiments.studies import command, edit, newsvendor
+from tests.experiments.studies import command, edit, meshed, newsvendor
 
 
 @pytest.fixture(scope="module")
@@ -79,6 +80,21 @@ def test_an_added_row_is_a_fault(folder, name):
     text = (folder / name).read_text()
     (folder / name).write_text(text + text.splitlines()[-1] + "\n")
     assert name in " ".join(marketsim.verify(folder).faults)
+
+
+@pytest.mark.parametrize("name", ["flows", "line_prices"])
+def test_a_network_table_without_any_figure_is_a_fault(folder, name):
+    for row in range(1, 6):
+        edit(folder / f"risk_trading/{name}.csv", row, "tie", lambda _: "")
+    assert "risk_trading, period 1" in marketsim.verify(folder).faults[0]
+
+
+def test_every_design_verifies_from_its_files_over_two_periods(tmp_path):
+    scenarios = [{"period": period, "wind": 10 * period + mw} for period in (1, 2) for mw in (0, 20, 70)]
+    study = meshed(uncertainty={"scenarios": scenarios}, designs=list(DESIGNS), policy={"renewable_subsidy": 4})
+    marketsim.run(study, tmp_path, report=False)
+    verdict = marketsim.verify(tmp_path)
+    assert (verdict.faults, verdict.solved) == ([], True)
 
 
 def test_a_changed_study_is_a_fault(folder):

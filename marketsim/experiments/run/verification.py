@@ -24,6 +24,7 @@ from marketsim.market.outcome import Dispatch, Outcome
 from marketsim.market.table import Table
 
 _ROUNDING = 1e-4  # of the certificate's tolerance: what another machine's arithmetic may change in a figure
+_NETWORK_FILES = ("flows", "link_flows", "line_prices")
 _TIMES = {"seconds": math.inf, "certifying_seconds": math.inf}
 
 
@@ -147,6 +148,8 @@ class _StoredDesign:
         if (have := 0 if table is None else len(table.values)) != rows:
             raise DamageError(f"{place}: it has {have} rows, and should have {rows}")
         values = np.zeros((0, len(columns))) if table is None else values_under(table, columns)
+        if name in _NETWORK_FILES and np.isnan(values).all():
+            return values  # of a design that ignores the network; any other fails its certificate
         if len(lost := np.argwhere(~np.isfinite(values))):
             raise DamageError(
                 f"{place}: {columns[lost[0, 1]]} has no finite figure in the period's row {lost[0, 0] + 1}"

@@ -1,6 +1,6 @@
 """Stored results, as DataFrames."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -88,11 +88,16 @@ class Results:
         """`<label>/<name>.csv`, or one period of it. It is read again on every call."""
         if name not in self.tables(label):
             raise KeyError(f"{label} has no table {name!r}. It has: {', '.join(self.tables(label))}")
+        if period is not None and str(period) not in self._periods:
+            raise KeyError(f"There is no period {period!r}. The periods are: {', '.join(self._periods)}")
         return self._frame(f"{self._folder_of(label)}/{name}", None if period is None else str(period))
 
     def __getitem__(self, label: str) -> "DesignTables":
         self._folder_of(label)
         return DesignTables(self, label)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.labels)
 
     def __repr__(self) -> str:
         shown = self.summary.loc[:, :"seconds"].to_string(index=False, max_rows=40, na_rep="")
@@ -100,6 +105,10 @@ class Results:
 
     def _repr_html_(self) -> str | None:
         return Results.html_view(self) if Results.html_view else None
+
+    @cached_property
+    def _periods(self) -> dict[str, None]:
+        return dict.fromkeys(self.summary["period"])
 
     def _frame(self, path: str, period: str | None = None) -> "DataFrame":
         return self.book.frame(path, period)

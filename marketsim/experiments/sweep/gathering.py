@@ -1,6 +1,7 @@
 """A sweep's own tables, gathered from its points."""
 
 import json
+import zlib
 from collections import defaultdict
 from typing import Any
 
@@ -11,7 +12,7 @@ from marketsim.experiments.storage.manifest import Manifest
 from marketsim.experiments.sweep.differences import Differences
 from marketsim.experiments.sweep.points import PointStore
 from marketsim.inputs.study import Study
-from marketsim.inputs.sweep_section import Point, is_number
+from marketsim.inputs.sweep_section import REPLICATION, Point, is_number
 from marketsim.market.market import FORECAST
 from marketsim.market.table import Table
 
@@ -30,6 +31,7 @@ class Gatherer:
         self._notes: dict[str, _Remarks] = defaultdict(_Remarks)
         self._warnings = _Remarks()
         self._text_keys: set[str] = set()
+        self._costs: dict[str, int] = defaultdict(int)  # a checksum of each replication's costs
         self._differences = Differences(name) if (name := study.sweep.baseline_name) else None
 
     def add(self, point: Point, name: str, store: PointStore, failure: str | None) -> None:
@@ -61,8 +63,11 @@ class Gatherer:
         }
 
     def _idle_replications(self) -> list[str]:
-        if self._section.replications > 1 and self._study.outcome_source == "scenarios":
-            return ["The study draws no scenarios, so its replications are copies of each other."]
+        if self._section.replications > 1 and len(set(self._costs.values())) == 1:
+            return [
+                "Every replication gives the same costs, so they say nothing about sampling error. "
+                "They differ only where a study draws its scenarios at random."
+            ]
         return []
 
     def _failed_rows(self, message: str) -> Table:
@@ -77,6 +82,8 @@ class Gatherer:
         self._kinds |= dict(zip(summary.labels["design"], summary.labels["kind"], strict=True))
         labels = {**summary.labels, "point": [str(point.number)] * len(summary.values)}
         self._book.append("summary", keys, Table(labels, summary.columns, summary.values), [*SUMMARY_COLUMNS, "point"])
+        if replication := keys.get(REPLICATION):
+            self._costs[replication] = zlib.crc32(summary["expected_cost"].tobytes(), self._costs[replication])
         for path, table in self._differences.add(keys, summary, tables) if self._differences else ():
             self._book.append(path, keys, table)
 
