@@ -140,6 +140,8 @@ class Plan:
         hedges = securities.values[nearest] if securities else np.zeros((len(rows), len(self.planning.agents)))
         for holding, price in holdings:
             hedges = hedges + np.outer(_on_rows(holding.contract, rows).payout(prices) - price, holding.positions)
+        # Positions match only to within the certificate's tolerance. The ISO, as clearing house, bears the rest.
+        hedges[:, self.planning.agents.index(ISO)] -= hedges.sum(axis=1)
         return hedges
 
     @property
