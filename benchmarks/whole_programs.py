@@ -50,7 +50,7 @@ class WholeProgram:
         return angles
 
     def solve(self, time_limit: float = np.inf, solver: str = "choose") -> tuple[float, float]:
-        """The objective, or NaN at the time limit, and the seconds that HiGHS ran. Building is not counted."""
+        """The objective, or NaN at the time limit, and the CPU seconds that HiGHS ran. Building is not counted."""
         row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
         matrix, highs, none = sparse.csr_array((value, (row, column)), shape=self.shape), highspy.Highs(), np.zeros(0)
         for option, setting in {"output_flag": False, "time_limit": float(time_limit), "solver": solver}.items():
@@ -59,9 +59,9 @@ class WholeProgram:
         highs.addRows(
             self.shape[0], *np.hstack(self._rows), matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
         )
-        started = time.perf_counter()
+        started = time.process_time()
         highs.run()
-        seconds, status = time.perf_counter() - started, highs.getModelStatus()
+        seconds, status = time.process_time() - started, highs.getModelStatus()
         if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):
             raise RuntimeError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
         objective = highs.getObjectiveValue() + self.operation.resources.fixed_cost.sum()

@@ -29,7 +29,7 @@ class RiskLmp(PolicyDesign):
         "cuts", description="`whole_lp` is the reference. `primal_dual` is approximate, and seldom certified."
     )
     iterations: int = Field(20_000, ge=1, description="Of `primal_dual`.")
-    step: float = Field(0.5, gt=0, description="Of `primal_dual`: its steps are step/√iterations.")
+    step: float = Field(2.5, gt=0, description="Of `primal_dual`: its steps are step/√iterations.")
     seed: int = Field(0, ge=0, description="Of the samples that `primal_dual` draws.")
 
     @property

@@ -5,6 +5,7 @@ down the sampled Lagrangian, multipliers step up it, and the answer is the mean 
 """
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from marketsim.market.operation.plan import SIGNS, Binding, Limit, Multipliers, 
 from marketsim.market.operation.problem import Operation
 
 _BATCH = 1024  # samples drawn at a time
+_MOST_PRICE = 100  # times a typical marginal cost: with bounded multipliers, too long a step cannot overflow
 
 
 class PrimalDual:
@@ -43,12 +45,9 @@ class PrimalDual:
 
     def solve(self, iterations: int, step: float, rng: np.random.Generator, time_limit: float | None) -> Plan:
         """Steps are step/√iterations, in units of a typical unit's range and of a typical marginal cost."""
-        operation, deadline = self.operation, time.monotonic() + (time_limit or np.inf)
-        states, (most, least) = self._start(), operation.unit_limits
-        megawatts = float(np.mean((most - least)[operation.responds])) if operation.responds.any() else 1.0
-        price = float(np.abs(operation.resources.marginal_cost(states[None, :, 0])).max()) or 1.0
-        rate = step / np.sqrt(iterations)
-        point = _Iterate(states, self._thresholds(states), self._cost(states[:, 0]), rate, megawatts / price, price)
+        deadline, states = time.monotonic() + (time_limit or np.inf), self._start()
+        steps = self._steps(states, step / np.sqrt(iterations))
+        point = _Iterate(states, self._thresholds(states), self._cost(states[:, 0]), steps)
         for start in range(0, iterations, _BATCH):
             draws = rng.choice(len(self.basis), (min(_BATCH, iterations - start), 2), p=self.space.factors.probability)
             for first, second in self.basis[draws]:
@@ -57,6 +56,18 @@ class PrimalDual:
             if time.monotonic() > deadline:
                 break
         return self._plan(*(total / point.count for total in point.totals))
+
+    def _steps(self, states: Array, rate: float) -> "_Steps":
+        """Responses and thresholds have only the errors' size to travel, and their gradients are noisier."""
+        operation, (most, least) = self.operation, self.operation.unit_limits
+        megawatts = float(np.mean((most - least)[operation.responds])) if operation.responds.any() else 1.0
+        price = float(np.abs(operation.resources.marginal_cost(states[None, :, 0])).max()) or 1.0
+        tail = min(operation.line_tail, operation.unit_tail, operation.cost_tail)
+        spread = min(np.linalg.norm(self.space.given[:, 1:]), megawatts) * np.sqrt(tail) / 3
+        primal = rate / price * np.r_[megawatts, np.full(self.space.width - 1, spread)]
+        return _Steps(
+            primal, rate * spread / price, rate * spread * price, rate * price / megawatts, _MOST_PRICE * price
+        )
 
     def _start(self) -> Array:
         """Every unit at the same share of its range."""
@@ -81,16 +92,16 @@ class PrimalDual:
         marginal = weight * self.operation.resources.marginal_cost(output[None])[0]
         gradient = np.outer(marginal + (point.prices * in_tail) @ self.effect, sample)
         gradient[:, 0] = marginal + point.prices @ self.effect
-        point.states -= point.primal_step * (self.projection @ gradient)
-        point.thresholds -= point.primal_step * point.prices * (1 - in_tail)
-        point.cost_threshold -= point.primal_step * point.price**2 * (1 - weight)
+        point.states -= point.steps.states * (self.projection @ gradient)
+        point.thresholds -= point.steps.thresholds * point.prices * (1 - in_tail)
+        point.cost_threshold -= point.steps.cost_threshold * (1 - weight)
         point.totals[2] += gradient
 
     def _step_up(self, point: "_Iterate", sample: Array) -> None:
         nominal = self.effect @ point.states[:, 0] + self.offset[:, 0]
         change = self.effect @ (point.states[:, 1:] @ sample[1:]) + self.offset[:, 1:] @ sample[1:]
         margin = np.where(self.shares < 1, point.thresholds + np.maximum(change - point.thresholds, 0) / self.shares, 0)
-        point.prices = np.maximum(point.prices + point.dual_step * (nominal + margin), 0)
+        point.prices = np.clip(point.prices + point.steps.prices * (nominal + margin), 0, point.steps.most_price)
         point.totals[0] += point.states
         point.totals[1] += point.prices
         point.count += 1
@@ -118,11 +129,18 @@ class PrimalDual:
         return Plan(schedule, multipliers)
 
 
+class _Steps(NamedTuple):
+    states: Array  # (width,)
+    thresholds: float
+    cost_threshold: float
+    prices: float
+    most_price: float
+
+
 class _Iterate:
     """The present point, and the running totals of its states, its multipliers and the Lagrangian's gradient."""
 
-    def __init__(self, states: Array, thresholds: Array, cost: float, rate: float, scale: float, price: float) -> None:
+    def __init__(self, states: Array, thresholds: Array, cost: float, steps: _Steps) -> None:
         self.states, self.thresholds, self.cost_threshold = states, thresholds, cost
-        self.prices, self.price = np.zeros(len(thresholds)), price
-        self.primal_step, self.dual_step = rate * scale, rate / scale
+        self.prices, self.steps = np.zeros(len(thresholds)), steps
         self.totals, self.count = [np.zeros(states.shape), np.zeros(len(thresholds)), np.zeros(states.shape)], 0

@@ -1,0 +1,30 @@
+# What happens to the price when renewable output and its uncertainty grow together?
+#   marketsim sweep reliability_penetration.yaml
+#
+# Case III (figure 4) of Zeinalzadeh, Ghavidel and Gupta. The paper gives no resistances for it, and ours are 0.
+# `truncated_normal` draws again below zero, and `normal` sets such draws to zero. Only then does the price rise again.
+name: reliability_penetration
+system:
+  units:  # the paper's Table I
+    - {name: g1, capacity: 0.05, cost: 20}
+    - {name: g2, capacity: 0.1, cost: 30}
+    - {name: g3, capacity: 0.12, cost: 40}
+    - {name: g4, capacity: 0.15, cost: 50}
+    - {name: g5, capacity: 0.18, cost: 60}
+    - {name: g6, capacity: 0.25, cost: 70}
+    - {name: wind, capacity: 4}  # so large that only zero truncates its distribution
+  loads:
+    - {name: city, demand: 0.7}
+uncertainty:
+  count: 20000
+  sampling: latin_hypercube
+  distributions:
+    city: {kind: truncated_normal, mean: 0.7, std: 0.1}
+    wind: {kind: truncated_normal, mean: 0.5, std: 0.1}
+designs:
+  - {design: reliability_pricing, tail: 0.1}
+sweep:
+  uncertainty.distributions.wind.kind: [truncated_normal, normal]
+  together:
+    uncertainty.distributions.wind.mean: [0.05, 0.15, 0.25, 0.3, 0.45, 0.5, 0.65, 0.75, 0.8, 0.9]
+    uncertainty.distributions.wind.std: [0.06, 0.1, 0.12, 0.15, 0.32, 0.2, 0.3, 0.4, 0.45, 0.5]
