@@ -1,11 +1,13 @@
 """A report's figures as SVG files, and its tables as LaTeX files and one workbook."""
 
+import io
 import math
 import re
 from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
@@ -78,7 +80,19 @@ def _write_workbook(sheets: Sequence[Sheet], path: Path) -> None:
         cut = f" The first {_WORKBOOK_ROWS:,} of {len(sheet):,} rows." if len(sheet) > _WORKBOOK_ROWS else ""
         contents.append([_text(contents, text) for text in (page.title, sheet.title, sheet.note + cut)])
         _fill(page, sheet)
-    workbook.save(path)
+    _save_undated(workbook, path)
+
+
+def _save_undated(workbook: Workbook, path: Path) -> None:
+    """With no trace of the clock, so that the same results always give the same bytes."""
+    saved = io.BytesIO()
+    workbook.save(saved)
+    with ZipFile(saved) as dated, ZipFile(path, "w") as undated:
+        for name in dated.namelist():
+            content = dated.read(name)
+            if name == "docProps/core.xml":
+                content = re.sub(rb"<dcterms:(created|modified)\b.*?</dcterms:\1>", b"", content)
+            undated.writestr(ZipInfo(name), content, ZIP_DEFLATED)
 
 
 def _fill(page: Any, sheet: Sheet) -> None:

@@ -14,6 +14,7 @@ VERDICTS = {"infeasible": "is infeasible", "not_converged": "did not converge"}
 SEARCH_NOTE = "The search found"  # in what a design says of its search for equilibria
 BILLS = "Consumers' payoff is minus their bill and their lost load, so a higher figure is better for them too. "
 MONEY_NOISE = 2e-6  # of expected cost: the tolerances of two certificates
+LEAST_MONEY = 1e-6  # $: what is left of zero where costs cancel
 POWER_NOISE = 1e-5  # of the precommitments compared
 
 
@@ -94,7 +95,8 @@ def readable(summary: pd.DataFrame) -> pd.DataFrame:
     noise = {
         "shortfall": POWER_NOISE * power + 1e-7,
         **dict.fromkeys(("precommitment", "expected_shed", "expected_dumped"), 1e-9 * power + 1e-7),
-        **dict.fromkeys(("regret", "iso_surplus"), MONEY_NOISE / 2 * money + 1e-9),
+        **dict.fromkeys(("regret", "iso_surplus"), MONEY_NOISE / 2 * money + LEAST_MONEY),
+        **dict.fromkeys(("expected_cost", "objective", "risk_adjusted_welfare"), LEAST_MONEY),
         **dict.fromkeys(("mean_price", "forward_price", "emissions"), 1e-7),
     }
     for key, level in noise.items():

@@ -39,6 +39,7 @@ def number(value: float, digits: int = 4) -> str:
 def dollars(value: float, per: str = "/h") -> str:
     size = abs(float(value))
     text = f"{size:,.2f}".removesuffix(".00") if 1 <= size < 100 else number(size, 3)
+    text += "0" * (text[:-1] == "0.")
     return f"{'-' if value < 0 else ''}${text}{per}"
 
 

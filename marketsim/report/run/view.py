@@ -12,7 +12,7 @@ from marketsim.market.arrays import Array
 from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO, Market
 from marketsim.report.distributions import Distribution
 from marketsim.report.document import Column, text_column
-from marketsim.report.measures import FORESIGHT, MONEY_NOISE, POWER_NOISE, SOLVED, by_interest, readable
+from marketsim.report.measures import FORESIGHT, LEAST_MONEY, MONEY_NOISE, POWER_NOISE, SOLVED, by_interest, readable
 from marketsim.report.palette import Pen, design_pens, numbered_pen
 from marketsim.report.wording import denoised, listed
 
@@ -86,7 +86,7 @@ class View:
         pens = design_pens({label: run.manifest["designs"][label]["design"] for label in run.labels})
         self.designs = [Cleared(run, label, pens[label], place) for place, label in enumerate(run.labels, start=1)]
         self.stochastic = self._stochastic()
-        self.periods = _common_periods([*self.designs, *filter(None, [self.stochastic])])
+        self.periods = _common_periods(self.designs, self.stochastic)
         for design in filter(None, [*self.designs, self.stochastic]):
             design.periods = self.periods
         self.compared = [design for design in self.designs if self.covers(design)]
@@ -181,7 +181,7 @@ class View:
     @cached_property
     def _money_noise(self) -> float:
         costs = [abs(design.mean("expected_cost")) for design in self.compared]
-        return MONEY_NOISE * min(costs, default=0.0) + 1e-8
+        return MONEY_NOISE * min(costs, default=0.0) + LEAST_MONEY
 
     @cached_property
     def _power_noise(self) -> float:
@@ -209,11 +209,11 @@ class View:
         return self._expected[design.label, name]
 
 
-def _common_periods(designs: Sequence[Cleared]) -> list[str]:
+def _common_periods(designs: Sequence[Cleared], benchmark: Cleared | None) -> list[str]:
     """Periods that most designs solved. One that would cost half of them is left out of the comparison instead."""
     ranked = sorted((design.solved_periods for design in designs), key=len, reverse=True)
     common = ranked[0]
-    for periods in ranked[1:]:
+    for periods in ranked[1:] + ([benchmark.solved_periods] if benchmark else []):
         shared = [period for period in common if period in periods]
         if 2 * len(shared) > len(ranked[0]):
             common = shared

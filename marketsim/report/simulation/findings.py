@@ -42,7 +42,7 @@ def _failures(view: View) -> Iterator[Finding]:
 
 def _remarks(view: View) -> Iterator[Finding]:
     own = [text for text in view.simulation.warnings if text not in view.simulation.study.warnings]
-    yield from (Finding(sentence(text), "warning") for text in own[:_MOST])
+    yield from (Finding(sentence(text), "warning") for text in own[:2])
     yield from design_notes({label: view.simulation.notes[label][:2] for label in view.labels})
 
 
@@ -141,6 +141,8 @@ def _strategy(view: View) -> Iterator[Finding]:
 
 def _pays(view: View, *figures: float) -> str:
     gain, margin, adjusted = view.money(figures)
+    if gain == 0 and not np.nan_to_num(adjusted):
+        return "made no difference to its payoff"
     verdict = "paid" if gain > 0 else "did not pay"
     verdict = verdict if gain == 0 or _is_clear(gain, margin) else "had no clear effect"
     text = f"{verdict} on average: its mean payoff was {compared(gain, _daily(abs(gain)) + _within(margin))}"

@@ -11,7 +11,7 @@ from marketsim.inputs.simulation_section import EQUILIBRIUM
 from marketsim.market.arrays import Array
 from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
 from marketsim.report.document import Column, text_column
-from marketsim.report.measures import FORESIGHT, MONEY_NOISE, POWER_NOISE, SOLVED, by_interest
+from marketsim.report.measures import FORESIGHT, LEAST_MONEY, MONEY_NOISE, POWER_NOISE, SOLVED, by_interest
 from marketsim.report.palette import design_pens
 from marketsim.report.wording import denoised
 
@@ -28,6 +28,8 @@ class View:
         precommitments = ["precommitment", "equilibrium_precommitment", "final_precommitment"]
         self.summary.loc[self.summary["kind"] == FORESIGHT, precommitments] = np.nan
         self.summary["shed"] = self.summary["shed"].mask(self.summary["shed_days"] == 0, 0.0)
+        for key in ("mean_cost", "planned_cost", "cost_cvar"):
+            self.summary[key] = denoised(self.summary[key], LEAST_MONEY)
         self.pens = design_pens(self.summary["kind"].to_dict())
         self.labels = list(self.summary.index[self.summary["status"] == SOLVED])
         self.agents = self.solved(simulation.agents)
@@ -73,7 +75,7 @@ class View:
 
     def money(self, values: Iterable[float] | Array) -> Array:
         costs = self.summary.loc[self.labels, "mean_cost"].abs()
-        return denoised(np.asarray(values, float), MONEY_NOISE * min(costs, default=0.0) + 1e-8)
+        return denoised(np.asarray(values, float), MONEY_NOISE * min(costs, default=0.0) + LEAST_MONEY)
 
     def power(self, values: Iterable[float] | Array) -> Array:
         levels = self.summary["precommitment"].abs().fillna(0)

@@ -15,6 +15,7 @@ _EFFECTS = (
     *("expected_cost", "objective", "precommitment", "mean_price", "expected_shed", "outage_shed", "violations"),
     *("emissions", "risk_adjusted_welfare"),
 )
+_EXCESS = "the excess over the benchmark's precommitment"
 PAYOFFS = ("consumer_payoff", "owner_payoff", "iso_surplus", "government_payoff")
 
 
@@ -64,7 +65,8 @@ def _failures(grid: Grid) -> Iterator[Finding]:
 
 
 def _level(key: str, value: float) -> str:
-    return f"{MEASURES[key].subject} is {MEASURES[key].amount(value)}"
+    subject, value = (_EXCESS, -value) if key == "shortfall" and value < 0 else (MEASURES[key].subject, value)
+    return f"{subject} is {MEASURES[key].amount(value)}"
 
 
 def _levels(grid: Grid) -> Iterator[Finding]:
@@ -94,7 +96,7 @@ def _trends(grid: Grid, axis: Axis) -> Iterator[Finding]:
                 yield from _incidence(grid, axis, design)
             told += 1
     if flat:
-        text = f"Changing {axis.title}{held} moves none of the reported figures of {listed(flat)}."
+        text = f"Changing {axis.title}{held}{',' * bool(held)} moves none of the reported figures of {listed(flat)}."
         yield Finding(text, "detail" if told else "main")
 
 
@@ -121,7 +123,7 @@ def _trend(grid: Grid, key: str, axis: Axis, names: Array, values: Array) -> str
     names, values = names[np.isfinite(values)], values[np.isfinite(values)]
     subject, level = MEASURES[key].subject, MEASURES[key].amount
     if key == "shortfall" and values.max() <= 0:
-        subject, values = "the excess over the benchmark's precommitment", -values
+        subject, values = _EXCESS, -values
     steps = denoised(np.diff(values), grid.noise(key))
 
     def at(place: int | np.integer) -> str:

@@ -12,7 +12,7 @@ from marketsim.experiments.sweep.results import Sweep
 from marketsim.inputs.sweep_section import REPLICATION, VARIANT
 from marketsim.market.arrays import Array
 from marketsim.report.distributions import mean_and_margin
-from marketsim.report.measures import MEASURES, MONEY_NOISE, POWER_NOISE, SOLVED, by_interest, readable
+from marketsim.report.measures import LEAST_MONEY, MEASURES, MONEY_NOISE, POWER_NOISE, SOLVED, by_interest, readable
 from marketsim.report.palette import design_pens
 from marketsim.report.sweep.extras import extra_figures
 from marketsim.report.wording import denoised, listed, shorten
@@ -116,7 +116,7 @@ class Grid:
         money = MEASURES[key].unit == "$/h"
         scale = np.abs(self.figure("expected_cost" if money else "precommitment" if key == "shortfall" else key))
         typical = float(np.median(scale[np.isfinite(scale)])) if np.isfinite(scale).any() else 0.0
-        return (MONEY_NOISE if money else POWER_NOISE) * typical + 1e-8
+        return (MONEY_NOISE if money else POWER_NOISE) * typical + (LEAST_MONEY if money else 1e-8)
 
     def spread(self, key: str, values: Array) -> float:
         """The range of `values`, or zero if that is only noise."""
@@ -132,6 +132,8 @@ class Grid:
         keys = dict.fromkeys([*prices, *_TWO_STAGE * two_stage, *_ONCE_CLEARED * once_cleared, *_FURTHER])
         if not two_stage:
             del keys["risk_adjusted_welfare"]
+        if not self.spread("objective", np.r_[0, np.ravel(self.figure("objective") - self.figure("expected_cost"))]):
+            keys = dict.fromkeys("expected_cost" if key == "objective" else key for key in keys)
         return [key for key in keys if np.nan_to_num(self.figure(key)).any()]
 
     @property
