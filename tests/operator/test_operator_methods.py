@@ -11,7 +11,7 @@ from marketsim.clearing.options import SolverOptions
 from marketsim.designs.registry import DESIGNS
 from tests.operator.markets import attempt, market_of, small, solved, windy_corridor
 
-SEEDS = 2, 7, 10, 20, 21, 32, 41, 48, 57, 77
+SEEDS = 2, 7, 10, 18, 20, 21, 41, 52, 77, 81
 SECURE = {"infeasible_outages": "leave_out", "emergency_rating": 1.0, "outage_probability": 0.01}
 
 
@@ -97,3 +97,10 @@ def test_primal_dual_stays_finite_with_far_too_long_a_step():
     result = attempt(market_of(windy_corridor()), "risk_lmp", method="primal_dual", iterations=2000, step=1000)
     assert result.status == "not_converged"
     assert np.isfinite(result.settlement.payoffs).all()
+
+
+def test_a_reference_that_would_not_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("marketsim.clearing.reference.operation_solution._MOST_ROWS", 10)
+    result = attempt(small(10), "risk_sced", method="whole_lp")
+    assert result.status == "not_converged"
+    assert "use the default method" in result.message

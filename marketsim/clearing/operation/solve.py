@@ -52,6 +52,10 @@ def _whole(operation: Operation, solver: SolverOptions) -> Plan | None:
         schedule, multipliers = solve_whole(operation, solver)
     except InfeasibleError:
         return None
+    except SolverError:  # on a large infeasible model HiGHS can end with no verdict
+        if CuttingPlanes(operation, solver).run():
+            raise
+        return None
     if operation.redispatches:
         planes = CuttingPlanes(operation, solver)
         schedule = planes.schedule(planes.space.states(schedule), schedule.reserve)

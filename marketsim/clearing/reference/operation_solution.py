@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from marketsim.clearing.options import SolverOptions
+from marketsim.clearing.problem import SolverError
 from marketsim.clearing.reference.operation import Formulation
 from marketsim.clearing.reference.solver import ModelSolver
 from marketsim.market.arrays import Array
@@ -16,9 +17,11 @@ from marketsim.market.operation.problem import Operation
 from marketsim.market.operation.samples import Tail
 
 _TANGENT_ROUNDS = 60
+_MOST_ROWS = 5_000_000
 
 
 def solve_whole(operation: Operation, options: SolverOptions) -> Plan:
+    _require_small(operation)
     formulation = Formulation(operation)
     solver = ModelSolver(formulation.model, options)
     solver.solve()
@@ -27,6 +30,14 @@ def solve_whole(operation: Operation, options: SolverOptions) -> Plan:
             break
         solver.solve()
     return Plan(_schedule(formulation), _multipliers(formulation))
+
+
+def _require_small(operation: Operation) -> None:
+    """Pyomo needs over a kilobyte for each row, and would run out of memory long after it was started."""
+    networks = 1 + len(operation.security) * (1 + operation.redispatches)
+    rows = 2 * len(operation.samples) * (networks * len(operation.network.lines) + len(operation.resources))
+    if rows > _MOST_ROWS:
+        raise SolverError(f"the whole LP would have about {rows:,} rows, too many to build; use the default method")
 
 
 def _add_tangents(formulation: Formulation) -> bool:
