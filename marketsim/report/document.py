@@ -1,5 +1,6 @@
 """What a report is made of, whatever it is then written as."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -8,6 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from marketsim.report.wording import DASH, aligned, listed, number, percent, printable, sentence
+
+_DESIGNS_ACROSS = 6
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,16 @@ class Sheet:
         peers = [value for column in self.columns if column.colour for value in list(column.values)[: self.limit]]
         cells = (column.cells(self.limit, peers if column.colour else ()) for column in self.columns)
         return list(zip(*cells, strict=True))
+
+    @property
+    def parts(self) -> list["Sheet"]:
+        """Tables narrow enough to print: each has the columns that name the rows, and some of the designs'."""
+        shared, own = ([column for column in self.columns if bool(column.colour) == kind] for kind in (False, True))
+        parts = math.ceil(len(own) / _DESIGNS_ACROSS)
+        if parts < 2:
+            return [self]
+        size = math.ceil(len(own) / parts)
+        return [replace(self, columns=shared + own[start : start + size]) for start in range(0, len(own), size)]
 
     def in_order(self, order: Iterable[int]) -> "Sheet":
         """Only these rows, in this order."""

@@ -12,7 +12,7 @@ from marketsim.report.document import Column, Digest
 from marketsim.report.wording import DASH, printable
 
 _WIDTH, _GAP = 80, 2
-_NAME_ROOM = 18  # a longer name is folded before any figure is given up
+_NAME_ROOM = 20  # a longer name is folded before any figure is given up
 _LEAST_ROOM = 8
 _ASCII_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 _SPELLINGS = str.maketrans({DASH: "-", "−": "-", "…": "...", "₂": "2", "±": "+/-", "×": "x", "’": "'", "π": "pi"})

@@ -100,7 +100,7 @@ def _x_axis(axes: Axes, plot: Plot, characters: int) -> None:
         name_axis(axes.xaxis, plot.names, max(characters // (length + 2), 2), length)
     elif plot.logarithmic:
         ticks = places[:: -(-len(places) // 6)]
-        axes.set_xscale("log")
+        axes.set(xscale="log", xlabel=f"{shorten(plot.x_axis, characters - 6)} (log scale)")
         axes.set_xticks(ticks, [number(tick) for tick in ticks])
         axes.xaxis.set_minor_locator(NullLocator())
 

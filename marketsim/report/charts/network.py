@@ -17,7 +17,7 @@ from marketsim.report.palette import INK
 from marketsim.report.wording import dollars, shorten
 
 _NAMED = 15  # up to this many buses are all named; of more, only the dearest and the cheapest
-_LARGE = 400  # past this many buses a drawing takes the page's width, and is stored as pixels to bound its size
+LARGE = 400  # past this many buses a drawing takes the page's width, and is stored as pixels to bound its size
 _RINGED = 40  # up to this many congested lines of a large network are ringed, or they would be hard to find
 _CONGESTED, _FREE = "#c1121f", "#aab2bb"
 
@@ -34,7 +34,7 @@ class State:
 @drawing
 def network_panels(buses: Sequence[str], ends: Array, links: int, states: Sequence[State]) -> Figure:
     """`ends` is (branches, 2). Its last `links` rows are DC links."""
-    points, across = positions(len(buses), ends), 1 if len(buses) > _LARGE else min(len(states), 2)
+    points, across = positions(len(buses), ends), 1 if len(buses) > LARGE else min(len(states), 2)
     shape = np.ptp(points[:, 1]) / np.ptp(points[:, 0])
     figure, grid = panel_grid(len(states), across, float(np.clip(0.8 + shape * 7.5 / across, 2.2, 5.2)))
     prices = np.concatenate([state.prices for state in states])
@@ -42,7 +42,7 @@ def network_panels(buses: Sequence[str], ends: Array, links: int, states: Sequen
     scale = Normalize(*padded(low, high, 0))
     for axes, state in zip(grid, states, strict=True):
         _branches(axes, points[ends], links, state.congestion, len(buses))
-        size, large = float(np.clip(4000 / len(buses), 7, 200)), len(buses) > _LARGE
+        size, large = float(np.clip(4000 / len(buses), 7, 200)), len(buses) > LARGE
         dots = axes.scatter(*points.T, size, state.prices, norm=scale, zorder=3, rasterized=large)
         dots.set(edgecolor=INK, linewidth=0 if large else 0.4)
         (_name_buses if len(buses) <= _NAMED else _name_extremes)(axes, buses, points, state.prices)
@@ -59,13 +59,13 @@ def network_panels(buses: Sequence[str], ends: Array, links: int, states: Sequen
 def _colour_range(prices: Array) -> tuple[float, float]:
     """A few extreme buses must not leave all the others in one colour."""
     low, high = np.quantile(prices, [0.01, 0.99])
-    if len(prices) > _LARGE and high - low > 1e-3 * np.ptp(prices):
+    if len(prices) > LARGE and high - low > 1e-3 * np.ptp(prices):
         return float(low), float(high)
     return central_range([Distribution.of(prices)])
 
 
 def _branches(axes: Axes, segments: Array, links: int, congestion: Array, buses: int) -> None:
-    large, is_link = buses > _LARGE, np.arange(len(segments)) >= len(segments) - links
+    large, is_link = buses > LARGE, np.arange(len(segments)) >= len(segments) - links
     for chosen, dashes in ((~is_link, "solid"), (is_link, "dashed")):
         congested = congestion[chosen] > 0
         free = LineCollection(list(segments[chosen][~congested]), color=_FREE, lw=0.5 if large else 1.0, zorder=1)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from marketsim.report.charts.bars import Dots, dot_panels
-from marketsim.report.charts.network import State, network_panels
+from marketsim.report.charts.network import LARGE, State, network_panels
 from marketsim.report.document import Block, Chart, Column, Sheet, text_column
 from marketsim.report.run.view import Cleared, View, column_of
 from marketsim.report.wording import denoised, largest_first
@@ -34,6 +34,7 @@ def _drawing(view: View) -> Chart:
         if uncertain
         else "Colour is a bus's price, and thick red lines are congested. "
     )
+    note += "Rings mark congested lines where they are few. " * (len(grid.buses) > LARGE)
     note += "Dashed lines are DC links. " * bool(grid.links) + "The layout follows the connections, and is not a map."
     return Chart("network", "Prices and congestion", network_panels(grid.buses, ends, len(grid.links), states), note)
 

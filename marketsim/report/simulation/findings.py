@@ -133,7 +133,7 @@ def _strategy(view: View) -> Iterator[Finding]:
         if len(joint) > 1:
             gain, cost = view.money([joint["joint_gain"].sum(), joint["joint_cost_change"].iloc[0]])
             yield Finding(
-                f"In {label}, against all {len(joint):,} offering truthfully, their total mean payoff was "
+                f"In {label}, against nobody offering strategically, their total mean payoff was "
                 f"{compared(gain, _daily(abs(gain)))} and the system's cost {compared(cost, _daily(abs(cost)))}.",
                 "main",
             )

@@ -18,7 +18,7 @@ from marketsim.report.sweep.extras import extra_figures
 from marketsim.report.wording import denoised, listed, shorten
 
 _TWO_STAGE = ("shortfall", "expected_cost", "mean_price", "forward_price", "share_closed", "precommitment")
-_ONCE_CLEARED = ("objective", "mean_price", "outage_shed", "violations", "iso_surplus")
+_ONCE_CLEARED = ("secure_cost", "outage_shed", "objective", "mean_price", "violations", "iso_surplus")
 _FURTHER = (
     *("expected_shed", "emissions", "risk_adjusted_welfare", "consumer_payoff", "owner_payoff", "government_payoff"),
     "iso_surplus",

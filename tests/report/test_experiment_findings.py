@@ -1,0 +1,80 @@
+"""The sentences of sweeps and simulations, against closed forms and the stored days."""
+
+import pytest
+from report_samples import CARBON, DUOPOLY, said, sample
+from scipy import stats
+
+import marketsim
+
+
+def test_a_sweep_tells_each_designs_trend_and_what_is_held(page):
+    findings = page("sweep").findings
+    trend = "as risk.default.cvar_weight rises from 0 to 0.5, with policy.demand_scale at 1, the"
+    assert (
+        f"In raeq_newsvendor, {trend} precommitment shortfall rises from 0 MW to 30 MW; "
+        "expected cost rises from $2,821/h to $2,935/h"
+    ) in findings
+    assert f"In risk_trading, {trend} excess over the benchmark's precommitment rises from 0 MW to 10 MW" in findings
+    assert "consumers' payoff falls by $1,150/h; owners' payoff rises by $1,036/h" in findings
+
+
+def test_a_variant_keeps_transfers_apart_from_costs(page):
+    # At $35 with the tax, the cheap unit's 80 MW move to the dear one: $20 more for each, and no tax is paid.
+    findings = page("variants").findings
+    assert "With tax in place of baseline, in dispatch: expected cost rises by $1,600/h" in findings
+    assert "emissions falls by 80 t CO₂/h" in findings
+    assert "The ISO's surplus falls by $1,600/h" in findings
+    assert "government" not in findings
+
+
+def test_a_sweep_leaves_out_points_that_fail():
+    study = CARBON | {"designs": ["risk_lmp"], "sweep": {"policy.demand_scale": [5, 1, 0.5]}}
+    text = said(marketsim.sweep(study, workers=1))
+    assert "not solved at 1 of 3 points" in text
+    assert "With policy.demand_scale at 5, risk_lmp is infeasible" in text
+    assert "as policy.demand_scale rises from 0.5 to 1," in text
+
+
+def test_a_key_that_changes_nothing_is_said_to():
+    text = said(marketsim.sweep(CARBON | {"sweep": {"market.voll": [500, 1000]}}, workers=1))
+    assert "Changing market.voll moves none of the reported figures of dispatch." in text
+
+
+def test_a_sweep_that_searches_claims_no_uniqueness():
+    study = DUOPOLY | {"designs": [{"design": "raeq", "starts": 2}], "sweep": {"policy.demand_scale": [0.9, 1]}}
+    assert "one equilibrium at each point. There may be others." in said(marketsim.sweep(study, workers=1))
+
+
+@pytest.mark.parametrize(("design", "base"), [("raeq", "stochastic"), ("risk_trading", "raeq")])
+def test_paired_differences_agree_with_the_stored_days(page, design, base):
+    costs = sample("simulation").days.pivot(index="day", columns="design", values="cost")
+    test = stats.ttest_rel(costs[design], costs[base])
+    low, high = test.confidence_interval()
+    opening = f"the cost of {design} was" if base == "stochastic" else "With full risk trading, the cost was"
+    (finding,) = [text for text in page("simulation").texts["li"] if opening in text]
+    mean, margin = (float(part.split()[0].rstrip(")").replace(",", "")) for part in finding.split("$")[1:3])
+    assert (mean, margin) == pytest.approx((abs(low + high) / 2, (high - low) / 2), rel=0.01)
+    assert ("higher" if test.statistic > 0 else "lower") in finding
+    assert ("may be chance" in finding) == (test.pvalue > 0.05)
+
+
+def test_a_simulation_states_the_shortfall_and_the_days_out_of_pocket(page):
+    ledger = sample("simulation").ledger.query("agent in ['east', 'west', 'wind']")
+    most = (ledger["payoff"] < -1e-3).groupby([ledger["design"], ledger["agent"]]).sum().max()
+    findings = page("simulation").findings
+    assert "It precommitted 30 MW (24%) less than stochastic." in findings
+    assert f"on {most} of 60 days" in findings
+    assert "The value of the stochastic solution" in findings
+    assert "against $321 on the planning scenarios" in findings
+
+
+def test_one_day_shows_no_clear_difference():
+    text = said(marketsim.simulate(DUOPOLY, 1, designs=["stochastic", "raeq_newsvendor"]))
+    assert "may be chance" in text
+    assert "worse off" not in text
+
+
+def test_behaviours_are_told(page):
+    final = sample("learning").agents.set_index("agent").loc["east", "final_precommitment"]
+    assert f"east (learner) precommitted {final:.4g} MW on the last day" in page("learning").findings
+    assert "for west, offering strategically and not truthfully" in page("learning").findings
