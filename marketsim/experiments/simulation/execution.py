@@ -84,7 +84,7 @@ def _simulate_into(
         with staged(out) as folder:
             with progress.task("Writing the results"):
                 study.save(folder)
-                _store_sources(folder, study, cast)
+                manifest["warnings"] += _store_sources(folder, study, cast)
                 _store_record(folder, record)
                 manifest["warnings"] += programme.warnings + write_tables(folder, record)
             for finish in finishers:
@@ -170,12 +170,14 @@ def _notes(programme: Programme, track: Track) -> list[str]:
     return notes
 
 
-def _store_sources(folder: Path, study: Study, cast: Cast) -> None:
-    """The user's files go where the stored study looks for them, unless that is outside the folder."""
-    for name in study.simulation.files:
-        if name in cast.sources and not (path := PureWindowsPath(name)).anchor and ".." not in path.parts:
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(cast.sources[name])
+def _store_sources(folder: Path, study: Study, cast: Cast) -> list[str]:
+    """The user's files go where the stored study looks for them. Returns a warning for each that lies outside."""
+    used = [name for name in study.simulation.files if name in cast.sources]
+    outside = [name for name in used if (path := PureWindowsPath(name)).anchor or ".." in path.parts]
+    for name in set(used) - set(outside):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(cast.sources[name])
+    return [f"{name} is not stored with the results. To store it, move it into the study's folder." for name in outside]
 
 
 def _store_record(folder: Path, record: Record) -> None:
