@@ -38,7 +38,8 @@ def _section(title: str, texts: Iterable[str]) -> list[str]:
     return [("" if index else title).ljust(_MARGIN) + line for index, line in enumerate(lines)]
 
 
-def _mw(value: float | Array) -> str:
+def _mw(figure: float | Array) -> str:
+    value = float(figure)
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 

@@ -116,6 +116,7 @@ def matching(patterns: Iterable[str], names: Sequence[str]) -> list[str]:
 
 _TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})
 _PERCENT_SCHEMA = WithJsonSchema({"anyOf": [{"type": "number"}, {"type": "string", "pattern": "%$"}]})
+_LIMIT_SCHEMA = WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"const": "unlimited"}]})
 
 Name = Annotated[str, BeforeValidator(as_name), _TEXT_OR_NUMBER]
 Names = Annotated[tuple[Name, ...], BeforeValidator(as_list), WithJsonSchema({"type": ["string", "number", "array"]})]
@@ -124,7 +125,7 @@ FolderName = Annotated[str, BeforeValidator(as_folder_name), _TEXT_OR_NUMBER]
 Number = Annotated[float, BeforeValidator(as_number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(as_number)]
 Bound = Annotated[float, BeforeValidator(as_limit)]
-Limit = Annotated[float, Field(ge=0), BeforeValidator(as_limit)]
+Limit = Annotated[float, Field(ge=0), BeforeValidator(as_limit), _LIMIT_SCHEMA]
 Fraction = Annotated[float, BeforeValidator(as_fraction), _PERCENT_SCHEMA]
 Factor = Annotated[float, Field(ge=0), BeforeValidator(as_fraction), _PERCENT_SCHEMA]
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(as_fraction), _PERCENT_SCHEMA]

@@ -1,6 +1,5 @@
-"""The study's JSON Schema, for editors. `python -m marketsim.inputs.schema` prints it."""
+"""The study's JSON Schema, for editors. docs/study.schema.json is its published copy."""
 
-import json
 from typing import Any
 
 from pydantic import BaseModel, create_model
@@ -25,6 +24,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "sweep": SweepSection,
     "simulation": SimulationSection,
 }
+_SHORT_FORMS = {"Reduction": "integer", "Behaviours": "string", "BehaviourChoice": "string"}
 
 
 def json_schema() -> dict[str, Any]:
@@ -34,6 +34,9 @@ def json_schema() -> dict[str, Any]:
     schema = create_model("Study", __base__=Outline, __doc__=Outline.__doc__, **fields).model_json_schema()
     for row in TABLES.values():  # a row that overrides an imported one needs only its name
         schema["$defs"][row.__name__]["required"] = ["name"]
+    schema["$defs"]["Behaviours"]["additionalProperties"] = True  # agents may be listed beside `default`
+    for name, kind in _SHORT_FORMS.items():
+        schema["$defs"][name] = {"anyOf": [{"type": kind}, schema["$defs"][name]]}
     entries = [_design_entry(schema, name) for name in DESIGNS]
     schema["properties"]["designs"] = {"type": "array", "items": {"anyOf": [{"enum": list(DESIGNS)}, *entries]}}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **_tidied(schema), "required": ["system"]}
@@ -60,7 +63,3 @@ def _tidied(node: Any) -> Any:
     if kept.get("type") == "string" and not kept.keys() & {"enum", "const", "pattern"}:
         kept["type"] = ["string", "number"]
     return kept
-
-
-if __name__ == "__main__":
-    print(json.dumps(json_schema(), indent=1, ensure_ascii=False, allow_nan=False))

@@ -56,6 +56,10 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, place: Place) -> Study
     return place.on_line(line + 1).error(f"not valid YAML: {error.problem}{start}. {remedy}")
 
 
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
 def _scalar(event: yaml.ScalarEvent) -> Any:
     text = event.value
     if (event.tag or "").endswith(":str") or (event.style and not event.tag):
@@ -88,10 +92,10 @@ class _Builder:
         return value
 
     def _at(self, event: Any) -> Place:
-        return self.place.on_line(event.start_mark.line + 1)
+        return self.place.on_line(_line(event))
 
     def _value(self, event: Any, path: KeyPath) -> Any:
-        self.lines.setdefault(path, event.start_mark.line + 1)
+        self.lines.setdefault(path, _line(event))
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event, path)
         if event.tag and event.tag not in _TAGS:
@@ -143,7 +147,7 @@ class _Builder:
                 self.repeats.append(
                     self._at(event).fault(f"duplicate key {quoted(key)}, first on line {first}. Keep one.")
                 )
-            self.lines.setdefault((*path, key), event.start_mark.line + 1)
+            self.lines.setdefault((*path, key), _line(event))
             own[key] = self._value(next(self.events), (*path, key))
         return self._merged(own, path) if "<<" in own else own
 

@@ -81,7 +81,7 @@ def _split(text: str, delimiter: str, strict: bool) -> Iterator[Line]:
     rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
     for row in rows:
         cells = [unguard(cell.strip()) if "'" in cell else cell.strip() for cell in row]
-        if any(cells) and not cells[0].startswith("```"):
+        if any(cells[1:]) or (any(cells) and not cells[0].startswith("```")):
             yield rows.line_num, cells
 
 

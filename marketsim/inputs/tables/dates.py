@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from marketsim.inputs.errors import quoted
 
@@ -13,6 +14,8 @@ _CLOCK = re.compile(
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)?(\d\d)?z?)?\Z", re.ASCII)
 _SERIAL = re.compile(r"[2-7]\d{4}([.,]\d+)?\Z", re.ASCII)
+_SHORT = re.compile(r"\d\d?\D\d\d?\D\d\d?\b")
+_INTERVAL_END = re.compile(r"(?<=:\d\d) [-–] .{8,12} \d\d?:\d\d(:\d\d)?\Z")
 _WEEKDAY = re.compile(r"\A(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*")
 _SPREADSHEET_EPOCH, _UNIX_EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
 
@@ -23,44 +26,57 @@ class DateError(ValueError):
         self.row = row
 
 
-def parse_moment(text: str) -> tuple[datetime, bool]:
+class Times(NamedTuple):
+    """`offset` is that from UTC of the clock that the moments are on, if it is known."""
+
+    moments: list[datetime]
+    offset: timedelta | None
+
+
+def parse_moment(text: str, order: str | None, offset: timedelta | None) -> tuple[datetime, bool]:
     """One date or time, and whether it names a time of day."""
-    moment = parse_times([text], None)[0]
+    moment = parse_times([text], order, offset).moments[0]
     return moment, moment.time() != datetime.min.time() or bool(_CLOCK.search(text.strip().lower()))
 
 
-def parse_times(texts: Sequence[str], order: str | None) -> list[datetime]:
-    """Times as on the clock of the first row, if they carry offsets from UTC. `order` is day_first or month_first."""
+def parse_times(texts: Sequence[str], order: str | None, offset: timedelta | None = None) -> Times:
+    """Times that carry an offset are put on the clock of `offset`, or else of the first. `order` is `dates`' value."""
     readings, failures = [], []
     for day_first in (True, False) if order is None else (order == "day_first",):
         try:
-            readings.append(_parse_all(texts, day_first))
+            readings.append(_parse_all(texts, day_first, offset))
         except DateError as error:
             failures.append(error)
         if readings and all(text[:4].isdigit() for text in texts):
-            break
+            return readings[0]
     if not readings:
         raise max(failures, key=lambda error: error.row)
-    for row, (first, second) in enumerate(zip(readings[0], readings[-1], strict=True)):
+    _refuse_ambiguity(texts, readings[0].moments, readings[-1].moments)
+    return readings[0]
+
+
+def _refuse_ambiguity(texts: Sequence[str], moments: list[datetime], others: list[datetime]) -> None:
+    for row, (first, second) in enumerate(zip(moments, others, strict=True)):
         if first != second:
             raise DateError(
                 f"{quoted(texts[row])} is ambiguous: it may be {first:%d %B} or {second:%d %B}. Write dates as "
                 "2024-02-01, or give the table as {file: ..., dates: day_first} or {file: ..., dates: month_first}.",
                 row,
             )
-    return readings[0]
+    if len({moment.year for moment in moments}) > len({moment.day for moment in moments}) and _SHORT.match(texts[0]):
+        raise DateError(f"{quoted(texts[0])} may start with its year. Write years with four digits.")
 
 
-def _parse_all(texts: Sequence[str], day_first: bool) -> list[datetime]:
-    times, first_offset = [], None
+def _parse_all(texts: Sequence[str], day_first: bool, clock: timedelta | None) -> Times:
+    moments = []
     for row, text in enumerate(texts):
         try:
-            time, offset = _parse(" ".join(text.lower().split()), day_first)
-            first_offset = offset if first_offset is None else first_offset
-            times.append(time if offset is None or first_offset is None else time - offset + first_offset)
+            time, offset = _parse(_INTERVAL_END.sub("", " ".join(text.lower().split())), day_first)
+            clock = offset if clock is None else clock
+            moments.append(time if offset is None or clock is None else time - offset + clock)
         except (ValueError, OverflowError):
             raise DateError(f"{quoted(text)} is not a date and time. Write it as 2024-02-01 13:00.", row) from None
-    return times
+    return Times(moments, clock)
 
 
 def _parse(text: str, day_first: bool) -> tuple[datetime, timedelta | None]:

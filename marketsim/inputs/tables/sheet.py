@@ -21,15 +21,15 @@ from marketsim.market.arrays import Array
 UNNAMED = ""
 _INDEX = re.compile(r"(unnamed:_0|index|#|\.\.\.1)?\Z")
 _REMARKS = ("note", "notes", "comment", "comments", "remarks", "description")
-_OUR_UNITS = re.compile(r"\s*[(\[](mwh?|\$|(\$|usd)/(mwh?|h)|p\.?u\.?|t/mwh|deg(rees)?)[)\]]\Z")
+_OUR_UNITS = re.compile(r" ?[(\[](mwh?|\$|(\$|usd)/(mwh?|h)|p\.?u\.?|t/mwh|deg(rees)?)[)\]]\Z")
 _IN_PERCENT = re.compile(r"[(\[]%[)\]]\Z")
 _PLAIN = re.compile(r"[-+0-9.eE\n]*\Z")
 
 
 def fold(header: str) -> str:
     """A header without what people vary: letter case, spaces, and a unit that is ours anyway."""
-    text = unicodedata.normalize("NFKC", header).replace("\u200b", "").replace("\ufeff", "").strip().casefold()
-    return re.sub(r"[\s_-]+", "_", re.sub(r"\s*\.\s*", ".", _OUR_UNITS.sub("", text)))
+    text = unicodedata.normalize("NFKC", header).replace("\u200b", "").replace("\ufeff", "").casefold()
+    return re.sub(r"[ _-]+", "_", re.sub(r" ?\. ?", ".", _OUR_UNITS.sub("", " ".join(text.split()))))
 
 
 class Columns:
@@ -126,7 +126,7 @@ def sheet_of(reader: Reader, cells: Cells, options: TableFile, columns: Columns)
 
 def _data_lines(reader: Reader, header: list[str], body: list[Line], cells: Cells) -> list[Line]:
     """Rows as wide as the header, without comments and repeated headers."""
-    width, kept, short = len(header), [], []
+    width, kept, short = len(header), list[Line](), list[int]()
     for number, texts in body:
         if _repeats(texts, header) or _is_comment(texts, width) or (not kept and _holds_units(texts)):
             continue

@@ -169,7 +169,7 @@ def _span(reader: Reader, section: HistorySection, series: Series) -> tuple[np.d
         last = series.times[series.times >= series.times[-1].astype("datetime64[D]")]
         return last[0], section.hours or len(last)
     try:
-        start, has_time = parse_moment(section.start)
+        start, has_time = parse_moment(section.start, section.dates, series.offset)
     except ValueError as error:
         raise reader.place((*_PATH, "start")).error(str(error)) from None
     return np.datetime64(start, "h"), section.hours or (1 if has_time else 24)

@@ -1,13 +1,14 @@
 """Tables of forecasts and actuals, as hourly series."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from marketsim.inputs import limits
-from marketsim.inputs.errors import quoted
+from marketsim.inputs.errors import counted, quoted
 from marketsim.inputs.reader import Reader
 from marketsim.inputs.system import System
 from marketsim.inputs.tables.dates import DateError, parse_times
@@ -20,7 +21,12 @@ from marketsim.market.arrays import Array
 
 _PATH = ("uncertainty", "history")
 _TIME_COLUMNS = ("time", "date", "hour", "year", "month", "day")
-_TIME_ALIASES = {**dict.fromkeys(["timestamp", "datetime", "date_time", "snapshot"], "time"), "period": "hour"}
+_TIME_ALIASES = {
+    form.format(word): "time"
+    for word in ("time", "timestamp", "datetime", "date_time", "snapshot")
+    for form in ("{}", "{} (utc)", "{}_utc", "utc_{}")
+} | {"period": "hour", "hour_ending": "hour"}
+_SLACK = 0.25  # the share of a unit's range by which a recorded figure may lie outside it without a warning
 _POWER = ("available", "demand")
 _GAPS = {"na", "n/a", "#n/a", "nan", "null", "none", "-"}
 
@@ -36,10 +42,11 @@ def read_series(reader: Reader, section: HistorySection, system: System) -> Seri
         )
     faults, quantities = len(reader.faults), system.quantities
     sizes = tuple((name, quantity.default) for name, quantity in quantities.items() if quantity.figure in _POWER)
-    tables = []
+    tables: list[Hourly] = []
     for key in given:
-        read = partial(_read, reader, key, getattr(section, key), quantities)
-        tables.append(reader.remember(("history", key, repr(getattr(section, key)), sizes), read))
+        source, offset = section.table(key), tables[0].offset if tables else None
+        read = partial(_read, reader, key, source, quantities, offset)
+        tables.append(reader.remember(("history", key, repr(source), sizes, offset), read))
     return joined_series(reader, tables, reader.place(_PATH)) if len(reader.faults) == faults else None
 
 
@@ -51,7 +58,7 @@ def _columns(key: str, names: Sequence[str]) -> Columns:
     return Columns(columns, aliases | _TIME_ALIASES)
 
 
-def _read(reader: Reader, key: str, source: Any, quantities: Quantities) -> Hourly:
+def _read(reader: Reader, key: str, source: Any, quantities: Quantities, offset: timedelta | None) -> Hourly:
     sheet = read_sheet(reader, source, (*_PATH, key), _columns(key, quantities.uncertain))
     names = [name for name in sheet.columns if name not in (*_TIME_COLUMNS, UNNAMED)]
     if not sheet.rows or not names:
@@ -63,16 +70,30 @@ def _read(reader: Reader, key: str, source: Any, quantities: Quantities) -> Hour
         values *= [quantities[name.rpartition(".")[0]].default for name in names]
     for row, column in np.argwhere(np.abs(values) > limits.MAGNITUDE)[:5]:
         reader.fault(sheet.rows[row].at(names[column]), "must be a finite number.")
-    times = _times(reader, sheet)
+    _warn_of_impossible_output(reader, sheet, dict(zip(names, values.T, strict=True)), quantities)
+    times, offset = _times(reader, sheet, offset)
     _refuse_repeats(sheet, times)
     hours, means = hourly_means(times, values)
     if len(hours) < len(times):
         reader.assumptions.append(f"The rows of {sheet.place.file} were averaged over each clock hour.")
-    return Hourly(hours, dict(zip(names, means.T, strict=True)))
+    return Hourly(hours, dict(zip(names, means.T, strict=True)), offset)
 
 
-def _times(reader: Reader, sheet: Sheet) -> Array:
+def _warn_of_impossible_output(reader: Reader, sheet: Sheet, values: dict[str, Array], quantities: Quantities) -> None:
+    """Such as −9999 for a gap, or kW for MW."""
+    for name, column in values.items():
+        if quantities[unit := name.rpartition(".")[0]].figure != "available":
+            continue
+        least, most = quantities.range_of(unit)
+        if len(rows := np.flatnonzero(np.abs(column - np.clip(column, least, most)) > _SLACK * (most - least))):
+            message = f"{column[rows[0]]:g} MW is far outside the unit's range of {least:g} to {most:g} MW"
+            reader.warnings.append(sheet.rows[rows[0]].at(name).fault(f"{message} ({counted(len(rows), 'such row')})."))
+
+
+def _times(reader: Reader, sheet: Sheet, offset: timedelta | None) -> tuple[Array, timedelta | None]:
     columns = sheet.columns
+    if "24:00" in (hours := columns.get("hour", ())) and all(text.endswith(":00") for text in hours):
+        columns["hour"] = [text.removesuffix(":00") for text in hours]  # hours named by their ends
     if {"year", "month", "day"} <= columns.keys():
         parts = [["-".join(date) for date in zip(columns["year"], columns["month"], columns["day"], strict=True)]]
     else:
@@ -84,11 +105,12 @@ def _times(reader: Reader, sheet: Sheet) -> Array:
     if len(parts) == 2:
         parts[0] = [text.removesuffix(" 00:00:00") for text in parts[0]]  # a spreadsheet's dates are midnights
     try:
-        moments = parse_times([" ".join(texts) for texts in zip(*parts, strict=True)], sheet.options.dates)
+        joined = [" ".join(texts) for texts in zip(*parts, strict=True)]
+        moments, offset = parse_times(joined, sheet.options.dates, offset)
     except DateError as error:
         raise sheet.rows[error.row].error(str(error)) from None
     times = np.array(moments, dtype="datetime64[m]")
-    return times + _minutes(reader, sheet) if "hour" in columns and not clock else times
+    return times + _minutes(reader, sheet) if "hour" in columns and not clock else times, offset
 
 
 def _minutes(reader: Reader, sheet: Sheet) -> Array:

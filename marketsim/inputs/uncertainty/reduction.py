@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.spatial.distance import cdist
 
 from marketsim.inputs.uncertainty.columns import Quantities
@@ -13,10 +14,11 @@ from marketsim.market.risk import TailMixture
 
 _KEPT_IN_EACH_TAIL = 0.2
 _MOST_CANDIDATES = 1000
+_MOST_TILT = 6.0  # the log of the factor by which two weights may move apart
 
 
 def reduced(full: Scenarios, reduction: Reduction, quantities: Quantities) -> Scenarios:
-    """Each kept scenario is one of the originals, with the probability of all that lie nearest to it."""
+    """Each kept scenario is one of the originals. It takes the probability of all that lie nearest to it, tilted."""
     if len(full) <= reduction.count:
         return full
     points, net_demand = _points(full, quantities)
@@ -25,7 +27,22 @@ def reduced(full: Scenarios, reduction: Reduction, quantities: Quantities) -> Sc
     for rows, count in _strata(order[full.probability[order] > 0], full.probability, reduction):
         kept = rows[_select(points[rows], full.probability[rows], count)]
         np.add.at(weights, kept[cdist(points[rows], points[kept]).argmin(axis=1)], full.probability[rows])
+        mean = np.average(net_demand[rows], weights=full.probability[rows])
+        weights[kept] = _tilted(weights[kept], net_demand[kept] - mean)
     return full.subset(np.flatnonzero(weights), weights[weights > 0])
+
+
+def _tilted(weights: Array, errors: Array) -> Array:
+    """The weights nearest in entropy that give `errors` a mean of 0, if a mild change can. Their total is kept."""
+    scaled = errors / (np.ptp(errors) or 1.0)
+
+    def bias(rate: float) -> float:
+        return float(weights * np.exp(rate * scaled) @ scaled)
+
+    if not scaled.min() < 0 < scaled.max() or not bias(-_MOST_TILT) < 0 < bias(_MOST_TILT):
+        return weights
+    tilted = weights * np.exp(brentq(bias, -_MOST_TILT, _MOST_TILT) * scaled)
+    return tilted * weights.sum() / tilted.sum()
 
 
 def _points(scenarios: Scenarios, quantities: Quantities) -> tuple[Array, Array]:

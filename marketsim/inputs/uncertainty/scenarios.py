@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 
 import numpy as np
 
@@ -42,6 +43,7 @@ class Series:
     columns: tuple[str, ...]
     forecast: Array
     actual: Array
+    offset: timedelta | None = None  # of the times from UTC, if it is known
 
 
 def numbered(count: int) -> tuple[str, ...]:

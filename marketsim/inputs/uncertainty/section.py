@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, SkipValidation, WithJsonSchema, model_validator
 
 from marketsim.inputs.fields import Amount, Fraction, Name, Names, NonNegative, Number, Section, Share, as_list
-from marketsim.inputs.tables.options import FreeTable
+from marketsim.inputs.tables.options import FreeTable, TableOptions
 
 DEFAULT_COUNT = 200
 
@@ -90,7 +90,7 @@ class CorrelatedGroup(Section):
     value: Correlation
 
 
-class HistorySection(Section):
+class HistorySection(TableOptions):
     """Forecasts and actuals: one `file` with both, a table of each, or neither for an imported grid's own."""
 
     file: FreeTable = Field(default=None, description="Columns: time, and NAME.forecast and NAME.actual.")
@@ -102,6 +102,14 @@ class HistorySection(Section):
         default=None, description="Names, patterns or unit types. Default: all with actuals."
     )
     errors_from: Literal["other_hours", "other_days", "past"] = "other_hours"
+
+    def table(self, key: str) -> Any:
+        """The table at this key. A file takes this section's table options, unless it has its own."""
+        source = getattr(self, key)
+        options = self.model_dump(mode="json", include=self.model_fields_set & set(TableOptions.model_fields))
+        if isinstance(source, str):
+            source = {"file": source}
+        return options | source if isinstance(source, dict) else source
 
 
 class Reduction(Section):

@@ -1,5 +1,6 @@
 """Timed rows, as hourly series of forecasts and actuals."""
 
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ KINDS = ("forecast", "actual")
 class Hourly(NamedTuple):
     times: Array
     columns: dict[str, Array]
+    offset: timedelta | None = None
 
 
 def hourly_means(times: Array, values: Array) -> tuple[Array, Array]:
@@ -39,4 +41,4 @@ def joined_series(reader: Reader, tables: list[Hourly], place: Place) -> Series:
     )
     if gaps := int(np.isnan(np.column_stack(list(columns.values()))).any(axis=1).sum()):
         reader.assumptions.append(f"{gaps:,} of the history's {len(times):,} hours lack a figure, and give no errors.")
-    return Series(times, names, forecast, actual)
+    return Series(times, names, forecast, actual, tables[-1].offset)

@@ -62,6 +62,8 @@ class Uncertainty:
     def replay(self, day: int) -> tuple[str, Periods, Periods]:
         assert self.history
         date, plans, actuals = self.history.replay(day)
+        if self.table:
+            return date, self.planning, actuals
         if self.resampling_seed is not None:
             plans = _bootstrap(plans, np.random.default_rng([self.resampling_seed, day]))
         return date, self.reduce(plans), actuals

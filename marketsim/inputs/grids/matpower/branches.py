@@ -5,13 +5,16 @@ import math
 from marketsim.inputs.grids.matpower.case import Row
 from marketsim.inputs.rows import BASE_MVA
 
+# Per unit. A branch with resistance alone carries nothing in PowerModels' model, and yet its angle limits hold.
+_OPEN_CIRCUIT = 1e5
+
 
 def as_in_powermodels(row: Row) -> Row:
     """Susceptance x/(r² + x²), no taps or shifts, and angle limits that are always on."""
     least, most = row.get("least_angle", 0), row.get("most_angle", 0)
     unset = least == most == 0
     angles = {"least_angle": -60 if unset or least <= -90 else least, "most_angle": 60 if unset or most >= 90 else most}
-    reactance = row["x"] + row["r"] * row["r"] / row["x"] if row["x"] else 0.0
+    reactance = row["x"] + row["r"] * row["r"] / row["x"] if row["x"] else _OPEN_CIRCUIT * bool(row["r"])
     return {**row, **angles, "x": reactance, "tap": 1.0, "shift": 0.0}
 
 

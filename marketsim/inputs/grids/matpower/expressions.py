@@ -107,6 +107,8 @@ class Expression:
         entries: list[Array] = []
         while not self._accept("]"):
             entries.append(self._range(self._product).ravel())
+            if sum(map(len, entries)) > _MOST_VALUES:
+                raise UnsupportedError("so long a list")
             if self._peek() in ("+", "-"):
                 raise UnsupportedError("a sum inside brackets")
             self._accept(",")

@@ -20,7 +20,6 @@ from marketsim.market.market import CONSUMERS
 _ISOLATED = 4
 _SHORT_CIRCUIT = 1e-6  # per unit, for a branch with no reactance
 _ROUNDING = 1e-4  # the share of its cost by which a curve may fail to be convex without a warning
-_CONVERTERS = ("convdc", "dcconv")
 
 
 def import_matpower(reader: Reader, section: SystemSection) -> Grid:
@@ -124,9 +123,6 @@ class _Importer:
         for index, row, place in self._working("branch", "l", "branches"):
             name = f"l{index + 1}"
             if self.section.dc_model == "powermodels":
-                if row["x"] == 0 and row["r"] != 0:
-                    self._note("Ignored branches with no reactance, which carry nothing in PowerModels' model", name)
-                    continue
                 row = as_in_powermodels(row)
             if abs(reactance := scale * row["x"] * (row["tap"] or 1)) < 1e-12:
                 self._note(f"Branches with no reactance were given {_SHORT_CIRCUIT:g} per unit", name)
@@ -148,15 +144,19 @@ class _Importer:
 
     def _leave_out_extensions(self) -> None:
         """What PowerModels, MatACDC and MATPOWER's own extensions add to a dispatch."""
-        fields = self.case.fields
         extensions = {
             ("storage", "storage"): self._active("storage"),
             ("other", "switches"): self._active("switch"),
-            ("other", "meshed DC grids"): [name for name in _CONVERTERS if np.size(fields.get(name, ()))],
-            ("constraints", "user-defined constraints and costs"): [n for n in "AN" if np.size(fields.get(n, ()))],
+            ("other", "meshed DC grids"): self._given("convdc", "dcconv"),
+            ("other", "three-phase parts"): self._given("bus3p"),
+            ("constraints", "user-defined constraints and costs"): self._given("A", "N"),
         }
         for (kind, what), names in extensions.items():
             leave_out(self.reader, self.section.ignore, kind, what, names, self.case.place)
+
+    def _given(self, *names: str) -> list[str]:
+        given = {name: value for name, value in self.case.fields.items() if name in names}
+        return [name for name, value in given.items() if not isinstance(value, np.ndarray) or value.size]
 
     def _active(self, table: str) -> list[str]:
         values = self.case.fields.get(table)
