@@ -41,6 +41,14 @@ def test_no_decision_depends_on_its_own_day_or_a_later_one(tmp_path, behaviour):
     assert not same[one.date == "2024-03-08"].all()
 
 
+def test_a_scenario_table_stays_the_plan_for_every_day(tmp_path):
+    study = with_history(tmp_path)
+    table = [{"period": period, "wind": mw} for period in (1, 2) for mw in (10, 20)]
+    study["uncertainty"] = {"history": study["uncertainty"]["history"], "scenarios": table}
+    days, needed = simulate(study, 4).days, 120 - ACTUAL[PLAYED]
+    np.testing.assert_allclose(days.cost, 20 * needed + 14 * (110 - needed), rtol=1e-6)
+
+
 def test_too_many_days_are_refused_before_anything_is_written(tmp_path):
     with pytest.raises(marketsim.StudyError, match="4 day"):
         simulate(with_history(tmp_path), 5, out=tmp_path / "out")
