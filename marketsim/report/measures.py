@@ -73,8 +73,14 @@ MEASURES = {
     "share_closed": Measure("Welfare gap closed", "%", called="the share of the welfare gap closed"),
     "secure_cost": Measure("Energy and reserve cost", "$/h"),
     "outage_shed": Measure("Load lost to outages", "MW", "Load lost to outages is an expectation over them."),
+    "cvar_net_load": Measure("CVaR of net load", "MW", called="the CVaR of net load"),
     "equilibria": Measure("Equilibria found", "count"),
-    "violations": Measure("Chance of a broken limit", "%", called="the chance of a broken limit"),
+    "violations": Measure(
+        "Chance of a broken limit",
+        "%",
+        "Broken limits are counted on held-out scenarios if there are any, and otherwise on the planning ones.",
+        "the chance of a broken limit",
+    ),
 }
 
 

@@ -35,6 +35,24 @@ def test_a_sweep_leaves_out_points_that_fail():
     assert "as policy.demand_scale rises from 0.5 to 1," in text
 
 
+def test_a_trend_within_its_interval_may_be_chance():
+    uncertainty = {"distributions": {"wind": {"kind": "uniform", "low": 0, "high": 100}}, "count": 10}
+    keys = {"uncertainty.count": [10, 12], "policy.demand_scale": [0.8, 1], "replications": 4}
+    sweep = marketsim.sweep(DUOPOLY | {"uncertainty": uncertainty, "designs": ["dispatch"], "sweep": keys}, workers=1)
+    held = sweep.summary[sweep.summary["policy.demand_scale"] == 1]
+    costs = held.pivot(index="replication", columns="uncertainty.count", values="expected_cost")
+    assert stats.ttest_rel(costs[10], costs[12]).pvalue > 0.05
+    by_count, by_demand = said(sweep).split("In dispatch")[1:]
+    assert "/h, which may be chance" in by_count
+    assert "chance" not in by_demand
+
+
+def test_a_sweep_draws_each_bus_price_and_reserve_price(tmp_path):
+    marketsim.sweep(CARBON | {"designs": ["risk_lmp"], "sweep": {"policy.demand_scale": [0.5, 1]}}, tmp_path, workers=1)
+    for figure, line in (("bus-prices", "bus south"), ("reserve-prices", "wind")):
+        assert f">{line}<" in (tmp_path / "figures" / f"{figure}.svg").read_text(encoding="utf-8")
+
+
 def test_a_key_that_changes_nothing_is_said_to():
     text = said(marketsim.sweep(CARBON | {"sweep": {"market.voll": [500, 1000]}}, workers=1))
     assert "Changing market.voll moves none of the reported figures of dispatch." in text

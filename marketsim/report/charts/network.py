@@ -43,12 +43,12 @@ def network_panels(buses: Sequence[str], ends: Array, links: int, states: Sequen
     for axes, state in zip(grid, states, strict=True):
         _branches(axes, points[ends], links, state.congestion, len(buses))
         size, large = float(np.clip(4000 / len(buses), 7, 200)), len(buses) > LARGE
-        dots = axes.scatter(*points.T, size, state.prices, norm=scale, zorder=3, rasterized=large)
+        dots = axes.scatter(points[:, 0], points[:, 1], size, state.prices, norm=scale, zorder=3, rasterized=large)
         dots.set(edgecolor=INK, linewidth=0 if large else 0.4)
         (_name_buses if len(buses) <= _NAMED else _name_extremes)(axes, buses, points, state.prices)
         axes.set_title(shorten(state.title, 44))
         axes.set_aspect("equal", "datalim")
-        axes.margins(0.16 if len(buses) <= _NAMED else 0.08)
+        axes.margins(0.16 if len(buses) <= _NAMED else 0.1)
         axes.set_axis_off()
     beyond = ("neither", "max", "min", "both")[2 * bool(prices.min() < low) + bool(prices.max() > high)]
     bar = figure.colorbar(dots, ax=grid, shrink=0.8 if len(states) <= across else 0.4, extend=beyond)
@@ -76,7 +76,9 @@ def _branches(axes: Axes, segments: Array, links: int, congestion: Array, buses:
             axes.add_collection(lines)
     if large and 0 < (congestion > 0).sum() <= _RINGED:
         middles = segments[congestion > 0].mean(axis=1)
-        axes.scatter(*middles.T, 260, facecolors="none", edgecolors=_CONGESTED, linewidths=1.2, zorder=4)
+        axes.scatter(
+            middles[:, 0], middles[:, 1], 260, facecolors="none", edgecolors=_CONGESTED, linewidths=1.2, zorder=4
+        )
 
 
 def _name_buses(axes: Axes, buses: Sequence[str], points: Array, prices: Array) -> None:
@@ -88,14 +90,12 @@ def _name_buses(axes: Axes, buses: Sequence[str], points: Array, prices: Array) 
 
 
 def _name_extremes(axes: Axes, buses: Sequence[str], points: Array, prices: Array) -> None:
-    """From the corners, so that the names hide nothing."""
+    """From the top and bottom edges, so that the names hide nothing."""
     if np.ptp(prices) <= 1e-4 * np.abs(prices).max():
         return
-    for word, bus, height, edge in (
-        ("Dearest", prices.argmax(), 0.99, "top"),
-        ("Cheapest", prices.argmin(), 0, "bottom"),
-    ):
-        text = f"{word}: bus {shorten(buses[bus], 16)}, {dollars(prices[bus], '')}"
-        leader = {"arrowstyle": "-", "color": INK, "linewidth": 0.6, "shrinkB": 2}
-        label = axes.annotate(text, tuple(points[bus]), (0, height), textcoords="axes fraction", arrowprops=leader)
-        label.set(ha="left", va=edge, fontsize=8.5, zorder=5)
+    ends = ("Dearest", int(prices.argmax()), 0.99, "top"), ("Cheapest", int(prices.argmin()), 0.0, "bottom")
+    for word, bus, height, edge in ends:
+        text, (x, y) = f"{word}: bus {shorten(buses[bus], 16)}, {dollars(prices[bus], '')}", points[bus]
+        leader = {"arrowstyle": "-", "color": INK, "linewidth": 0.8, "linestyle": ":", "relpos": (float(x > 0), 0.5)}
+        label = axes.annotate(text, (x, y), (x, height), textcoords=("data", "axes fraction"), arrowprops=leader)
+        label.set(ha="right" if x > 0 else "left", va=edge, fontsize=8.5, zorder=5)

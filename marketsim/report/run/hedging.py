@@ -122,5 +122,7 @@ def _positions(view: View, design: Cleared) -> Iterator[Block]:
         cut = "The largest positions are drawn." if len(agents) > _DRAWN or len(held) > 3 else ""
         yield Chart(name, f"{design.label}: who holds the contracts", svg, note + cut)
     columns = [Column(contract, row, "MW") for contract, row in zip(means.index, held, strict=True)]
-    sheet = Sheet(name, f"{design.label}: positions", [text_column("Agent", agents), *columns], note, 20, held.any())
+    sheet = Sheet(
+        name, f"{design.label}: positions", [text_column("Agent", agents), *columns], note, 20, bool(held.any())
+    )
     yield sheet.in_order(order)

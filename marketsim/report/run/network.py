@@ -24,7 +24,8 @@ def network(view: View) -> Iterator[Block]:
 
 def _drawing(view: View) -> Chart:
     grid = view.market.network
-    ends = np.array([(branch.source, branch.target) for branch in (*grid.lines, *grid.links)], int).reshape(-1, 2)
+    pairs = [(line.source, line.target) for line in grid.lines] + [(link.source, link.target) for link in grid.links]
+    ends = np.array(pairs, np.intp).reshape(-1, 2)
     featured = [design for design in view.featured if design.has_flows][:2]
     designs = [design for design in view.compared if design in featured]
     states = [State(design.label, view.prices(design).to_numpy(), _congestion(view, design)) for design in designs]

@@ -1,6 +1,7 @@
 """The system as a whole: the comparison, the distributions of cost and price, and the day's profiles."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,17 @@ from marketsim.report.palette import Pen
 from marketsim.report.run import digest
 from marketsim.report.run.view import Cleared, View, design_column
 from marketsim.report.wording import denoised
+
+_WORDS = {
+    "perfect_foresight": "Perfect foresight",
+    "two_settlement": "Forward auction",
+    "sceq": "Risk-averse planner",
+    "raeq_newsvendor": "Newsvendor rule",
+    "raeq": "No risk trading",
+    "contracts": "Contracts",
+    "risk_trading": "Full risk trading",
+}
+_PRICE_LEVELS = {"Lowest price": 0.0, "Median price": 0.5, "Highest price": 1.0}
 
 
 def comparison(view: View) -> Iterator[Block]:
@@ -39,8 +51,14 @@ def _against_benchmark(view: View, benchmark: Cleared) -> Iterator[Chart]:
     note = view.averaged + "The benchmark is the auction that minimises expected cost. "
     note += "Less precommitment than the benchmark's is a shortfall." if view.rivals else ""
     if any(np.nan_to_num(panel.values).any() for panel in panels):
-        svg = bar_panels([design.pen for design in designs], panels)
+        svg = bar_panels(list(map(_in_words, designs)), panels)
         yield Chart("comparison", "Each design against the risk-neutral benchmark", svg, note)
+
+
+def _in_words(design: Cleared) -> Pen:
+    """The first figure must make sense alone, so a design with no label of its own is named in words."""
+    words = _WORDS.get(design.kind) if design.label == design.kind else None
+    return replace(design.pen, label=words or design.label)
 
 
 def _once_cleared(view: View) -> Chart:
@@ -92,9 +110,6 @@ def _tails(view: View, designs: Sequence[Cleared], note: str) -> Sheet:
         Column("Probability of lost load", list(map(chance, shed)), style="share"),
     ]
     return Sheet("tails", "The tails of cost and price", columns, note, len(designs))
-
-
-_PRICE_LEVELS = {"Lowest price": 0.0, "Median price": 0.5, "Highest price": 1.0}
 
 
 def profiles(view: View) -> Iterator[Block]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from marketsim.report.document import Finding
 from marketsim.report.measures import FORESIGHT
@@ -159,25 +160,25 @@ def welfare_gap(view: View, design: Cleared) -> np.ndarray:
 
 def _equilibria(view: View) -> Iterator[Finding]:
     for design in view.having("equilibria"):
-        table = design.table("equilibria")
-        if table.empty:
-            continue
-        found = table.groupby("period", sort=False).size()
-        if found.max() == 1:
-            each = " in each period" if len(found) > 1 else ""
-            yield Finding(f"The search in {design.label} found one equilibrium{each}. There may be others.", "main")
-            continue
-        rows = table[table["period"] == found.idxmax()]
-        where = f" in period {found.idxmax()}" if len(view.markets) > 1 else ""
-        others = f" It found several in {(found > 1).sum()} periods." if (found > 1).sum() > 1 else ""
-        stable, levels = int(rows["stable"].sum()), rows["precommitment"]
-        yield Finding(
-            f"The search in {design.label} found {len(rows)} equilibria{where}, which precommit from "
-            f"{megawatts(levels.min())} to {megawatts(levels.max())}; {stable or 'none'} of them "
-            f"{'are' if stable > 1 else 'is'} stable under the agents' adjustment.{others} There may be more. "
-            "The other findings describe the first that was found.",
-            "main",
-        )
+        if len(table := design.table("equilibria")):
+            yield Finding(f"The search in {design.label} found {_found(view, table)}", "main")
+
+
+def _found(view: View, table: pd.DataFrame) -> str:
+    """Of several periods, the one with the most equilibria is described."""
+    found = table.groupby("period", sort=False).size()
+    if found.max() == 1:
+        return f"one equilibrium{' in each period' * (len(found) > 1)}. There may be others."
+    rows, several = table[table["period"] == found.idxmax()], int((found > 1).sum())
+    where = f" in period {found.idxmax()}" * (len(view.markets) > 1)
+    low, high = megawatts(rows["precommitment"].min()), megawatts(rows["precommitment"].max())
+    levels, stable = f"{low} each" if low == high else f"from {low} to {high}", int(rows["stable"].sum())
+    others = f" It found several in {several} periods." * (several > 1)
+    return (
+        f"{len(rows)} equilibria{where}, which precommit {levels}; {stable or 'none'} of them "
+        f"{'are' if stable > 1 else 'is'} stable under the agents' adjustment.{others} There may be more. "
+        "The other findings describe the first that was found."
+    )
 
 
 def _benchmark_regret(view: View) -> Iterator[Finding]:

@@ -1,6 +1,7 @@
 """The sections of a sweep's report, in order."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from marketsim.report.sweep.findings import PAYOFFS, findings
 from marketsim.report.sweep.grid import Axis, Grid, value_name
 from marketsim.report.wording import count, listed, shorten
 
-_DRAWN_VARIANTS, _FIGURES = 12, 6
+_DRAWN_VARIANTS, _FIGURES, _MOST_ROWS = 12, 6, 1_000
 _PLURALS = {VARIANT: "variants", REPLICATION: "replications"}
 
 
@@ -25,7 +26,7 @@ def document(sweep: Sweep, brief: bool = False) -> Document:
         ("Variants", _variants(grid)),
         ("Curves", figures.curves(grid)),
         ("Heat maps", figures.heat_maps(grid)),
-        ("Results", iter([digest.ranges(grid), digest.points(grid)])),
+        ("Results", iter([digest.ranges(grid), _points(grid)])),
         ("Certificates", _certificates(grid)),
         ("Assumptions", _assumptions(grid)),
     ]
@@ -68,6 +69,15 @@ def _variant_table(grid: Grid, axis: Axis, name: str, title: str, keys: list[str
     return Sheet(name, title, columns, limit=60, folded=len(columns[0].values) > _DRAWN_VARIANTS)
 
 
+def _points(grid: Grid) -> Sheet:
+    """A very long table would only repeat summary.csv, slowly."""
+    sheet = digest.points(grid)
+    if len(sheet) <= _MOST_ROWS:
+        return sheet
+    note = f"The first {sheet.limit} of {len(sheet):,} rows; summary.csv has every point. {sheet.note}"
+    return replace(sheet.in_order(range(sheet.limit)), note=note)
+
+
 def _certificates(grid: Grid) -> Iterator[Block]:
     failed = grid.summary[grid.summary["status"] != SOLVED]
     yield (
@@ -91,7 +101,8 @@ def _assumptions(grid: Grid) -> Iterator[Block]:
     for name, changes in section.variants.items():
         rows[f"variant {name}"] = shorten("; ".join(f"{key} {spelt(value)}" for key, value in changes.items()), 400)
     yield Sheet("swept", "What was swept", [text_column("Key", rows), text_column("Values", rows.values())], limit=40)
-    if grid.sweep.keys and (grid.sweep.warnings or any(grid.sweep.notes.values())):
+    remarks = [*grid.sweep.warnings, *(note for notes in grid.sweep.notes.values() for note in notes)]
+    if len(grid.points) <= _MOST_ROWS and any(remark.startswith("Point") for remark in remarks):
         values = [text_column(key, map(value_name, values)) for key, values in grid.points.items()]
         columns = [text_column("Point", grid.points.index), *values]
         yield Sheet("point-numbers", "The points that remarks name by number", columns, limit=24, folded=True)

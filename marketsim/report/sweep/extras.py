@@ -32,6 +32,9 @@ def _figures(sweep: Sweep, label: str) -> Iterator[tuple[str, pd.DataFrame, pd.S
         rows = sweep.table(label, "violations").query("kind == 'any'")
         rows = rows.drop_duplicates([*sweep.keys, "period"], keep="last")  # held-out scenarios, where there are any
         yield "violations", rows, 100 * rows["frequency"]
+    if "reliability" in tables:
+        rows = sweep.table(label, "reliability")
+        yield "cvar_net_load", rows, rows["cvar_net_load"]
     if "equilibria" in tables:
         rows = sweep.table(label, "equilibria")
         found = rows.groupby([*sweep.keys, "period"], as_index=False, sort=False)["equilibrium"].nunique()

@@ -1,8 +1,9 @@
 """A sweep's curves and heat maps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from marketsim.market.arrays import Array
 from marketsim.report.charts import heat
@@ -26,6 +27,7 @@ def curves(grid: Grid) -> Iterator[Block]:
     if grid.swept:
         yield from _families(grid, grid.swept[0])
         yield from _bus_prices(grid, grid.swept[0])
+        yield from _reserve_prices(grid, grid.swept[0])
         yield from _security_frontier(grid, grid.swept[0])
 
 
@@ -75,15 +77,35 @@ def _bus_prices(grid: Grid, axis: Axis) -> Iterator[Chart]:
     buses, plots = grid.sweep.study.markets[0].network.buses, []
     labels = [label for label in grid.labels if "prices" in grid.sweep.tables(label) and 1 < len(buses) <= _LINES + 1]
     for label in labels[:_DESIGNS]:
-        table = grid.sweep.table(label, "prices")
-        keys, prices = table.iloc[:, : len(grid.sweep.keys)], table.iloc[:, len(grid.sweep.keys) + 2 :]
-        arrays = [
-            grid.gather({label: keys.assign(value=column)})[grid.labels.index(label)] for _, column in prices.items()
-        ]
-        means, margins = mean_and_margin(grid.section(np.array(arrays), axis))
-        plots.append(_plot(axis, label, "Price ($/MWh)", other_pens([f"bus {bus}" for bus in prices]), means, margins))
+        table, keys = grid.sweep.table(label, "prices"), len(grid.sweep.keys)
+        prices = table.iloc[:, keys + 2 :].items()
+        lines = {f"bus {bus}": table.iloc[:, :keys].assign(value=column) for bus, column in prices}
+        plots.append(_named_lines(grid, axis, label, "Price ($/MWh)", lines))
     if plots := [plot for plot in plots if plot.curves]:
         yield Chart("bus-prices", "Prices by bus", curve_panels(plots), grid.note(axis))
+
+
+def _reserve_prices(grid: Grid, axis: Axis) -> Iterator[Chart]:
+    """What each source of forecast error is charged for the reserve that it needs."""
+    plots = []
+    for label in [label for label in grid.labels if "policy_settlement" in grid.sweep.tables(label)][:_DESIGNS]:
+        table = grid.sweep.table(label, "policy_settlement").dropna(subset="reserve_price")
+        charges = {
+            "Reserve price ($/h)": table["reserve_price"],
+            "Locational ($/h)": -table["locational_reserve_payment"],
+        }
+        for unit, values in charges.items() if 0 < table["name"].nunique() <= _LINES + 1 else ():
+            lines = dict(list(table.assign(value=values.round(7)).groupby("name", sort=False)))
+            plots.append(_named_lines(grid, axis, label, unit, lines))
+    if plots := [plot for plot in plots if plot.curves]:
+        note = f"{grid.note(axis)} The locational charge values a source's errors at the prices of its own bus."
+        yield Chart("reserve-prices", "What each source of error pays for reserve", curve_panels(plots), note)
+
+
+def _named_lines(grid: Grid, axis: Axis, label: str, unit: str, lines: Mapping[str, pd.DataFrame]) -> Plot:
+    """A line for each of one design's frames, which have the sweep's keys and a `value`."""
+    arrays = [grid.gather({label: frame})[grid.labels.index(label)] for frame in lines.values()]
+    return _plot(axis, label, unit, other_pens(list(lines)), *mean_and_margin(grid.section(np.array(arrays), axis)))
 
 
 def _security_frontier(grid: Grid, axis: Axis) -> Iterator[Chart]:

@@ -89,7 +89,10 @@ def _trends(grid: Grid, axis: Axis) -> Iterator[Finding]:
         if known.sum() > 1 and not moving:
             flat.append(grid.labels[design])
         elif moving and told < _DESIGNS:
-            clauses = [_trend(grid, key, axis, names, curves[key][design]) for key in moving[:_FIGURES]]
+            clauses = [
+                _trend(grid, key, axis, names, curves[key][design]) + _doubt(grid, key, axis, design)
+                for key in moving[:_FIGURES]
+            ]
             text = f"In {grid.labels[design]}, {_movement(axis, names[known])}{held}, {'; '.join(clauses)}."
             yield Finding(text, "main" if told < 3 and (told == 0 or axis is grid.swept[0]) else "detail")
             if told == 0:
@@ -102,14 +105,15 @@ def _trends(grid: Grid, axis: Axis) -> Iterator[Finding]:
 
 def _incidence(grid: Grid, axis: Axis, design: int) -> Iterator[Finding]:
     """Who gains and loses between the ends of an axis of numbers."""
-    clauses = []
-    for key in PAYOFFS * (axis.numbers is not None):
-        values = grid.along(key, axis)[0][design]
-        values = values[np.isfinite(values)]
-        if len(values) and grid.spread(key, values[[0, -1]]):
-            clauses.append(_change(key, values[-1] - values[0], 0.0))
+    changes = {key: grid.end_to_end(key, axis, design) for key in PAYOFFS if axis.numbers is not None}
+    clauses = [_change(key, *change) for key, change in changes.items() if abs(change[0]) > np.nan_to_num(change[1])]
     if clauses:
         yield Finding(f"Over that range of {axis.title}, in {grid.labels[design]}, {'; '.join(clauses)}.")
+
+
+def _doubt(grid: Grid, key: str, axis: Axis, design: int) -> str:
+    change, margin = grid.end_to_end(key, axis, design)
+    return ", which may be chance" * (axis.numbers is not None and 0 < abs(change) <= margin)
 
 
 def _movement(axis: Axis, names: Array) -> str:

@@ -18,7 +18,7 @@ from marketsim.report.sweep.extras import extra_figures
 from marketsim.report.wording import denoised, listed, shorten
 
 _TWO_STAGE = ("shortfall", "expected_cost", "mean_price", "forward_price", "share_closed", "precommitment")
-_ONCE_CLEARED = ("secure_cost", "outage_shed", "objective", "mean_price", "violations", "iso_surplus")
+_ONCE_CLEARED = ("secure_cost", "outage_shed", "objective", "mean_price", "violations", "cvar_net_load", "iso_surplus")
 _FURTHER = (
     *("expected_shed", "emissions", "risk_adjusted_welfare", "consumer_payoff", "owner_payoff", "government_payoff"),
     "iso_surplus",
@@ -110,6 +110,15 @@ class Grid:
         assert self.variants
         values = self.section(self.figure(key), self.variants)
         return mean_and_margin(denoised(values[:, 1:] - values[:, :1], self.noise(key)))
+
+    def end_to_end(self, key: str, axis: Axis, design: int) -> tuple[float, float]:
+        """The change from an axis's first solved value to its last, paired by replication, and its margin."""
+        values = self.section(self.figure(key), axis)[design]
+        values = values[np.isfinite(values).any(axis=1)]
+        if not len(values):
+            return np.nan, np.nan
+        mean, margin = mean_and_margin(denoised(values[-1] - values[0], self.noise(key)))
+        return float(mean), float(margin)
 
     def noise(self, key: str) -> float:
         """Differences up to this size are the solvers' and not the market's."""
