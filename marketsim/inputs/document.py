@@ -14,6 +14,7 @@ from marketsim.inputs.files import decode, read_bytes
 from marketsim.inputs.yaml_text import KeyPath, parse_yaml
 
 PGLIB = "pglib:"
+_GRID_FILES = {".m": "matpower", ".mat": "matpower", ".nc": "pypsa"}
 
 
 class RowChange(NamedTuple):
@@ -62,10 +63,15 @@ def open_document(source: str | Path | Mapping[str, Any]) -> Document:
     if isinstance(source, Mapping):
         return Document(plain(source, Place("study")), "study", Path.cwd())
     text, path = str(source), Path(source)
-    if text.lower().startswith(PGLIB) or path.suffix.lower() in (".m", ".mat"):
-        stem = text[len(PGLIB) :] if text.lower().startswith(PGLIB) else path.stem
-        return Document({"system": {"matpower": text}}, text, Path.cwd(), stem, bare_grid=True)
-    return _read_document(path / "study.yaml" if os.path.isfile(path / "study.yaml") else path)
+    if os.path.isfile(path / "study.yaml"):
+        return _read_document(path / "study.yaml")
+    if text.lower().startswith(PGLIB):
+        return Document({"system": {"matpower": text}}, text, Path.cwd(), text[len(PGLIB) :], bare_grid=True)
+    if kind := "pypsa" if os.path.isfile(path / "network.csv") else _GRID_FILES.get(path.suffix.lower()):
+        return Document({"system": {kind: text}}, text, Path.cwd(), path.absolute().stem, bare_grid=True)
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        raise Place(text).error("this is a table. Give the study, a YAML file that names it.")
+    return _read_document(path)
 
 
 def _read_document(path: Path) -> Document:

@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from marketsim.market.names import listed
+
 MOST_FAULTS_SHOWN = 50
 _FILE_AND_LINE = re.compile(r"(.*?), (?:line|row) (\d{1,9})[,:]")
 
@@ -66,9 +68,7 @@ def quoted(value: object) -> str:
 
 
 def some(names: Iterable[object], most: int = 6) -> str:
-    """The first few names, and how many more there are."""
-    listed = [str(name) for name in names]
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
+    return listed(map(str, names), most)
 
 
 def counted(number: int, noun: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from marketsim.designs.base import Design
-from marketsim.inputs.errors import counted, quoted, some
+from marketsim.inputs.errors import quoted, some
 from marketsim.inputs.policy import PolicySection
 from marketsim.inputs.reader import Reader
 from marketsim.inputs.system import System
@@ -77,15 +77,11 @@ def _island_warnings(market: Market) -> list[str]:
     linked = {network.island[bus] for link in network.links for bus in (link.source, link.target)}
     supplied, loaded = set(network.island[market.fleet.bus]), set(network.island[market.loads.bus])
     loaded |= set(network.island[market.fleet.bus[market.fleet.min_output < 0]])
-    return [
-        f"No line joins {counted(len(buses), 'bus')} ({some(buses)}) to {lacking}."
-        for islands, lacking in ((loaded - supplied, "a unit, so load there is shed"), (supplied - loaded, "a load"))
-        if (
-            buses := [
-                bus for bus, island in zip(network.buses, network.island, strict=True) if island in islands - linked
-            ]
-        )
-    ]
+    warnings = []
+    for islands, lacking in ((loaded - supplied, "a unit, so load there is shed"), (supplied - loaded, "a load")):
+        if buses := [network.buses[bus] for bus in np.flatnonzero(np.isin(network.island, list(islands - linked)))]:
+            warnings.append(f"No line joins {'bus' if len(buses) == 1 else 'buses'} {some(buses)} to {lacking}.")
+    return warnings
 
 
 def warn_of_idle_levers(reader: Reader, policy: PolicySection, system: System, market: Market) -> None:

@@ -131,7 +131,7 @@ class Study:
 def load_study(
     source: str | Path | Mapping[str, Any] | Study, *, designs: Sequence[str] = (), settings: Settings = ()
 ) -> Study:
-    """Read a study file, a MATPOWER case, `pglib:<case>` or a mapping. Raises `StudyError`, which lists every fault.
+    """Read a study file, a grid file, `pglib:<case>` or a mapping. Raises `StudyError`, which lists every fault.
 
     `designs` picks entries by label, or names designs. `settings` are dotted keys with values, or KEY=VALUE texts.
     """

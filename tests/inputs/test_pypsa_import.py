@@ -65,7 +65,8 @@ def test_dispatch_agrees_with_pypsa(network, solved, tmp_path):
 def test_netcdf_and_a_solved_network_give_the_same_markets(network, solved, tmp_path):
     expected = figures(marketsim.load_study(exported(network, tmp_path / "plain")))
     network.export_to_netcdf(tmp_path / "network.nc")
-    assert figures(marketsim.load_study({"system": {"pypsa": tmp_path / "network.nc"}})) == expected
+    for alone in ("network.nc", "plain"):
+        assert figures(marketsim.load_study(tmp_path / alone)) == expected
     assert figures(marketsim.load_study(exported(solved, tmp_path / "solved"))) == expected
 
 
