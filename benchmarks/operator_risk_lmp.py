@@ -32,7 +32,7 @@ def rows(case: str, counts: tuple[int, int, int], time_limit: float) -> Iterator
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--time-limit", type=float, default=40, help="seconds for each whole LP")
+    options.add_argument("--time-limit", type=float, default=30, help="seconds for each whole LP")
     given = options.parse_args()
     case, counts = ("case39_epri", (10, 20, 200)) if given.quick else ("case118_ieee", (100, 1000, 10_000))
     print_table(rows(case, counts, given.time_limit))

@@ -67,7 +67,7 @@ def rows(cases: list[str], time_limit: float) -> Iterator[dict[str, object]]:
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("cases", nargs="*", metavar="CASE", help="PGLib-OPF cases. Default: the slides' 33")
-    options.add_argument("--time-limit", type=float, default=20, help="seconds for each whole LP")
+    options.add_argument("--time-limit", type=float, default=30, help="seconds for each whole LP")
     given = options.parse_args()
     print_table(rows(given.cases or (CASES[:9:2] if given.quick else CASES), given.time_limit))
 

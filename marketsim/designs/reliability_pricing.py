@@ -35,7 +35,7 @@ class ReliabilityPricing(OperatorDesign):
     def clear(self, market: Market, solver: SolverOptions) -> Outcome:
         requirement = self.requirement(market)
         if obstacle := requirement.obstacle():
-            raise InfeasibleError(obstacle)
+            raise InfeasibleError(f"period {market.period}: {obstacle}")
         if not requirement.needs_output:
             return _outcome(requirement, requirement.idle_output, requirement.renewable_offer)
         if solver.method != "reference":
@@ -82,7 +82,7 @@ class ReliabilityPricing(OperatorDesign):
             )
         if not requirement.needs_output:
             notes.append(
-                "Renewables cover the load even in the tail, so no thermal output is needed and their offer sets the price."
+                "Renewables cover the load even in the tail: no thermal unit runs, and their offer is the price."
             )
         return notes
 

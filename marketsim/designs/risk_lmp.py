@@ -66,7 +66,7 @@ class RiskLmp(PolicyDesign):
         surplus = _surplus_table(plan)
         if surplus["surplus"][0] < -outcome.tolerance(plan.schedule.operation.market):
             notes.append(
-                f"The ISO is ${-surplus['surplus'][0]:,.2f} short: the room kept on congested lines for forecast errors "
+                f"The ISO is ${-surplus['surplus'][0]:,.2f} short: the room kept on full lines for forecast errors "
                 f"is worth ${surplus['risk_term'][0]:,.2f}, and their limits ${surplus['congestion_rent'][0]:,.2f}."
             )
         if self.method == "primal_dual":

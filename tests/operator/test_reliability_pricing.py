@@ -94,7 +94,7 @@ def test_with_no_need_for_thermal_output_the_renewable_sets_the_price():
 def test_a_broken_assumption_is_named(needed, units, options, part):
     result = attempt(market_needing(needed, units), "reliability_pricing", **options)
     assert result.status == "infeasible"
-    assert result.message.startswith(f"Assumption 1({part}) is broken")
+    assert result.message.startswith(f"period 1: Assumption 1({part}) is broken")
 
 
 def test_real_time_sheds_what_the_schedule_does_not_cover():

@@ -1,5 +1,6 @@
 """The security-constrained designs on two circuits, where every figure can be worked out by hand."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from benchmarks.operator_sced import slides_market, unsurvivable
 from marketsim import StudyError, load_study
 from marketsim.designs.sced import RiskSced
-from marketsim.market.network import Network
+from marketsim.market.network import Line, Network
 from marketsim.market.operation.outages import outage_factors, splitting_lines
 from tests.operator.markets import attempt, corridor, market_of, output, prices, rows, small, solved
 
@@ -79,6 +80,11 @@ def test_outages_that_split_the_network_are_listed():
     assert "split the network: the outages of spur" in found.notes[0]
 
 
+def test_circuits_whose_susceptances_cancel_are_no_second_path():
+    lines = Line("a", 0, 1, 10), Line("b", 1, 2, 10), Line("c", 0, 2, 5), Line("d", 2, 0, -5)
+    assert splitting_lines(Network(("x", "y", "z"), lines)).tolist() == [True, True, False, False]
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_outages_that_cannot_be_survived_are_named_and_can_be_left_out(method):
     study = corridor(capacity=40)
@@ -92,6 +98,12 @@ def test_outages_that_cannot_be_survived_are_named_and_can_be_left_out(method):
     found = solved(market, "corrective_sced", method=method, infeasible_outages="leave_out")
     assert found.tables["outages"].labels["status"] == ["left_out", "survived"]
     assert found.objective == pytest.approx(120 * 10 + 30 * 50)
+
+
+def test_the_limits_that_conflict_with_no_outage_are_named():
+    result = attempt(market_of(corridor(capacity=10)), "risk_sced")
+    assert result.status == "infeasible"
+    assert re.fullmatch(r"period 1: .* lines (east|west).* and of units gas, even with no outage", result.message)
 
 
 @pytest.mark.parametrize("case", ["case5_pjm__api", "case30_as__api"])

@@ -59,7 +59,7 @@ def _run(search: CuttingPlanes) -> bool:
 def _require_intact_dispatch(operation: Operation, solver: SolverOptions) -> None:
     search = _feasibility_search(replace(operation, security=Security()), solver)
     if not _run(search):
-        raise InfeasibleError(_imbalance(search) or _conflict(search))
+        raise InfeasibleError(f"period {operation.market.period}: {_imbalance(search) or _conflict(search)}")
 
 
 def _imbalance(search: CuttingPlanes) -> str:
@@ -68,6 +68,7 @@ def _imbalance(search: CuttingPlanes) -> str:
     reach = injection[:, None] * operation.output_limits
     demand, buses = operation.market.demand[0] @ operation.islands, operation.network.buses
     most, least = reach.max(axis=1).sum(axis=1), reach.min(axis=1).sum(axis=1)
+    forced = "minimum outputs and renewables" if operation.must_take else "minimum outputs"
     for island, bus in enumerate(operation.network.references):
         where = f" in the island of bus {buses[bus]}" if len(demand) > 1 else ""
         uncertain = np.flatnonzero(operation.network.island[operation.source_bus] == island)
@@ -75,8 +76,8 @@ def _imbalance(search: CuttingPlanes) -> str:
             return f"demand{where} is {demand[island]:,.6g} MW, but at most {most[island]:,.6g} MW can be supplied"
         if demand[island] < least[island] - search.space.tolerance:
             return (
-                f"demand{where} is {demand[island]:,.6g} MW, but minimum outputs"
-                f"{' and renewables' * operation.must_take} supply {least[island]:,.6g} MW, and this design dumps nothing"
+                f"demand{where} is {demand[island]:,.6g} MW, but {forced}"
+                f" supply {least[island]:,.6g} MW, and this design dumps nothing"
             )
         if len(uncertain) and not injection[island, operation.responds].any():
             return f"no unit{where} can answer the errors of {listed([operation.source_names[j] for j in uncertain])}"
@@ -85,8 +86,9 @@ def _imbalance(search: CuttingPlanes) -> str:
 
 def _conflict(search: CuttingPlanes) -> str:
     """The limits that have a price when their worst violation is minimised."""
-    operation, cuts = search.operation, [cut for weight, cut in search.master.priced_cuts() if weight > 1e-6]
-    limits = sorted({binding.limit for cut in cuts for binding in cut.limits})
+    operation, master = search.operation, search.master
+    bindings = master.bindings() if len(master.program.row_duals) else []
+    limits = dict.fromkeys(binding.limit._replace(side=0) for binding in bindings if binding.price > 1e-6)
     lines = [operation.network.lines[limit.item].name for limit in limits if limit.kind == "line"]
     units = [operation.resources.names[limit.item] for limit in limits if limit.kind == "unit"]
     named = [f"{kind} {listed(names)}" for kind, names in (("lines", lines), ("units", units)) if names]

@@ -17,6 +17,7 @@ from marketsim.market.operation.problem import Operation
 
 _ROUNDS = 3000
 _OUTAGES = 20  # Benders cuts in a round: outages that overload the same lines are mostly cured together
+_ENOUGH = 3  # cuts from the likeliest outages, after which the others can wait for a later round
 
 
 class CuttingPlanes:
@@ -32,6 +33,7 @@ class CuttingPlanes:
         self.stopped_early = False
         self._survived: tuple[Array, list[Redispatch]] = np.zeros(0), []
         self._found: dict[int, Redispatch] = {}
+        self._cutting: set[int] = set()  # the outages that gave a cut when last tried
 
     def run(self, *, redispatch: bool = True) -> bool:
         """Whether the problem is feasible, as far as the rounds went."""
@@ -129,18 +131,22 @@ class CuttingPlanes:
 
     def _separate_redispatch(self, states: Array, flows: Array, overloads: Overloads) -> int:
         reserve, added = self.available_reserve(states, self.master[self.master.reserve]), 0
-        leading = self.recourse.watch(overloads.worst_for_each_line())
-        others = [outage for outage in self.recourse.watch(overloads) if outage not in leading]
-        for position, outage in enumerate(leading + others):
-            if added >= _OUTAGES or (added and position == len(leading)):
+        leading, troubled = self.recourse.watch(overloads.worst_for_each_line()), self.recourse.watch(overloads)
+        recent = [outage for outage in troubled if outage in self._cutting]
+        for group in (recent, leading, troubled):
+            for outage in group:
+                if outage not in self._found and added < _OUTAGES:
+                    added += self._cut_outage(outage, flows, reserve)
+            if added >= _ENOUGH:
                 break
-            if outage in self._found:
-                continue
-            redispatch = self._found[outage] = self.recourse.solve(outage, flows, reserve, gently=True)
-            if self._underestimated(redispatch):
-                add_benders_cut(self.master, self.recourse, redispatch)
-                added += 1
         return added
+
+    def _cut_outage(self, outage: int, flows: Array, reserve: Array) -> bool:
+        redispatch = self._found[outage] = self.recourse.solve(outage, flows, reserve, gently=True)
+        if cuts := self._underestimated(redispatch):
+            add_benders_cut(self.master, self.recourse, redispatch)
+        (self._cutting.add if cuts else self._cutting.discard)(outage)
+        return cuts
 
     def _underestimated(self, redispatch: Redispatch) -> bool:
         master, tolerance = self.master, self.space.tolerance

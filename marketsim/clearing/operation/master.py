@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from marketsim.clearing.operation.program import Program
 from marketsim.clearing.operation.space import Space
@@ -37,7 +36,6 @@ class Master:
         operation, security = space.operation, space.operation.security
         self.space, self.operation, self.program = space, operation, Program(space.tolerance)
         self.cuts: list[Cut | None] = []
-        self.solves = 0
         self._idle, self._most, self._patience = np.zeros(0, int), np.zeros(0), np.zeros(0)
         self._lines: dict[int, Array] = {}
         self._dropped_at = -np.inf
@@ -62,7 +60,7 @@ class Master:
         return self.program.values[columns]
 
     def add(
-        self, columns: Array, values: Array, most: ArrayLike, cuts: Sequence[Cut], patience: float = PATIENCE
+        self, columns: Array, values: Array, most: Array | float, cuts: Sequence[Cut], patience: float = PATIENCE
     ) -> None:
         """Rows of the form values · columns ≤ most, each dropped once it has been slack for `patience` solves."""
         if len(cuts):
@@ -93,7 +91,6 @@ class Master:
 
     def solve(self) -> bool:
         """Whether the rows can be met. If they cannot, the cuts that have a price are those in conflict."""
-        self.solves += 1
         while self.program.solve():
             if self[self._violation][0] <= self.space.tolerance / 100:
                 slack = self._most - self.program.row_values > self.space.tolerance

@@ -1,8 +1,9 @@
 """A linear program that stays in HiGHS while rows and columns come and go."""
 
+from functools import lru_cache
+
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike
 
 from marketsim.clearing.problem import SolverError
 from marketsim.market.arrays import Array
@@ -16,7 +17,8 @@ class Program:
 
     def __init__(self, tolerance: float) -> None:
         self.highs = highspy.Highs()
-        self.values = self.row_values = self.row_duals = self.column_duals = np.zeros(0)
+        self.values = self.row_duals = np.zeros(0)
+        self._solution = highspy.HighsSolution()
         self.objective = -np.inf
         self.highs.setOptionValue("output_flag", False)
         self.highs.setOptionValue("presolve", "off")
@@ -25,25 +27,32 @@ class Program:
         self.highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # steepest edge would restart at each row
 
+    @property
+    def row_values(self) -> Array:
+        return np.array(self._solution.row_value)
+
+    @property
+    def column_duals(self) -> Array:
+        return np.array(self._solution.col_dual)
+
     def load(self, cost: Array, least: Array, most: Array, rows: Array, totals: Array, equations: int) -> None:
         """Replace the program by a small dense one: its first rows equal their totals, and the rest stay below."""
         floors, (height, width) = totals.copy(), rows.shape
         floors[equations:] = -np.inf
-        entries = np.arange(rows.size, dtype=np.int32)
-        matrix = entries[::width].copy(), entries % width, rows.ravel()
+        matrix = *_dense_pattern(height, width), rows.ravel()
         shape = width, height, rows.size, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0
         self.highs.passModel(*shape, cost, least, most, floors, totals, *matrix, np.zeros(width, np.int32))
 
-    def add_columns(self, cost: Array, least: ArrayLike = -np.inf, most: ArrayLike = np.inf) -> Array:
+    def add_columns(self, cost: Array, least: Array | float = -np.inf, most: Array | float = np.inf) -> Array:
         """The new columns' indices, in the shape of `cost`."""
         first, none = self.highs.getNumCol(), np.zeros(0, np.int32)
         zeros = np.zeros(cost.shape)
         self.highs.addCols(
-            cost.size, cost.ravel(), (zeros + least).ravel(), (zeros + most).ravel(), 0, none, none, none
+            cost.size, cost.ravel(), (zeros + least).ravel(), (zeros + most).ravel(), 0, none, none, np.zeros(0)
         )
         return np.arange(first, first + cost.size, dtype=np.int32).reshape(cost.shape)
 
-    def add_rows(self, columns: Array, values: Array, least: ArrayLike, most: ArrayLike) -> None:
+    def add_rows(self, columns: Array, values: Array, least: Array | float, most: Array | float) -> None:
         """`values` is (rows, entries), and `columns` is broadcast to it. No row may name a column twice."""
         kept, zeros = np.abs(values) > 1e-12, np.zeros(len(values))
         counts = kept.sum(axis=1)
@@ -55,10 +64,10 @@ class Program:
     def delete_rows(self, rows: Array) -> None:
         self.highs.deleteRows(len(rows), rows.astype(np.int32))
 
-    def set_costs(self, columns: Array, costs: ArrayLike) -> None:
+    def set_costs(self, columns: Array, costs: Array | float) -> None:
         self.highs.changeColsCost(columns.size, columns.ravel(), (np.zeros(columns.shape) + costs).ravel())
 
-    def set_bounds(self, columns: Array, least: ArrayLike, most: ArrayLike) -> None:
+    def set_bounds(self, columns: Array, least: Array | float, most: Array | float) -> None:
         zeros = np.zeros(columns.shape)
         self.highs.changeColsBounds(columns.size, columns.ravel(), (zeros + least).ravel(), (zeros + most).ravel())
 
@@ -69,9 +78,8 @@ class Program:
             self._solve_afresh()
         if self.highs.getModelStatus() in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return False
-        solution = self.highs.getSolution()
-        self.values, self.row_values = np.array(solution.col_value), np.array(solution.row_value)
-        self.row_duals, self.column_duals = np.array(solution.row_dual), np.array(solution.col_dual)
+        self._solution = self.highs.getSolution()
+        self.values, self.row_duals = np.array(self._solution.col_value), np.array(self._solution.row_dual)
         self.objective = self.highs.getObjectiveValue()
         return True
 
@@ -101,3 +109,9 @@ class Program:
             if self.highs.getModelStatus() in _ANSWERS:
                 return
         raise SolverError(f"HiGHS ended with: {self.highs.modelStatusToString(self.highs.getModelStatus())}")
+
+
+@lru_cache(maxsize=64)
+def _dense_pattern(height: int, width: int) -> tuple[Array, Array]:
+    """Where each row starts, and each entry's column."""
+    return width * np.arange(height, dtype=np.int32), np.tile(np.arange(width, dtype=np.int32), height)

@@ -15,6 +15,7 @@ from marketsim.market.operation.plan import DOWN, SIGNS, UP, Binding, Limit
 
 Goal = Literal["moves", "shed", "overload"]
 _MOST_ROWS = 10  # new line limits in a round
+_MOST_KEPT_ENTRIES = 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ class Recourse:
         self.columns = np.arange(2 * self.count + len(self.loads) + 1, dtype=np.int32)
         self.shed = np.s_[2 * self.count : -1]
         self.balance = self.row_values(np.c_[space.island_injection, operation.islands.T.toarray()], 0)
-        self.solves = 0
+        self._matrices: dict[int, Array] = {}  # each outage's rows, which do not depend on the schedule
         self._troubled: set[int] = set()
         self._costs: dict[Goal, Array] = {goal: np.zeros(len(self.columns)) for goal in get_args(Goal)}
         self._costs["moves"][: 2 * self.count], self._costs["overload"][-1] = 1, 1
@@ -99,11 +100,8 @@ class Recourse:
     def _pose(self, outage: int, flows: Array, reserve: Array) -> None:
         self._outage, self._factors = outage, self.screen.factors(np.array([outage]))[0]
         self._flows = flows + self._factors[:, None] * flows[self.operation.security.outages[outage]]
-        self._bindings: list[Binding] = []
-        self._rows, self._room = np.zeros((0, self.space.width)), np.zeros(len(self.balance))
-        self._matrix = self.balance
         self.most = np.concatenate([reserve.ravel(), self.operation.sheddable[self.loads], [0]])
-        self._add_limits(self.monitored[outage])
+        self._pose_limits()
 
     def _least_overload(self) -> float:
         """The overload if it counts. If it does not, it is allowed, and the lost load is minimised again."""
@@ -123,7 +121,6 @@ class Recourse:
         if shed is not None:
             least[self.shed] = most[self.shed] = shed
         while True:
-            self.solves += 1
             self.program.load(self._costs[goal], least, most, self._matrix, self._room, len(self.balance))
             if not self.program.solve():
                 return False
@@ -132,7 +129,7 @@ class Recourse:
             if not (broken := self._broken_limits()):
                 return True
             self.monitored[self._outage] += broken
-            self._add_limits(broken)
+            self._pose_limits()
 
     def _actions(self) -> tuple[Array, Array]:
         values, shed = self.program.values, np.zeros(len(self.value))
@@ -154,20 +151,23 @@ class Recourse:
         limits = (Limit("after", int(lines[entry]), int(sides[entry]), self._outage) for entry in order)
         return [limit for limit in limits if limit not in self.monitored[self._outage]][:_MOST_ROWS]
 
-    def _add_limits(self, limits: list[Limit]) -> None:
-        after = self.operation.security.after
+    def _pose_limits(self) -> None:
+        after, limits = self.operation.security.after, self.monitored[self._outage]
         assert after is not None
-        lines, sides = [limit.item for limit in limits], [limit.side for limit in limits]
-        bindings, rows = tail_rows(self.space, limits, self._flows[lines])
-        room = SIGNS[sides] * after[sides, lines] - (rows * self._flows[lines]).sum(axis=1)
-        self._matrix = np.concatenate([self._matrix, self.row_values(self.shift_factors(limits, self._factors), -1)])
-        self._bindings += bindings
-        self._rows, self._room = np.concatenate([self._rows, rows]), np.concatenate([self._room, room])
+        self._matrix = self._matrices.get(self._outage, self.balance)
+        if new := limits[len(self._matrix) - len(self.balance) :]:
+            self._matrix = np.concatenate([self._matrix, self.row_values(self.shift_factors(new, self._factors), -1)])
+            if len(self._matrices) * self._matrix.size < _MOST_KEPT_ENTRIES:
+                self._matrices[self._outage] = self._matrix
+        lines, sides = np.array([limit[1:3] for limit in limits]).T
+        self._bindings, self._rows = tail_rows(self.space, limits, flows := self._flows[lines])
+        room = SIGNS[sides] * after[sides, lines] - (self._rows * flows).sum(axis=1)
+        self._room = np.concatenate([np.zeros(len(self.balance)), room])
 
     def _redispatch(self, overload: float, moves: Array, shed: Array) -> Redispatch:
         islands, duals = len(self.balance), self.program.row_duals
         smallest = self._goal == "moves"
-        priced = np.flatnonzero((duals[islands:] < -1e-12) & (not smallest))
+        priced = [] if smallest else np.flatnonzero(duals[islands:] < -1e-12).tolist()
         limits = [self._bindings[row]._replace(price=-float(duals[islands + row])) for row in priced]
         proof = limits, self._rows[priced], duals[:islands], self._factors
         return Redispatch(self._outage, moves, shed, smallest, overload, float(self.value @ shed), *proof)

@@ -51,10 +51,11 @@ def _affordable(master: Master, monitored: Array) -> Array:
 def tail_rows(space: Space, limits: Sequence[Limit], flows: Array) -> tuple[list[Binding], Array]:
     """Each limit with the tail of its flow (limits, width), and the coefficients that give that tail's mean flow."""
     signs, samples = SIGNS[[limit.side for limit in limits]], space.factors
+    if space.width == 1:
+        return [Binding(limit, 1.0) for limit in limits], signs[:, None]
     tails = [samples.response_tail(row, space.operation.line_tail) for row in signs[:, None] * flows[:, 1:]]
     values = np.ones(flows.shape)
-    if space.width > 1:
-        values[:, 1:] = [samples.mean(tail) for tail in tails]
+    values[:, 1:] = [samples.mean(tail) for tail in tails]
     return [Binding(limit, 1.0, tail) for limit, tail in zip(limits, tails, strict=True)], signs[:, None] * values
 
 

@@ -22,9 +22,10 @@ def solve_operation(operation: Operation, method: Method, solver: SolverOptions,
     lines = unsurvivable_outages(operation, solver)
     if len(lines) and not leave_out:
         names = listed([operation.network.lines[line].name for line in lines], 200)
+        which = "lines" if len(lines) > 1 else "line"
         raise InfeasibleError(
-            f"no dispatch survives the outage of {'lines' if len(lines) > 1 else 'line'} {names} along with the other "
-            "outages; raise the ratings, or set `infeasible_outages: leave_out` to clear without them"
+            f"period {operation.market.period}: no dispatch survives the outage of {which} {names} "
+            "along with the other outages; raise the ratings, or set `infeasible_outages: leave_out`"
         )
     plan = (
         _attempt(replace(operation, security=operation.security.without(lines)), method, solver) if len(lines) else None

@@ -93,7 +93,8 @@ class PolicyDesign(PlannedDesign):
         )
         if len(rows) > 1:
             worst = rows[1 + np.argmax(frequency[1:])]
-            found += f"; the most frequent is {table.labels['kind'][worst]} {table.labels['name'][worst]}, at {table['frequency'][worst]:.1%}"
+            kind, name = table.labels["kind"][worst], table.labels["name"][worst]
+            found += f"; the most frequent is {kind} {name}, at {table['frequency'][worst]:.1%}"
         if samples == "held_out":
             return [f"Fitted again without {self.holdout:.0%} of the scenarios and tried on those, {found}."]
         why = " (too few scenarios, or no policy fits the rest)" if self.holdout else ""
@@ -150,7 +151,8 @@ def _violations(schedule: Schedule, realised: Market) -> tuple[Array, Array, Arr
     operation, parts = schedule.operation, []
     for rows in blocks(len(realised.probability), len(operation.network.lines) + len(operation.resources)):
         state, probability = RealTime.of(schedule, realised, rows), realised.probability[rows]
-        excess = np.hstack(np.concatenate([state.line_excess(operation.line_limits), state.unit_excess()], axis=2))
+        upper, lower = np.concatenate([state.line_excess(operation.line_limits), state.unit_excess()], axis=2)
+        excess = np.c_[upper, lower]
         excess = np.c_[excess.max(axis=1), excess]
         excess *= (excess > power_tolerance(operation.market)) & (probability > 0)[:, None]
         parts.append([probability @ (excess > 0), probability @ excess, excess.max(axis=0)])

@@ -144,8 +144,8 @@ class SecureDesign(PlannedDesign):
             notes.append("`file_ratings` changes nothing: no line has emergency ratings of its own.")
         if shed.any():
             notes.append(
-                f"Load is shed after {np.count_nonzero(shed)} of the {len(shed)} outages: {shed.max():,.4g} MW at most, "
-                f"and {security.probability @ shed:,.4g} MW in expectation."
+                f"Load is shed after {np.count_nonzero(shed)} of the {len(shed)} outages: {shed.max():,.4g} MW at most,"
+                f" and {security.probability @ shed:,.4g} MW in expectation."
             )
         tolerance = outcome.tolerance(plan.schedule.operation.market)
         for rule, prices in (("marginal", plan.multipliers.prices), ("nominal", plan.multipliers.nominal_prices)):

@@ -14,7 +14,7 @@ from marketsim.market.operation.samples import Tail
 from marketsim.market.outcome import Dispatch, Outcome
 from marketsim.market.table import Table
 
-Axes = dict[str, Sequence[str]]
+Axes = Mapping[str, Sequence[str]]
 SIDES = ("upper", "lower")
 KINDS: dict[Kind, str] = {"unit": "unit", "line": "line", "before": "before_redispatch", "after": "after_redispatch"}
 _COST = "cost"  # the name, among the constraints' numbers, of the tail of the energy cost

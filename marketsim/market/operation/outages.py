@@ -1,6 +1,7 @@
 """What the loss of one line does to a network."""
 
-from collections import Counter
+import math
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -13,13 +14,20 @@ from marketsim.market.operation.samples import blocks
 
 @lru_cache(maxsize=4)
 def splitting_lines(network: Network) -> Array:
-    """Whether each line is the only AC path between its ends."""
+    """Whether each line is the only AC path between its ends. Circuits whose susceptances cancel are no path."""
     from networkx import Graph, bridges
 
-    ends = [frozenset((line.source, line.target)) if line.susceptance else None for line in network.lines]
-    circuits = Counter(pair for pair in ends if pair and len(pair) == 2)
-    single = {pair for pair in map(frozenset, bridges(Graph(list(map(tuple, circuits))))) if circuits[pair] == 1}
-    return np.array([pair in single for pair in ends], dtype=bool)
+    ends = [frozenset((line.source, line.target)) for line in network.lines]
+    circuits: dict[frozenset[int], list[float]] = defaultdict(list)
+    for pair, line in zip(ends, network.lines, strict=True):
+        circuits[pair].append(line.susceptance)
+
+    def joins(pair: frozenset[int], without: float = 0.0) -> bool:
+        return len(pair) == 2 and abs(math.fsum([*circuits[pair], -without])) > 1e-12 * max(map(abs, circuits[pair]))
+
+    only = set(map(frozenset, bridges(Graph([tuple(pair) for pair in circuits if joins(pair)]))))
+    lines = zip(ends, network.lines, strict=True)
+    return np.array([pair in only and not joins(pair, line.susceptance) for pair, line in lines], dtype=bool)
 
 
 def outage_factors(network: Network, outages: Array) -> Array:

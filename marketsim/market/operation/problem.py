@@ -129,7 +129,7 @@ class Operation:
 
     @cached_property
     def responds(self) -> Array:
-        """Which resources have participation factors. One with no range has none, unless limits hold only on average."""
+        """Which resources have participation factors. One with no range has none, unless limits hold on average."""
         return ~self.scheduled & ((self.resources.available[0] > self.resources.min_output) | (self.unit_tail == 1))
 
     @cached_property
