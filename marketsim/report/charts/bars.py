@@ -23,18 +23,8 @@ from marketsim.report.wording import number
 
 
 @dataclass(frozen=True, eq=False)
-class Bars:
-    """One figure for each row. `errors` are half the widths of intervals around them."""
-
-    title: str
-    axis: str
-    values: Array
-    errors: Array | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Dots:
-    """`values` is (pens, names). `errors` are half the widths of intervals around them."""
+class Panel:
+    """`values` is (pens,) for bars and (pens, names) for dots. `errors` are half the widths of their intervals."""
 
     title: str
     axis: str
@@ -43,7 +33,7 @@ class Dots:
 
 
 @drawing
-def bar_panels(pens: Sequence[Pen], panels: Sequence[Bars]) -> Figure:
+def bar_panels(pens: Sequence[Pen], panels: Sequence[Panel]) -> Figure:
     """A row for each pen, with its figure written beside each bar."""
     figure, grid = panel_grid(len(panels), _across(panels), 0.95 + 0.3 * len(pens), sharey=True)
     for axes, panel in zip(grid, panels, strict=True):
@@ -57,7 +47,7 @@ def _across(panels: Sequence[object]) -> int:
     return 2 if len(panels) == 4 else min(len(panels), 3)
 
 
-def _bars(axes: Axes, pens: Sequence[Pen], panel: Bars, room: float) -> None:
+def _bars(axes: Axes, pens: Sequence[Pen], panel: Panel, room: float) -> None:
     """`room` is the share of the bars' span that is left for their figures."""
     values, rows = np.nan_to_num(panel.values), range(len(pens))
     errors = 0 * values if panel.errors is None else np.nan_to_num(panel.errors)
@@ -72,7 +62,7 @@ def _bars(axes: Axes, pens: Sequence[Pen], panel: Bars, room: float) -> None:
 
 
 @drawing
-def dot_panels(names: Sequence[str], pens: Sequence[Pen], panels: Sequence[Dots], one_scale: bool = False) -> Figure:
+def dot_panels(names: Sequence[str], pens: Sequence[Pen], panels: Sequence[Panel], one_scale: bool = False) -> Figure:
     """A row for each name, with a dot for each pen."""
     row_height = min(0.17 + 0.065 * len(pens), 0.6)
     figure, grid = panel_grid(
@@ -89,7 +79,7 @@ def dot_panels(names: Sequence[str], pens: Sequence[Pen], panels: Sequence[Dots]
     return figure
 
 
-def _dots(axes: Axes, pens: Sequence[Pen], panel: Dots) -> None:
+def _dots(axes: Axes, pens: Sequence[Pen], panel: Panel) -> None:
     """Each dot is on a stem from zero, or within its interval if it has one."""
     values = panel.values
     ends = (0 * values, values) if panel.errors is None else (values - panel.errors, values + panel.errors)

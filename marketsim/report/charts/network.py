@@ -96,6 +96,6 @@ def _name_extremes(axes: Axes, buses: Sequence[str], points: Array, prices: Arra
     ends = ("Dearest", int(prices.argmax()), 0.99, "top"), ("Cheapest", int(prices.argmin()), 0.0, "bottom")
     for word, bus, height, edge in ends:
         text, (x, y) = f"{word}: bus {shorten(buses[bus], 16)}, {dollars(prices[bus], '')}", points[bus]
-        leader = {"arrowstyle": "-", "color": INK, "linewidth": 0.8, "linestyle": ":", "relpos": (float(x > 0), 0.5)}
+        leader = {"arrowstyle": "-|>", "color": INK, "linewidth": 0.8, "linestyle": ":", "relpos": (float(x > 0), 0.5)}
         label = axes.annotate(text, (x, y), (x, height), textcoords=("data", "axes fraction"), arrowprops=leader)
         label.set(ha="right" if x > 0 else "left", va=edge, fontsize=8.5, zorder=5)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from marketsim.report.charts.bars import Dots, dot_panels
+from marketsim.report.charts.bars import Panel, dot_panels
 from marketsim.report.charts.curves import Curve, Plot, curve_panels
 from marketsim.report.document import Block, Chart, Column, Sheet, text_column
 from marketsim.report.palette import GREY, Pen
@@ -117,7 +117,7 @@ def _positions(view: View, design: Cleared) -> Iterator[Block]:
     note, name = view.averaged + "Positive is long, and negative short. ", f"positions-{design.slug}"
     if held.any():
         shown, busiest = order[:_DRAWN], largest_first(held.T)[:3]
-        panels = [Dots(shorten(means.index[row], 22), "Position (MW)", held[[row]][:, shown]) for row in busiest]
+        panels = [Panel(shorten(means.index[row], 22), "Position (MW)", held[[row]][:, shown]) for row in busiest]
         svg = dot_panels(list(agents[shown]), [design.pen], panels)
         cut = "The largest positions are drawn." if len(agents) > _DRAWN or len(held) > 3 else ""
         yield Chart(name, f"{design.label}: who holds the contracts", svg, note + cut)

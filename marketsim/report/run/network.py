@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from marketsim.report.charts.bars import Dots, dot_panels
+from marketsim.report.charts.bars import Panel, dot_panels
 from marketsim.report.charts.network import LARGE, State, network_panels
 from marketsim.report.document import Block, Chart, Column, Sheet, text_column
 from marketsim.report.run.view import Cleared, View, column_of
@@ -88,7 +88,7 @@ def output(view: View) -> Iterator[Block]:
     order, title = largest_first(levels), f"{'Expected output' if view.two_stage else 'Output'} by unit"
     if not view.rivals and levels.any():
         shown = order[:_DRAWN]
-        panel = Dots("", "Output (MW)", levels[:, shown])
+        panel = Panel("", "Output (MW)", levels[:, shown])
         svg = dot_panels([units[unit].name for unit in shown], [design.pen for design in designs], [panel])
         cut = f"The {_DRAWN} largest of {len(units):,}." if len(units) > _DRAWN else ""
         yield Chart("output", title, svg, view.averaged + cut)

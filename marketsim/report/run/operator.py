@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from marketsim.report.charts.bars import Dots, dot_panels
+from marketsim.report.charts.bars import Panel, dot_panels
 from marketsim.report.charts.curves import Curve, Plot, curve_panels
 from marketsim.report.document import Block, Chart, Sheet
 from marketsim.report.generic import columns_of, generic_sheet
@@ -99,7 +99,9 @@ def _violation_panels(rows: pd.DataFrame, pens: list[Pen]) -> str:
     panels = []
     for samples, table in sorted(rows.groupby("samples"), key=lambda group: group[0] != "planning"):
         shares = table.pivot_table("frequency", "design", "limit").reindex(columns=limits).fillna(0)
-        panels.append(Dots(f"On {samples} scenarios", "Probability (%)", 100 * shares.reindex(range(len(pens))).values))
+        panels.append(
+            Panel(f"On {samples} scenarios", "Probability (%)", 100 * shares.reindex(range(len(pens))).values)
+        )
     return dot_panels(list(limits), pens, panels, one_scale=True)
 
 

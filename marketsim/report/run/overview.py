@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from marketsim.report.charts.bars import Bars, bar_panels
+from marketsim.report.charts.bars import Panel, bar_panels
 from marketsim.report.charts.curves import Curve, Plot, curve_panels, duration_curves
 from marketsim.report.distributions import Distribution
 from marketsim.report.document import Block, Chart, Column, Sheet
@@ -44,9 +44,9 @@ def _against_benchmark(view: View, benchmark: Cleared) -> Iterator[Chart]:
 
     volumes = view.power([0 - design.mean("shortfall") for design in designs])
     panels = [
-        *[Bars("Precommitment", "Against the benchmark (MW)", volumes)] * bool(view.rivals),
-        Bars("Expected cost", "Against the benchmark ($/h)", changes("expected_cost")),
-        Bars("Risk-adjusted welfare", "Against the benchmark ($/h)", changes("risk_adjusted_welfare")),
+        *[Panel("Precommitment", "Against the benchmark (MW)", volumes)] * bool(view.rivals),
+        Panel("Expected cost", "Against the benchmark ($/h)", changes("expected_cost")),
+        Panel("Risk-adjusted welfare", "Against the benchmark ($/h)", changes("risk_adjusted_welfare")),
     ]
     note = view.averaged + "The benchmark is the auction that minimises expected cost. "
     note += "Less precommitment than the benchmark's is a shortfall." if view.rivals else ""
@@ -64,9 +64,9 @@ def _in_words(design: Cleared) -> Pen:
 def _once_cleared(view: View) -> Chart:
     designs, base = view.once_cleared, view.reference(view.once_cleared[0])
     panels = [
-        Bars("Cost", "Change ($/h)", np.array([view.change("expected_cost", each, base) for each in designs])),
+        Panel("Cost", "Change ($/h)", np.array([view.change("expected_cost", each, base) for each in designs])),
         *(
-            Bars(MEASURES[key].title, MEASURES[key].unit, np.array([design.mean(key) for design in designs]))
+            Panel(MEASURES[key].title, MEASURES[key].unit, np.array([design.mean(key) for design in designs]))
             for key in ("mean_price", "iso_surplus")
         ),
     ]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
-from marketsim.report.charts.bars import Bars, bar_panels
+from marketsim.report.charts.bars import Panel, bar_panels
 from marketsim.report.charts.ranges import KEY, range_panels
 from marketsim.report.distributions import Distribution
 from marketsim.report.document import Block, Chart, Column, Sheet, text_column
@@ -48,7 +48,7 @@ def _gains(view: View, designs: Sequence[Cleared], name: str) -> Chart:
     public = "ISO and government" if GOVERNMENT in changes[0] else "ISO"
     groups = {"Consumers": [CONSUMERS], "Owners": view.owners, public: [ISO, GOVERNMENT]}
     panels = [
-        Bars(title, "Gain ($/h)", view.money([change.reindex(members).sum() for change in changes]))
+        Panel(title, "Gain ($/h)", view.money([change.reindex(members).sum() for change in changes]))
         for title, members in groups.items()
     ]
     base = view.reference(designs[0])

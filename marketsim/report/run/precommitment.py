@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from marketsim.report.charts.bars import Dots, dot_panels
+from marketsim.report.charts.bars import Panel, dot_panels
 from marketsim.report.document import Block, Chart, Column, Sheet, text_column
 from marketsim.report.run.view import Cleared, View, column_of
 from marketsim.report.wording import largest_first
@@ -42,7 +42,7 @@ def _by(view: View, rows: pd.DataFrame, level: str) -> Iterator[Block]:
     shown, names = order[:_DRAWN], first.index
     note = view.averaged + "Negative is an excess. "
     if values.any():
-        panel = Dots("", "Shortfall against the risk-neutral benchmark (MW)", values[:, shown])
+        panel = Panel("", "Shortfall against the risk-neutral benchmark (MW)", values[:, shown])
         cut = f"The {_DRAWN} largest of {len(names):,}." if len(names) > _DRAWN else ""
         svg = dot_panels(list(names[shown]), [design.pen for design in designs], [panel])
         yield Chart(f"shortfall-by-{level}", f"Shortfall by {level}", svg, note + cut)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim.market.market import CONSUMERS, ISO
-from marketsim.report.charts.bars import Dots, dot_panels
+from marketsim.report.charts.bars import Panel, dot_panels
 from marketsim.report.charts.curves import Curve, Plot, curve_panels
 from marketsim.report.document import Block, Chart, Column, Sheet, text_column
 from marketsim.report.measures import BILLS
@@ -107,9 +107,9 @@ def _risks(view: View, owners: list[str]) -> Chart:
         return _wide(view, key).loc[owners].T.to_numpy()
 
     panels = [
-        Dots("Mean payoff", DAILY, view.money(of("mean_payoff"))),
-        Dots("Realised CVaR", DAILY, view.money(of("cvar"))),
-        Dots("Out of pocket", "Share of days (%)", 100 * of("days_out_of_pocket") / view.days),
+        Panel("Mean payoff", DAILY, view.money(of("mean_payoff"))),
+        Panel("Realised CVaR", DAILY, view.money(of("cvar"))),
+        Panel("Out of pocket", "Share of days (%)", 100 * of("days_out_of_pocket") / view.days),
     ]
     cut = f" The {len(owners)} largest of {len(view.owners):,} owners." * (len(view.owners) > len(owners))
     note = f"CVaR is the mean payoff of the worst {percent(view.tail)} of days.{cut}"

@@ -6,7 +6,7 @@ import numpy as np
 
 from marketsim.experiments.simulation.results import Simulation
 from marketsim.report.assumptions import assumptions, titled
-from marketsim.report.charts.bars import Bars, bar_panels
+from marketsim.report.charts.bars import Panel, bar_panels
 from marketsim.report.charts.curves import Curve, Plot, curve_panels, duration_curves
 from marketsim.report.distributions import Distribution
 from marketsim.report.document import Block, Chart, Column, Document, Sheet, sections, text_column
@@ -63,7 +63,7 @@ def _paired(view: View) -> Iterator[Block]:
     for key, (title, unit) in _DIFFERENCES.items():
         columns += [Column(title, figures[key][0], unit), Column("±", figures[key][1], unit)]
         if figures[key][0].any():
-            panels.append(Bars(title, f"Change ({unit})", *figures[key]))
+            panels.append(Panel(title, f"Change ({unit})", *figures[key]))
     title = f"Each design against {view.baseline}"
     if panels:
         note = "Paired by day. Whiskers are 95% intervals: a difference whose whisker crosses zero may be chance."

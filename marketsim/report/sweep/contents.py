@@ -8,7 +8,7 @@ import numpy as np
 from marketsim.experiments.sweep.results import Sweep
 from marketsim.inputs.sweep_section import REPLICATION, VARIANT
 from marketsim.report.assumptions import assumptions, spelt, titled
-from marketsim.report.charts.bars import Dots, dot_panels
+from marketsim.report.charts.bars import Panel, dot_panels
 from marketsim.report.document import Block, Chart, Column, Document, Sheet, sections, text_column
 from marketsim.report.measures import MEASURES, SOLVED, meanings
 from marketsim.report.sweep import digest, figures
@@ -54,7 +54,7 @@ def _variant_chart(grid: Grid, axis: Axis, name: str, title: str, keys: list[str
     for key in keys:
         means, margins = (part[:, :_DRAWN_VARIANTS] for part in grid.against_baseline(key))
         errors = margins if grid.replications > 1 else None
-        panels.append(Dots(MEASURES[key].title, f"Change ({MEASURES[key].unit})", means, errors))
+        panels.append(Panel(MEASURES[key].title, f"Change ({MEASURES[key].unit})", means, errors))
     cut = f" The first {len(names)} variants are drawn." * (len(names) < len(axis.names) - 1)
     return Chart(name, title, dot_panels(names, grid.pens, panels), f"{grid.note(axis)}{cut} {meanings(keys)}")
 
