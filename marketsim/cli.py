@@ -24,7 +24,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-StudyPath = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, a MATPOWER file or pglib:<case>.")]
+StudyPath = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A study file, or a grid: MATPOWER, PyPSA or pglib:<case>.")
+]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a sweep or a simulation.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Where to write. Default: runs/<name>.")]
 Designs = Annotated[

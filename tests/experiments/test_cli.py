@@ -1,3 +1,4 @@
+import errno
 import json
 import subprocess
 import sys
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 
 import marketsim
-from tests.experiments.studies import command, newsvendor, snapshot, write
+from tests.experiments.studies import command, failing, newsvendor, snapshot, write
 
 
 @pytest.fixture(autouse=True)
@@ -102,4 +103,36 @@ def test_a_failed_report_does_not_lose_the_results(monkeypatch):
 def test_check_and_schema_describe_without_writing(tmp_path):
     assert "coal" in command("check", write(newsvendor(), tmp_path)).stdout
     assert "system" in json.loads(command("schema").stdout)["properties"]
+    assert list(snapshot(tmp_path)) == ["input.yaml"]
+
+
+def test_another_pyomo_solver_can_be_chosen_and_a_missing_one_is_bad_input(tmp_path):
+    study = write(newsvendor(designs=["stochastic"], solver={"method": "reference"}), tmp_path)
+    result = command("run", study, "--set", "solver.name=no_such_solver", "--out", "out")
+    assert result.exit_code == 2
+    assert "no_such_solver" in result.stderr
+    assert list(snapshot(tmp_path)) == ["input.yaml"]
+    (row,) = marketsim.run(study, settings={"solver.name": "appsi_highs"}).summary.itertuples()
+    assert (row.method, row.objective) == ("reference", pytest.approx(1856))
+
+
+def test_a_bare_grid_is_dispatched_into_a_folder_of_its_name():
+    assert command("run", "pglib:case5_pjm", "--no-report").exit_code == 0
+    (row,) = pd.read_csv("runs/case5_pjm/summary.csv").itertuples()
+    assert (row.design, row.objective) == ("dispatch", pytest.approx(17480, abs=0.5))  # PGLib's published figure
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "said"),
+    [
+        (KeyboardInterrupt(), 130, "Interrupted"),
+        (MemoryError(), 1, "out of memory"),
+        (OSError(errno.ENOSPC, "No space left on device"), 1, "No space left"),
+    ],
+)
+def test_a_stopped_command_says_why_without_a_traceback(tmp_path, monkeypatch, error, status, said):
+    monkeypatch.setattr("marketsim.experiments.run.execution.clear", failing(error))
+    result = command("run", write(newsvendor(), tmp_path))
+    assert result.exit_code == status
+    assert said in result.stderr
     assert list(snapshot(tmp_path)) == ["input.yaml"]

@@ -10,18 +10,11 @@ import marketsim
 from marketsim.experiments.run import execution
 from marketsim.experiments.storage.books import FolderBook
 from marketsim.experiments.storage.folders import default_folder
-from tests.experiments.studies import newsvendor, snapshot
+from tests.experiments.studies import failing, newsvendor, snapshot
 
 
 def run(out, design="dispatch"):
     return marketsim.run(newsvendor(designs=[design]), out, report=False)
-
-
-def failing(error):
-    def fail(*_, **__):
-        raise error
-
-    return fail
 
 
 @pytest.mark.parametrize("files", [{"thesis.tex": "mine"}, {"manifest.json": '{"format_version": 1}'}])
