@@ -4,7 +4,8 @@ from dataclasses import replace
 from time import perf_counter
 from typing import cast
 
-from mesa import Model
+import numpy as np
+from mesa import Agent, Model
 
 from marketsim.agents.participants import Consumers, SystemOperator, create_participants
 from marketsim.agents.result import INFEASIBLE, NOT_CONVERGED, SOLVED, Result, Settlement
@@ -19,11 +20,10 @@ from marketsim.market.packing import with_other_equilibria
 
 
 class MarketModel(Model):
-    """Holds only the agents, since Mesa keeps every model alive until the process ends."""
-
     def __init__(self, market: Market) -> None:
         super().__init__(rng=0)
         self.participants = create_participants(self, market)
+        getattr(Agent, "_ids", {}).pop(self, None)  # through this register, Mesa 3.3 keeps every model alive
         self.consumers = cast(Consumers, self.participants[market.agents.index(CONSUMERS)])
         self.operator = cast(SystemOperator, self.participants[market.agents.index(ISO)])
 
@@ -48,7 +48,7 @@ class MarketModel(Model):
         started = perf_counter()
         try:
             outcomes = design.search(market, solver)
-        except (InfeasibleError, SolverError) as error:
+        except (InfeasibleError, SolverError, ArithmeticError, np.linalg.LinAlgError) as error:
             status = INFEASIBLE if isinstance(error, InfeasibleError) else NOT_CONVERGED
             seconds = perf_counter() - started
             return Result(design, design.settled_market(market), status, None, str(error), solver.method, seconds)

@@ -10,21 +10,35 @@ if TYPE_CHECKING:
 
 
 def prepare(solver: SolverOptions) -> None:
-    """Load the solvers, and compile the engine if this is its first use, so that no design's time includes that."""
+    """Load the solvers, and compile the engine if this is its first use, so that no design's time includes that.
+
+    Raises `SolverError` if the solver that the user named is missing.
+    """
+    if solver.method == "reference" or solver.name != "highs":
+        from marketsim.clearing.reference.solver import require
+
+        require(solver.name)
+    if solver.method != "reference":
+        from marketsim.clearing.engine.warm_up import warm_up
+
+        warm_up()
 
 
 def solve(problem: Problem, solver: SolverOptions) -> Solution:
+    if problem.is_equilibrium or solver.method != "reference":
+        from marketsim.clearing.engine.path import follow
+
+        return follow(problem, solver)
+
     from marketsim.clearing.reference.two_stage import solve_reference
 
-    if problem.is_equilibrium:
-        from marketsim.clearing.problem import SolverError
-
-        raise SolverError("the engine is not built yet")
     return solve_reference(problem, solver)
 
 
 def search(problem: Problem, solver: SolverOptions, starts: int, seed: int) -> list[Solution]:
-    return [solve(problem, solver)]
+    from marketsim.clearing.engine.search import search_equilibria
+
+    return search_equilibria(problem, solver, starts, seed)
 
 
 def formulate(problem: Problem) -> "ConcreteModel":

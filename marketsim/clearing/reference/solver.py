@@ -14,7 +14,7 @@ _INFEASIBLE = (TerminationCondition.infeasible, TerminationCondition.infeasibleO
 _HIGHS_OPTIONS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "output_flag": False}
 
 
-def is_available(name: str) -> bool:
+def _is_available(name: str) -> bool:
     with LoggingIntercept():
         try:
             return bool(pyo.SolverFactory(name).available(exception_flag=False))
@@ -22,12 +22,16 @@ def is_available(name: str) -> bool:
             return False
 
 
+def require(name: str) -> None:
+    if not _is_available(name):
+        raise SolverError(f"Pyomo cannot find the solver '{name}': install it, or use 'highs'")
+
+
 class ModelSolver:
     """Solves one model, again after each change if need be, within one time limit."""
 
     def __init__(self, model: pyo.ConcreteModel, options: SolverOptions) -> None:
-        if not is_available(options.name):
-            raise SolverError(f"Pyomo cannot find the solver '{options.name}': install it, or use 'highs'")
+        require(options.name)
         self._model, self._options, self._started = model, options, perf_counter()
         self._solver = pyo.SolverFactory(options.name)
         if model.component("dual") is None:

@@ -1,0 +1,137 @@
+"""Real time's variables: what each injects, costs and is worth to whom.
+
+A column meets at most two ports. Nodes (the buses, then one for each link) pay the price λ. Each unit that still has a
+precommitment to choose has a port of its own, x − X + U − V = 0, which pays the value s.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from marketsim.market.arrays import Array
+from marketsim.market.market import CONSUMERS, ISO, Market
+from marketsim.market.units import Fleet
+
+OUTPUT, DEVIATION, SHED, DUMP, LINK = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """`least`, `most`, `cost` and `curvature` (twice the quadratic cost) are (columns, scenarios)."""
+
+    kind: Array
+    owner: Array
+    unit: Array  # its unit in the fleet, or −1
+    node: Array
+    supply: Array  # MW injected at the node for each MW of the column
+    local: Array  # its coefficient in its unit's own port
+    least: Array
+    most: Array
+    cost: Array
+    curvature: Array
+    choosing: Array  # the units that have a port
+    nodes: int
+
+    @cached_property
+    def ports(self) -> sparse.csr_array:
+        """(columns, ports)."""
+        return sparse.csr_array(
+            sparse.vstack([self.by(self.node, self.supply, self.nodes), self._by_port(self.local)]).T
+        )
+
+    @cached_property
+    def compliance_sums(self) -> sparse.csr_array:
+        """Adds up compliances: of columns with no port of their own by node, then of outputs and deviations by port."""
+        sums = [self.by(self.node, self.local == 0, self.nodes)]
+        return sparse.csr_array(
+            sparse.vstack(sums + [self._by_port(self.kind == kind) for kind in (OUTPUT, DEVIATION)])
+        )
+
+    def within(self, scenarios: slice) -> tuple[Array, ...]:
+        """`least`, `most`, `cost` and `curvature` in some scenarios."""
+        return tuple(each[:, scenarios].copy() for each in (self.least, self.most, self.cost, self.curvature))
+
+    def by(self, group: Array, factor: Array, groups: int) -> sparse.csr_array:
+        """The matrix that adds up factor·column within each group."""
+        used = np.flatnonzero(factor)
+        return sparse.csr_array((factor[used] * 1.0, (group[used], used)), shape=(groups, len(group)))
+
+    def _by_port(self, factor: Array) -> sparse.csr_array:
+        return self.by(np.searchsorted(self.choosing, self.unit), factor * (self.local != 0), len(self.choosing))
+
+
+def build_columns(market: Market, choosing: Array, precommitment: Array) -> Columns:
+    """Units outside `choosing` keep their `precommitment`."""
+    chooses = np.isin(np.arange(len(market.fleet)), choosing)
+    order = np.r_[choosing, np.flatnonzero(~chooses)]
+    rest = market.fleet.select(np.flatnonzero(~chooses)).committed_to(precommitment[~chooses])
+    fleet = Fleet.join([market.fleet.select(choosing), rest]).select(np.argsort(order))
+    blocks = [*_outputs(market, fleet, chooses), *_deviations(market, choosing), *_operators(market)]
+    joined = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    return Columns(**joined, choosing=choosing, nodes=len(market.network.buses) + len(market.network.links))
+
+
+def _block(market: Market, used: Array, **fields: Array | float) -> dict[str, Array]:
+    """Columns from per-item figures. Those that vary by scenario come as (scenarios, items)."""
+    fields = {"unit": -1, "supply": 0, "local": 0, "least": 0.0, "curvature": 0.0} | fields
+    varying = (len(market.scenarios), len(used))
+    return {
+        name: np.ascontiguousarray(np.broadcast_to(values, varying).T[used], dtype=float)
+        if name in ("least", "most", "cost", "curvature")
+        else np.broadcast_to(values, len(used))[used]
+        for name, values in fields.items()
+    }
+
+
+def _outputs(market: Market, fleet: Fleet, chooses: Array) -> list[dict[str, Array]]:
+    """One column for each stretch of a cost curve. The first holds the minimum output, and the others start at 0."""
+    starts = [
+        np.clip(np.where(rise > 0, start, np.inf), fleet.min_output, fleet.available) for start, rise in fleet.steps
+    ]
+    ends = np.minimum.accumulate([fleet.available, *starts[::-1]])[::-1]
+    common = {"kind": OUTPUT, "owner": market.owner, "unit": np.arange(len(fleet)), "node": fleet.bus, "supply": 1}
+    common |= {"local": -1 * chooses, "curvature": 2 * fleet.quadratic_cost}
+    blocks = [
+        _block(market, np.ones(len(fleet), bool), least=fleet.min_output, most=ends[0], cost=fleet.cost, **common)
+    ]
+    cost = fleet.cost
+    for (_, rise), start, end in zip(fleet.steps, ends, ends[1:], strict=False):
+        cost = cost + rise
+        marginal = cost + 2 * fleet.quadratic_cost * start
+        blocks.append(_block(market, (end > start).any(axis=0), most=end - start, cost=marginal, **common))
+    return blocks
+
+
+def _deviations(market: Market, choosing: Array) -> list[dict[str, Array]]:
+    """An unlimited deviation gets a limit that cannot bind."""
+    fleet = market.fleet.select(choosing)
+    reach = 2 * (fleet.available.max(axis=0) - fleet.min_output)
+    common = {"kind": DEVIATION, "owner": market.owner[choosing], "unit": choosing, "node": fleet.bus}
+    return [
+        _block(market, limit > 0, local=sign, most=np.minimum(limit, reach), cost=cost, **common)
+        for sign, limit, cost in ((1, fleet.max_up, fleet.up_cost), (-1, fleet.max_down, fleet.down_cost))
+    ]
+
+
+def _operators(market: Market) -> list[dict[str, Array]]:
+    network, iso, consumers = market.network, market.agents.index(ISO), market.agents.index(CONSUMERS)
+    buses, links = np.arange(len(network.buses)), np.arange(len(network.links))
+    least, most = np.clip([network.link_values("min_flow"), network.link_values("max_flow")], -market.size, market.size)
+    shed = {"kind": SHED, "owner": consumers, "node": buses, "supply": 1, "cost": market.price_cap}
+    dump = {"kind": DUMP, "owner": iso, "node": buses, "supply": -1, "cost": -market.price_floor}
+    link = {"kind": LINK, "owner": iso, "node": len(buses) + links, "supply": 1, "cost": network.link_values("cost")}
+    return [
+        _block(market, market.sheddable.any(axis=0), most=market.sheddable, **shed),
+        _block(market, buses >= 0, most=2 * market.size * _has_surplus(market), **dump),
+        _block(market, links >= 0, least=least, most=most, **link),
+    ]
+
+
+def _has_surplus(market: Market) -> Array:
+    """(scenarios, buses): whether the bus's island could ever have power to dump. If not, its price has no floor."""
+    network = market.network
+    supply = market.by_bus(market.fleet.available, market.fleet.bus) + market.sheddable - market.demand
+    supply += abs(network.link_injection).sum(axis=0)
+    return market.by_bus(supply, network.island)[:, network.island] > 0
