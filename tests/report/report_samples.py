@@ -66,6 +66,30 @@ ODD_NAMES = {
     "designs": ["stochastic", {"design": "raeq_newsvendor", "label": "a $1$ & [red] label that is too long to fit"}],
 }
 
+# Gérard, Leclère and Philpott's market, which has three equilibria. The middle one is unstable.
+SEVERAL = {
+    "name": "several",
+    "system": {
+        "units": [
+            {"name": "early", "owner": "firm", "capacity": 10, "quadratic_cost": 5.75, "max_up": 0, "max_down": 0},
+            {"name": "late", "owner": "firm", "capacity": 10},
+            {"name": "demand", "owner": "consumers", "min_output": -10, "capacity": 0},
+        ]
+    },
+    "uncertainty": {
+        "scenarios": [
+            {"late.quadratic_cost": 0.5, "demand.cost": 4, "demand.quadratic_cost": 1},
+            {"late.quadratic_cost": 1.75, "demand.cost": 9.6, "demand.quadratic_cost": 5},
+        ]
+    },
+    "market": {"voll": 1000, "price_floor": 0},
+    "risk": DUOPOLY["risk"],
+    "designs": [{"design": "raeq", "starts": 20}],
+}
+
+# Without risk aversion its problem is strictly convex, and has one solution.
+CONVEX = SEVERAL | {"risk": {}, "designs": [{"design": "raeq", "starts": 3}]}
+
 # With two scenarios, one forward spans all risk.
 HEDGED = DUOPOLY | {
     "uncertainty": {"scenarios": [{"wind": 20}, {"wind": 80}]},

@@ -1,7 +1,7 @@
 """The sentences of sweeps and simulations, against closed forms and the stored days."""
 
 import pytest
-from report_samples import CARBON, DUOPOLY, said, sample
+from report_samples import CARBON, CONVEX, DUOPOLY, said, sample
 from scipy import stats
 
 import marketsim
@@ -59,7 +59,7 @@ def test_a_key_that_changes_nothing_is_said_to():
 
 
 def test_a_sweep_that_searches_claims_no_uniqueness():
-    study = DUOPOLY | {"designs": [{"design": "raeq", "starts": 2}], "sweep": {"policy.demand_scale": [0.9, 1]}}
+    study = CONVEX | {"sweep": {"market.voll": [500, 1000]}}
     assert "one equilibrium at each point. There may be others." in said(marketsim.sweep(study, workers=1))
 
 

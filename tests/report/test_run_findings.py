@@ -3,31 +3,10 @@
 import re
 
 import pytest
-from report_samples import CORRIDOR, DUOPOLY, HEDGED, Page, said, sample
+from report_samples import CONVEX, CORRIDOR, DUOPOLY, HEDGED, SEVERAL, Page, said, sample
 
 import marketsim
 from marketsim.report.api import write_report
-
-# Gérard, Leclère and Philpott's market, which has three equilibria. The middle one is unstable.
-SEVERAL = {
-    "name": "several",
-    "system": {
-        "units": [
-            {"name": "early", "owner": "firm", "capacity": 10, "quadratic_cost": 5.75, "max_up": 0, "max_down": 0},
-            {"name": "late", "owner": "firm", "capacity": 10},
-            {"name": "demand", "owner": "consumers", "min_output": -10, "capacity": 0},
-        ]
-    },
-    "uncertainty": {
-        "scenarios": [
-            {"late.quadratic_cost": 0.5, "demand.cost": 4, "demand.quadratic_cost": 1},
-            {"late.quadratic_cost": 1.75, "demand.cost": 9.6, "demand.quadratic_cost": 5},
-        ]
-    },
-    "market": {"voll": 1000, "price_floor": 0},
-    "risk": DUOPOLY["risk"],
-    "designs": [{"design": "raeq", "starts": 20}],
-}
 
 
 def test_the_report_opens_with_the_shortfall_its_cost_who_bears_it_and_the_repair(page):
@@ -106,7 +85,7 @@ def test_several_equilibria_are_listed_with_their_stability(tmp_path):
 
 
 def test_one_equilibrium_is_never_called_the_only_one(page):
-    text = said(marketsim.run(DUOPOLY | {"designs": [{"design": "raeq", "starts": 3}]}))
+    text = said(marketsim.run(CONVEX))
     assert "found one equilibrium. There may be others." in text
     cells = " ".join(page("run").texts["td"])
     assert "finding one does not rule out others" in cells

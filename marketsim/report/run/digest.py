@@ -85,6 +85,8 @@ def _table(view: View, keys: Sequence[str]) -> Sheet:
         note += "A design that clears once is costed at the forecast, so its cost is not comparable with the others'. "
     elif view.once_cleared and len(view.market.scenarios) > 1:
         note += "Figures are those at the forecast. "
+    if (view.market.fleet.min_output < 0).any():
+        note += "Cost is net of what price-responsive loads bid for their consumption. "
     if view.having("outages"):
         note += "Cost and lost load are those with no outage. "
     return Sheet("comparison", "The designs side by side", columns, note, len(designs))
