@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.operator_markets import windy_market
+from benchmarks.operator_markets import operator_market, windy_market
 from benchmarks.operator_sced import slides_market, unsurvivable
 from benchmarks.whole_programs import sampled_program, sced_program
 from marketsim.agents.model import clear
@@ -69,6 +69,15 @@ def test_cuts_reach_the_sampled_lp_of_the_paper():
     market = windy_market("case39_epri", samples=30, farms=3)
     optimum, _ = sampled_program(DESIGNS["risk_lmp"]().operation(market)).solve()
     assert solved(market, "risk_lmp").objective == pytest.approx(optimum, rel=1e-7)
+
+
+def test_cuts_end_when_many_policies_are_equally_cheap():
+    market = operator_market(28, most_scenarios=200, most_buses=24)  # 17 sources, and no limit on units' responses
+    design, solver = (
+        DESIGNS["risk_lmp"](line_tail=0.05, unit_tail=1, holdout=0),
+        SolverOptions(method="fast", max_iterations=400),
+    )
+    assert clear(market, design, solver).status == "solved"
 
 
 def test_screening_in_blocks_changes_nothing(monkeypatch):

@@ -44,10 +44,13 @@ class CuttingPlanes:
             stalled, previous = np.array_equal(previous, self.master.program.values), self.master.program.values
             if stalled or time.monotonic() > self.deadline:
                 break
-            if not self._separate(redispatch) + self.master.widen():
+            added = self._separate(redispatch)
+            if self.master.trust.widen():
+                previous = np.zeros(0)  # the same point with other prices is no stall
+            elif not added:
                 return True
             if self.drops_cuts:
-                self.master.drop_idle_cuts()
+                self.master.drop_idle_cuts(self.master.trust.follow())
         else:
             if not self.master.solve():
                 return False

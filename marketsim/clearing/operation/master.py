@@ -8,6 +8,7 @@ import numpy as np
 
 from marketsim.clearing.operation.program import Program
 from marketsim.clearing.operation.space import Space
+from marketsim.clearing.operation.trust import TrustRegion
 from marketsim.market.arrays import Array
 from marketsim.market.operation.plan import DOWN, SIGNS, UP, Binding, Limit
 from marketsim.market.operation.samples import Tail
@@ -40,9 +41,9 @@ class Master:
         self._lines: dict[int, Array] = {}
         self._dropped_at = -np.inf
 
-        self._reach = _likely_reach(space)
-        most, least = (np.c_[operation.output_limits[side], SIGNS[side] * self._reach] for side in (UP, DOWN))
-        self.states = self.program.add_columns(np.zeros(most.shape), least, most)
+        most, least = operation.output_limits[:, :, None]
+        self.states = self.program.add_columns(np.zeros((len(most), space.width)), least, most)
+        self.trust = TrustRegion(space, self.program, self.states[:, 1:])
         self.reserve = self.program.add_columns(operation.reserve_cost, 0, operation.reserve_limit)
         self.overload = self.program.add_columns(np.zeros(len(security)), 0, 0)
         # Lost load is counted in MW at the highest value, which keeps the cuts' coefficients near 1.
@@ -101,29 +102,18 @@ class Master:
                 self.program.set_costs(self._violation, self._penalty)
                 if self._penalty > 1e13:
                     self.program.set_bounds(self._violation, 0, 0)
-            elif not self.widen():
+            elif not self.trust.widen():
                 return False
         self.program.row_duals = np.zeros(0)
-        return self.widen(everywhere=True) and self.solve()
-
-    def widen(self, *, everywhere: bool = False) -> bool:
-        """Loosen the provisional bounds on responses: those that have a price, or all. Returns whether any was."""
-        responses = self.states[:, 1:]
-        bounded = (self._reach > 0) & np.isfinite(self._reach)
-        chosen = bounded if everywhere else bounded & (np.abs(self.program.column_duals[responses]) > 1e-9)
-        self._reach[chosen] *= np.where(self._reach[chosen] < 100 * self.operation.market.size, 4, np.inf)
-        if everywhere:
-            self._reach[chosen] = np.inf
-        self.program.set_bounds(responses[chosen], -self._reach[chosen], self._reach[chosen])
-        return bool(chosen.any())
+        return self.trust.widen(everywhere=True) and self.solve()
 
     def monitors(self, lines: Array) -> Array:
         return np.array([line in self._lines for line in lines.tolist()], dtype=bool)
 
-    def drop_idle_cuts(self) -> None:
-        """Only once the objective has risen since the last time, so that no set of cuts can come back."""
+    def drop_idle_cuts(self, narrowed: bool) -> None:
+        """Only once the objective has risen or the trust region has closed in, so that cuts cannot cycle for ever."""
         idle, objective = np.flatnonzero(self._idle >= self._patience), self.program.objective
-        if len(idle) > 50 and objective - self._dropped_at > 1e-12 * abs(objective):
+        if len(idle) > 50 and (narrowed or objective - self._dropped_at > 1e-12 * abs(objective)):
             self.remove(idle)
             self._dropped_at = objective
 
@@ -185,11 +175,3 @@ class Master:
         self._most = np.concatenate([self._most, most])
         self._idle = np.concatenate([self._idle, np.zeros(len(cuts), int)])
         self._patience = np.concatenate([self._patience, np.full(len(cuts), patience)])
-
-
-def _likely_reach(space: Space) -> Array:
-    """Provisional bounds on responses. Without any, the first rounds overload every line, and all get monitored."""
-    operation, (most, least) = space.operation, space.operation.unit_limits
-    room = (most - least) / 2 if operation.unit_tail < 1 else np.full(len(most), np.inf)
-    reach = np.minimum(room, np.linalg.norm(np.abs(space.given[:, 1:]).sum(axis=0))) + space.tolerance
-    return (reach * operation.responds)[:, None].repeat(space.width - 1, axis=1)
