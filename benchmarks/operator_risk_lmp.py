@@ -18,7 +18,7 @@ from marketsim.designs.risk_lmp import RiskLmp
 def rows(case: str, counts: tuple[int, int, int], time_limit: float) -> Iterator[dict[str, object]]:
     design = RiskLmp(holdout=0)
     markets = {count: windy_market(case, count) for count in counts}
-    cuts = {count: time_design(design, market)[0] for count, market in markets.items()}
+    cuts = {count: time_design(design, market, 5)[0] for count, market in markets.items()}
     for count, market in markets.items():
         row: dict[str, object] = {"Case": case, "Samples": f"{count:,}", "Cuts, s": cuts[count]}
         row[f"Over the time at {counts[1]:,}"] = f"{cuts[count].seconds / cuts[counts[1]].seconds:.2f}"

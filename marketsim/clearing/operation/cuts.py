@@ -8,7 +8,7 @@ from scipy import sparse
 from marketsim.clearing.operation.costs import Costs
 from marketsim.clearing.operation.master import Master
 from marketsim.clearing.operation.recourse import Recourse, Redispatch, add_benders_cut
-from marketsim.clearing.operation.screening import Overloads, Screen, cut_lines, cut_outage_flows, cut_units
+from marketsim.clearing.operation.screening import Margins, Overloads, Screen, cut_lines, cut_outage_flows, cut_units
 from marketsim.clearing.operation.space import Space
 from marketsim.clearing.options import SolverOptions
 from marketsim.market.arrays import Array
@@ -31,6 +31,8 @@ class CuttingPlanes:
         self.rounds = solver.max_iterations or _ROUNDS
         self.deadline = time.monotonic() + (solver.time_limit or np.inf)
         self.stopped_early = False
+        self._unit_margins = Margins(self.space, len(operation.resources), operation.unit_tail)
+        self._line_margins = Margins(self.space, len(operation.network.lines), operation.line_tail)
         self._survived: tuple[Array, list[Redispatch]] = np.zeros(0), []
         self._found: dict[int, Redispatch] = {}
         self._cutting: set[int] = set()  # the outages that gave a cut when last tried
@@ -112,8 +114,8 @@ class CuttingPlanes:
         master, self._found = self.master, {}
         states = master[master.states]
         flows = self.space.flows(states)
-        overloaded = cut_lines(master, flows)
-        added = overloaded + cut_units(master, states) + self.costs.separate(states)
+        overloaded = cut_lines(master, self._line_margins, flows)
+        added = overloaded + cut_units(master, self._unit_margins, states) + self.costs.separate(states)
         if not len(self.operation.security) or (overloaded and self.space.width == 1):
             return added
         added += self._separate_outages(states, flows, redispatch, everything=False)

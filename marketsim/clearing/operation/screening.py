@@ -15,23 +15,43 @@ from marketsim.market.operation.samples import blocks
 _NEW_ROWS = 40  # that a round spends on lines not yet monitored: curing the worst overloads usually cures the rest
 
 
-def cut_units(master: Master, states: Array) -> int:
+class Margins:
+    """The CVaR of some responses in both directions, as last measured. CVaR is subadditive, so one that has moved
+    little since then needs no new pass over the samples."""
+
+    def __init__(self, space: Space, count: int, share: float) -> None:
+        self.space, self.share = space, share
+        self._responses, self._margins = np.zeros((2, count, space.width - 1)), np.zeros((2, count))
+
+    def excess(self, states: Array, limits: Array) -> Array:
+        """(2, count): how far each state's CVaR lies beyond its limits, exactly if that is above the tolerance."""
+        samples, responses = self.space.factors, SIGNS[:, None, None] * states[:, 1:]
+        beyond = SIGNS[:, None] * (states[:, 0] - limits)
+        if self.space.width == 1:
+            return beyond
+        moved = self._margins + samples.margin_bound(responses - self._responses, self.share)
+        near = beyond + np.minimum(moved, samples.margin_bound(responses, self.share)) > self.space.tolerance
+        self._responses[near], self._margins[near] = responses[near], samples.margins(responses[near], self.share)
+        return np.where(near, beyond + self._margins, 0)
+
+
+def cut_units(master: Master, margins: Margins, states: Array) -> int:
     """Cut off each resource whose response needs more room than it has. Returns the number of cuts."""
     space, operation = master.space, master.operation
     if space.width == 1:
         return 0
     limits = operation.unit_limits - SIGNS[:, None] * master[master.reserve]
-    excess = space.factors.excess(states[:, 0], states[:, 1:], limits, operation.unit_tail)
+    excess = margins.excess(states, limits)
     sides, items = np.nonzero(excess > space.tolerance)
     responses = SIGNS[sides, None] * states[items, 1:]
     master.add_unit_cuts(items, sides, [space.factors.response_tail(row, operation.unit_tail) for row in responses])
     return len(items)
 
 
-def cut_lines(master: Master, flows: Array) -> int:
+def cut_lines(master: Master, margins: Margins, flows: Array) -> int:
     """Cut off the worst overloads of the intact network. Returns the number of cuts."""
     space, operation = master.space, master.operation
-    excess = space.factors.excess(flows[:, 0], flows[:, 1:], operation.line_limits, operation.line_tail)
+    excess = margins.excess(flows, operation.line_limits)
     sides, lines = np.nonzero(excess > space.tolerance)
     worst = np.argsort(-excess[sides, lines])
     worst = worst[_affordable(master, master.monitors(lines[worst]))]
