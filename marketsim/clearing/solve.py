@@ -1,5 +1,6 @@
 """Solve a two-stage problem by the method asked for. Solvers are imported on first use, since they load slowly."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from marketsim.clearing.options import SolverOptions
@@ -22,6 +23,8 @@ def prepare(solver: SolverOptions) -> None:
         from marketsim.clearing.engine.warm_up import warm_up
 
         warm_up()
+        import_module("marketsim.clearing.operation.solve")
+        import_module("networkx")
 
 
 def solve(problem: Problem, solver: SolverOptions) -> Solution:

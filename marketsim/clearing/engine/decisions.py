@@ -34,6 +34,8 @@ class Decisions:
 
     def start(self, precommitment: Array, inset: float, barrier: float) -> None:
         """Hold no contracts, and precommit at least this share of each range inside it."""
+        twins = self._roles.twins
+        precommitment = np.bincount(twins, precommitment)[twins] / np.bincount(twins)[twins]
         margin, every = inset * (self._most - self._least), np.arange(len(self._least))
         value = np.clip(
             np.r_[precommitment, np.zeros(len(every) - self.units)], self._least + margin, self._most - margin

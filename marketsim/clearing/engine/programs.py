@@ -6,8 +6,8 @@ from functools import singledispatch
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from marketsim.clearing.engine.bordered import BorderedSystem
 from marketsim.clearing.engine.boxes import Aim, Boxes
 from marketsim.clearing.engine.tails import split_into_tails
 from marketsim.market.arrays import Array
@@ -125,9 +125,7 @@ class Program:
         scaled = self._rows * self._root
         self._norms = np.sqrt(scaled.power(2).sum(axis=1))
         self._norms[self._norms == 0] = 1
-        scaled = sparse.csr_array(scaled * (1 / self._norms[:, None]))
-        identities = sparse.eye_array(len(value)), -1e-15 * sparse.eye_array(len(self._norms))
-        self._factors = splu(sparse.block_array([[identities[0], scaled.T], [scaled, identities[1]]], format="csc"))
+        self._factors = BorderedSystem(sparse.csr_array(scaled * (1 / self._norms[:, None])), payoffs.shape[1])
         return float(gain + np.abs(self._residual).sum() * np.ptp(payoffs))
 
     def _solve(self, prices: Array, residual: Array) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ from marketsim.clearing.threads import Team
 from marketsim.market.arrays import Array
 from marketsim.market.outcome import Outcome
 
-_DISTINCT = 1e-3  # equilibria differ when a precommitment does, by this share of the largest
+_DISTINCT = 1e-3  # of their mean size: the least difference in precommitments, and in prices, that counts
 _BISECTIONS = 12
 
 
@@ -78,10 +78,15 @@ class _Search:
         if walk.best is None or not walk.converged:
             return None
         reached = replace(walk.best, stable=walk.is_stable())
-        if all(self._differ(reached.precommitment, known.precommitment) for known in self.found):
+        if all(_differ(reached, known) for known in self.found):
             self.found.append(reached)
         return reached
 
-    def _differ(self, one: Array, other: Array) -> bool:
-        largest = max(np.abs(one).max(), np.abs(other).max(), 1e-4 * self._problem.market.size)
-        return bool(np.abs(one - other).max() > _DISTINCT * largest)
+
+def _differ(one: Solution, other: Solution) -> bool:
+    """Points with the same prices are one equilibrium, in which some owner is indifferent."""
+    return _apart(one.precommitment, other.precommitment) and _apart(one.dispatch.prices, other.dispatch.prices)
+
+
+def _apart(one: Array, other: Array) -> bool:
+    return bool(np.abs(one - other).max() > _DISTINCT * (np.abs(one).mean() + np.abs(other).mean()) / 2 + 1e-7)

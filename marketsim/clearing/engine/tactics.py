@@ -12,32 +12,31 @@ class Tactics:
     decision_weight: float = 0.01  # the barrier weight of a precommitment; a real-time variable's is 1
     reach: float = 0.98  # the share of the way to the nearest bound that a step goes
     least_centring: float = 0.01  # the barrier aimed at is at least this share of the present one
+    waiting: float = 0.1  # and keeps real time's gap above this share of the measures' error
     lag: float = 0.0  # of the measures at the start, in standard deviations of each bearer's payoff
     least_spread: float = 0.1  # added to those deviations, in typical price·power
-    patience: int = 40  # iterations without halving the error before the attempt is given up
-    follows_adjustment: bool = True  # past a fold, rather than Newton's direction
-    qmin: float = 0.02
-    qfloor: float = 1e-3
-    qmax: float = 30
-    dom: float = 0.4
-    mres: float = 0.1
-    sup: float = 1
-    inc: float = 4
-    dec: float = 0.7
-    dres: float = 0.1
-    shift: float = 4
-    corr: float = 100
+    shift: float = 4.0  # past a fold, in multiples of its negative eigenvalue; 0 keeps Newton's own direction
+    patience: int = 50  # iterations without halving the error before the attempt is given up
+    probation: int = 1000  # iterations in which the barrier must fall to a quarter
 
 
-_BOLD = Tactics()
-_LAGGING = replace(_BOLD, lag=0.1)
-_CAREFUL = Tactics(barrier=30, smoothing=0.3, decision_weight=1, reach=0.9, least_centring=0.1, lag=0.2)
-_SMOOTH = Tactics(
-    barrier=3, smoothing=1, decision_weight=1, reach=0.9, lag=0.2, least_spread=0, qmin=0.1, sup=2, dres=1, mres=0.03
+_BOLD = Tactics(probation=12)  # fastest on real grids, but it starts too low where prices must climb to the cap
+_CAREFUL = Tactics(barrier=100, smoothing=0.3, decision_weight=1, reach=0.9)
+NEWTON = Tactics(least_centring=0.2, shift=0)
+
+_OPTIMISING = (_BOLD, Tactics(barrier=100), replace(_CAREFUL, barrier=3000, least_centring=0.2, lag=0.01))
+_EQUILIBRATING = (
+    replace(_BOLD, lag=0.1),
+    replace(_CAREFUL, lag=0.2),
+    Tactics(barrier=30, smoothing=0.1, decision_weight=0.1, least_centring=0.1, lag=0.5, waiting=0.3, shift=2),
+    replace(_CAREFUL, barrier=1000, smoothing=1, lag=0.2, least_spread=0, waiting=0.03, patience=80),
+    replace(_CAREFUL, smoothing=0.03, least_centring=0.2, lag=1, least_spread=0.01, shift=8, patience=100),
+    replace(_CAREFUL, barrier=1000, smoothing=3, reach=0.7, lag=0.02, least_spread=1, waiting=0.3, patience=100),
 )
-NEWTON = Tactics(least_centring=0.2, follows_adjustment=False)
 
 
-def attempts(problem: Problem) -> list[Tactics]:
-    """Each is tried when those before it have stalled."""
-    return [_LAGGING, _CAREFUL, _SMOOTH] if problem.is_equilibrium else [_BOLD, replace(_CAREFUL, lag=0)]
+def attempts(problem: Problem) -> tuple[Tactics, ...]:
+    """Each is tried when those before it have stalled. A fold that stops one path is seldom on the next."""
+    if not problem.is_equilibrium:
+        return _OPTIMISING
+    return _EQUILIBRATING[1:] if problem.listings else _EQUILIBRATING
