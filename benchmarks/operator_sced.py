@@ -46,7 +46,7 @@ def rows(cases: list[str], time_limit: float) -> Iterator[dict[str, object]]:
         left_out = unsurvivable(market)
         for tail in (1.0, 0.1):
             design = RiskSced(shed_tail=tail, exclude_outages=left_out)
-            operation, benders = design.operation(market), time_design(design, market)[0]
+            operation, benders = design.operation(market), time_design(design, market, 5)[0]
             whole = time_whole(sced_program(operation), time_limit)
             regions = None
             if len(market.network.buses) <= 30:
