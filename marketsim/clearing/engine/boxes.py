@@ -18,6 +18,7 @@ from marketsim.clearing.engine import box_loops as loops
 from marketsim.clearing.engine.box_loops import (
     ABOVE,
     BELOW,
+    CEILING_PRICE,
     CEILING_PULL,
     COMPLIANCE,
     FLOOR_PULL,
@@ -62,6 +63,17 @@ class Boxes:
     margin = property(lambda self: self.state[MARGIN])
     compliance = property(lambda self: self.state[COMPLIANCE])
     step = property(lambda self: self.state[STEP])
+
+    ceiling_price = property(lambda self: self.state[CEILING_PRICE])
+
+    @property
+    def ceiling_slope(self) -> Array:
+        """How the ceiling's shadow price answers the variable's price."""
+        return self.ceiling_price * self.compliance / self.state[BELOW]
+
+    @property
+    def ceiling_step(self) -> Array:
+        return self.state[CEILING_PULL] - self.ceiling_price * (1 - self.step / self.state[BELOW])
 
     @property
     def pull(self) -> Array:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from marketsim.market.arrays import Array
+from marketsim.market.arrays import Array, sum_by
 from marketsim.market.market import CONSUMERS, ISO, Market
 from marketsim.market.units import Fleet
 
@@ -116,22 +116,31 @@ def _deviations(market: Market, choosing: Array) -> list[dict[str, Array]]:
 
 
 def _operators(market: Market) -> list[dict[str, Array]]:
+    """A dark island has no choice but to shed all. Fixing that keeps its price from drifting off without bound."""
     network, iso, consumers = market.network, market.agents.index(ISO), market.agents.index(CONSUMERS)
     buses, links = np.arange(len(network.buses)), np.arange(len(network.links))
-    least, most = np.clip([network.link_values("min_flow"), network.link_values("max_flow")], -market.size, market.size)
+    least, most, dark = *_link_range(market), dark_islands(market)[:, network.island]
+    idle = dark @ abs(network.link_injection).T > 0
     shed = {"kind": SHED, "owner": consumers, "node": buses, "supply": 1, "cost": market.price_cap}
     dump = {"kind": DUMP, "owner": iso, "node": buses, "supply": -1, "cost": -market.price_floor}
     link = {"kind": LINK, "owner": iso, "node": len(buses) + links, "supply": 1, "cost": network.link_values("cost")}
     return [
-        _block(market, market.sheddable.any(axis=0), most=market.sheddable, **shed),
-        _block(market, buses >= 0, most=2 * market.size * _has_surplus(market), **dump),
-        _block(market, links >= 0, least=least, most=most, **link),
+        _block(market, market.sheddable.any(axis=0), least=market.sheddable * dark, most=market.sheddable, **shed),
+        _block(market, buses >= 0, most=2 * market.size * ~dark, **dump),
+        _block(market, links >= 0, least=least * ~idle, most=most * ~idle, **link),
     ]
 
 
-def _has_surplus(market: Market) -> Array:
-    """(scenarios, buses): whether the bus's island could ever have power to dump. If not, its price has no floor."""
+def _link_range(market: Market) -> Array:
     network = market.network
-    supply = market.by_bus(market.fleet.available, market.fleet.bus) + market.sheddable - market.demand
-    supply += abs(network.link_injection).sum(axis=0)
-    return market.by_bus(supply, network.island)[:, network.island] > 0
+    return np.clip([network.link_values("min_flow"), network.link_values("max_flow")], -market.size, market.size)
+
+
+def dark_islands(market: Market) -> Array:
+    """(scenarios, islands): whether nothing in an island can supply power or choose to take any."""
+    network, fleet, (least, most) = market.network, market.fleet, _link_range(market)
+    active = market.by_bus((fleet.available != 0) | (fleet.min_output != 0), fleet.bus) + (market.demand < 0)
+    for link, low, high in zip(network.links, least, most, strict=True):
+        active[:, link.source] += low != 0
+        active[:, link.target] += high != 0
+    return sum_by(active, network.island, len(network.references)) == 0

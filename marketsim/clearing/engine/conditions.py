@@ -24,10 +24,11 @@ from marketsim.market.arrays import Array
 
 
 class Errors(NamedTuple):
-    """How far the point is from a solution. The first three are in $, and estimate the certificate's figures."""
+    """How far the point is from a solution. The first four are in $, and estimate the certificate's figures."""
 
     gap: float  # the largest real-time duality gap
-    risk: float  # by how much the measures and the option payouts misstate the payoffs
+    risk: float  # by how much the measures overvalue the payoffs
+    options: float  # by how much smoothing misstates what options pay
     decisions: float  # what the first-stage decisions would gain
     imbalance: float  # MW
     barrier: float
@@ -35,7 +36,7 @@ class Errors(NamedTuple):
 
     @property
     def total(self) -> float:
-        return self.gap + self.risk + self.decisions
+        return self.gap + self.risk + self.options + self.decisions
 
 
 class Step(NamedTuple):
@@ -74,19 +75,21 @@ class Conditions:
         self._now = now = self._real_time.linearise(self.decisions.precommitment)
         self._products = max(float(now.products.sum()), 1e-300)
         self._barrier = self._products / max(float(now.weights.sum()), 1.0)
-        risk, gain = self._linearise_first_stage(lag) if self.roles.bearers else (0.0, 0.0)
+        first_stage = self._linearise_first_stage(lag) if self.roles.bearers else (0.0, 0.0, 0.0)
         imbalance = max(now.imbalance.max(), np.abs(self.decisions.unmatched).max(initial=0))
-        return Errors(float(now.gap.max()), risk, gain, float(imbalance), self._barrier, self._products / len(now.gap))
+        return Errors(
+            float(now.gap.max()), *first_stage, float(imbalance), self._barrier, self._products / len(now.gap)
+        )
 
     @property
     def scenarios_by_imbalance(self) -> Array:
         return np.argsort(-np.nan_to_num(self._now.imbalance))
 
-    def _linearise_first_stage(self, lag: float) -> tuple[float, float]:
+    def _linearise_first_stage(self, lag: float) -> tuple[float, float, float]:
         now, roles, decisions, payouts = self._now, self.roles, self.decisions, self._payouts
         if self._starting_barrier:
             payouts.centre(now.prices, self._starting_barrier)
-        understated = payouts.linearise(now.prices).max(axis=1)
+        misstated = payouts.linearise(now.prices).max(axis=1)
         payoffs = decisions.earnings(payouts.value)
         payoffs[: roles.averse] += now.payoffs
         if self._starting_barrier:
@@ -94,14 +97,13 @@ class Conditions:
             decisions.contract_prices = payouts.value[: len(decisions.contract_prices)].mean(axis=1)
             self._starting_barrier = None
         spread = payoffs.std(axis=1) + self._tactics.least_spread * self._scales.money
-        risk = (
-            self._measures.linearise(payoffs, lag * spread) + np.abs(decisions.holdings) @ understated[decisions.held]
-        )
+        risk = self._measures.linearise(payoffs, lag * spread)
         self._marginal = self._with_contracts(now.values, payouts.value)
         self._measure = self._measures.current()[roles.bearer]
         margins = _means(self._measure, self._marginal) - decisions.prices
-        gain = decisions.boxes.linearise(margins[:, None], 1e-12 * self._scales.price / self._scales.power)[2, 0]
-        return float(risk), float(gain)
+        damping = 1e-12 * self._scales.price / self._scales.power
+        gain = decisions.boxes.linearise(margins[:, None], damping)[2, 0]
+        return risk, float(np.abs(decisions.holdings) @ misstated[decisions.held]), float(gain)
 
     def _with_contracts(self, of_units: Array, of_contracts: Array) -> Array:
         """One row for each decision."""

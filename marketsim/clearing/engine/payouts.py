@@ -1,4 +1,8 @@
-"""What contracts pay, smoothed: an option is exercised by a share between 0 and 1 that has its own barrier."""
+"""What contracts pay, smoothed.
+
+An option is exercised by a share between 0 and 1 that has its own barrier. Its payout is the shadow price of that
+share's ceiling: convex in the price, and linear in the step.
+"""
 
 from collections.abc import Sequence
 
@@ -16,22 +20,22 @@ class Payouts:
         self.bus = np.array([contract.bus for contract in contracts], int)
         self._volume = np.reshape([contract.volume for contract in contracts], (-1, scenarios))
         self._strike = np.reshape([contract.strike for contract in contracts], (-1, 1))
-        self._least = np.reshape([0.0 if contract.option else 1.0 for contract in contracts], (-1, 1))
+        self._option = np.array([contract.option for contract in contracts], bool)[:, None]
         self.boxes = Boxes(self._volume.shape, weight)
 
     def centre(self, prices: Array, barrier: float) -> None:
-        self.boxes.centre(self._least, np.ones(1), self._volume * (prices - self._strike), barrier)
+        self.boxes.centre(1.0 * ~self._option, np.ones(1), self._volume * (prices - self._strike), barrier)
 
     def linearise(self, prices: Array) -> Array:
-        """Returns by how much each payout is understated."""
+        """Returns by how much each payout is misstated."""
         boxes = self.boxes
         boxes.linearise(self._volume * (prices - self._strike))
-        self.value = boxes.value * boxes.margin
-        self.delta = self._volume * (boxes.value + boxes.margin * boxes.compliance)
-        return np.where(self._least == 0, np.maximum(boxes.margin, 0) - self.value, 0)
+        self.value = np.where(self._option, boxes.ceiling_price, boxes.margin)
+        self.delta = self._volume * np.where(self._option, boxes.ceiling_slope, 1)
+        return self._option * np.abs(self.value - np.maximum(boxes.margin, 0))
 
     def respond(self, price_change: Array) -> tuple[Array, float]:
         """The change in payouts, and its strain."""
-        boxes, change = self.boxes, self._volume * price_change
-        strain = boxes.respond(change)[0]
-        return boxes.value * change + boxes.margin * boxes.step, strain
+        change = self._volume * price_change
+        strain = self.boxes.respond(change)[0]
+        return np.where(self._option, self.boxes.ceiling_step, change), strain

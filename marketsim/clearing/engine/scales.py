@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from marketsim.market.arrays import Array
+from marketsim.clearing.engine.columns import dark_islands
+from marketsim.market.arrays import Array, sum_by
 from marketsim.market.market import Market
 
 
@@ -41,4 +42,5 @@ def merit_order_prices(market: Market) -> Array:
         supply = fleet.min_output[units].sum() + np.cumsum(fleet.available[:, units] - fleet.min_output[units], axis=1)
         short = supply < market.demand[:, network.island == island].sum(axis=1, keepdims=True)
         prices[island] = cost[units[np.minimum(short.sum(axis=1), len(units) - 1)]]
+    prices[(dark_islands(market) & (sum_by(market.sheddable, network.island, len(prices)) > 0)).T] = market.price_cap
     return np.clip(prices, market.price_floor, market.price_cap)

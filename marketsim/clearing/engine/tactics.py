@@ -15,6 +15,7 @@ class Tactics:
     waiting: float = 0.1  # and keeps real time's gap above this share of the measures' error
     lag: float = 0.0  # of the measures at the start, in standard deviations of each bearer's payoff
     least_spread: float = 0.1  # added to those deviations, in typical price·power
+    least_lag: float = 1e-3  # some is kept, or rounding in the payoffs would shake the weights of tied scenarios
     shift: float = 4.0  # past a fold, in multiples of its negative eigenvalue; 0 keeps Newton's own direction
     patience: int = 50  # iterations without halving the error before the attempt is given up
     probation: int = 1000  # iterations in which the barrier must fall to a quarter
@@ -28,10 +29,20 @@ _OPTIMISING = (_BOLD, Tactics(barrier=100), replace(_CAREFUL, barrier=3000, leas
 _EQUILIBRATING = (
     replace(_BOLD, lag=0.1),
     replace(_CAREFUL, lag=0.2),
-    Tactics(barrier=30, smoothing=0.1, decision_weight=0.1, least_centring=0.1, lag=0.5, waiting=0.3, shift=2),
+    Tactics(barrier=30, smoothing=0.1, decision_weight=0.1, least_centring=0.1, lag=0.5, least_lag=0.05, shift=2),
     replace(_CAREFUL, barrier=1000, smoothing=1, lag=0.2, least_spread=0, waiting=0.03, patience=80),
     replace(_CAREFUL, smoothing=0.03, least_centring=0.2, lag=1, least_spread=0.01, shift=8, patience=100),
-    replace(_CAREFUL, barrier=1000, smoothing=3, reach=0.7, lag=0.02, least_spread=1, waiting=0.3, patience=100),
+    replace(
+        _CAREFUL,
+        barrier=1000,
+        smoothing=3,
+        reach=0.7,
+        lag=0.02,
+        least_lag=0.01,
+        least_spread=1,
+        waiting=0.3,
+        patience=100,
+    ),
 )
 
 

@@ -18,7 +18,7 @@ from marketsim.market.outcome import Outcome
 _GOAL, _GOOD_ENOUGH = 1e-3, 0.5  # errors, as shares of the certificate's tolerance
 _MOST_CENTRING = 0.3
 _BLOCKED, _FREE = 0.01, 0.2  # step lengths
-_LEAST_LAG, _LAG_AT_A_FOLD, _MOST_LAG = 1e-3, 0.02, 30.0  # some lag also keeps rounding out of tied scenarios' weights
+_LAG_AT_A_FOLD, _MOST_LAG = 0.02, 30.0
 
 
 class Budget:
@@ -105,7 +105,7 @@ class Walk:
         length = self._move(first_stage, Aim(errors.barrier) if fold else self._predict(first_stage, least_gap))
         if self._lag and (fold or length < _BLOCKED):
             self._lag = min(max(4 * self._lag, _LAG_AT_A_FOLD), _MOST_LAG)
-        elif self._lag > _LEAST_LAG and length > _FREE and errors.risk > 0.4 * errors.central_gap:
+        elif self._lag > self._tactics.least_lag and length > _FREE and errors.risk > 0.4 * errors.central_gap:
             self._lag *= 0.7
         self._errors = self.conditions.linearise(self._lag)
 
