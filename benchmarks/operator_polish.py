@@ -9,13 +9,11 @@ are three rows: with no minimum outputs, which makes 3 enough; with that outage 
 Times are CPU seconds. Memory is the peak of the whole process so far, certificates included.
 """
 
-import resource
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
 from benchmarks.operator_markets import pglib_market, with_reserve_offers
-from benchmarks.operator_timing import parser, print_table, time_design
+from benchmarks.timing import parser, peak_gigabytes, print_table, time_design
 from marketsim.designs.dispatch import EconomicDispatch
 from marketsim.designs.sced import RiskSced
 from marketsim.market.market import Market
@@ -24,10 +22,6 @@ from marketsim.market.market import Market
 def without_minimums(market: Market) -> Market:
     units = tuple(replace(unit, min_output=0.0) for unit in market.fleet.units)
     return replace(market, fleet=replace(market.fleet, units=units))
-
-
-def peak_gigabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
 def rows(case: str) -> Iterator[dict[str, object]]:

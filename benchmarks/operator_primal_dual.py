@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from benchmarks.operator_timing import parser, print_table
+from benchmarks.timing import parser, print_table
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.risk_lmp import RiskLmp
 from marketsim.experiments.examples import find_example

@@ -10,7 +10,7 @@ ratio, which is then a lower bound. The second fit that counts held-out violatio
 from collections.abc import Iterator
 
 from benchmarks.operator_markets import windy_market
-from benchmarks.operator_timing import parser, print_table, time_design, time_whole
+from benchmarks.timing import parser, print_table, time_design, time_whole
 from benchmarks.whole_programs import sampled_program
 from marketsim.designs.risk_lmp import RiskLmp
 

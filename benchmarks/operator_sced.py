@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.operator_markets import pglib_market, with_linear_costs, with_reserve_offers
-from benchmarks.operator_timing import parser, print_table, time_design, time_whole
+from benchmarks.timing import parser, print_table, time_design, time_whole
 from benchmarks.whole_programs import sced_program
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.sced import RiskSced

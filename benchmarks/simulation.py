@@ -19,7 +19,7 @@ import numpy as np
 import yaml
 
 import marketsim
-from benchmarks.operator_timing import print_table
+from benchmarks.timing import print_table
 from marketsim.agents.daily.days import rows_of
 from marketsim.agents.model import clear
 from marketsim.clearing.options import SolverOptions

@@ -1,7 +1,9 @@
-"""What the operator's benchmarks share: a certified timing, a whole program's timing, and a table."""
+"""What the benchmarks share: a certified timing, a whole program's timing, and a table."""
 
 import argparse
 import math
+import resource
+import sys
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -57,6 +59,10 @@ def time_design(
 def time_whole(program: WholeProgram, time_limit: float, solver: str = "choose") -> Timing:
     objective, seconds = program.solve(time_limit, solver)
     return Timing(seconds, objective)
+
+
+def peak_gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
