@@ -2,4 +2,5 @@
 
 from numba import njit
 
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"})
+# No fastmath: with it, the process that compiles gets other last digits than one that loads the cache.
+compiled = njit(cache=True, nogil=True, error_model="numpy")
