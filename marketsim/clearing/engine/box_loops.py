@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from marketsim.clearing.engine.compiled import compiled
+from marketsim.clearing.engine.compiled import compiled, inlined
 from marketsim.market.arrays import Array
 
 VALUE, ABOVE, BELOW, FLOOR_PRICE, CEILING_PRICE, MARGIN, COMPLIANCE, FLOOR_PULL, CEILING_PULL, STEP = range(10)
@@ -10,7 +10,7 @@ VALUE, ABOVE, BELOW, FLOOR_PRICE, CEILING_PRICE, MARGIN, COMPLIANCE, FLOOR_PULL,
 Wiring = tuple[Array, Array, Array]  # a compressed sparse matrix (rows, ports): starts, ports and factors
 
 
-@compiled
+@inlined
 def _earn(wiring: Wiring, row: int, prices: Array, earned: Array) -> None:
     for s in range(len(earned)):
         earned[s] = 0.0
@@ -20,7 +20,7 @@ def _earn(wiring: Wiring, row: int, prices: Array, earned: Array) -> None:
             earned[s] += factor * price[s]
 
 
-@compiled
+@inlined
 def _send(wiring: Wiring, row: int, amount: Array, totals: Array) -> None:
     for entry in range(wiring[0][row], wiring[0][row + 1]):
         total, factor = totals[wiring[1][entry]], wiring[2][entry]
@@ -100,7 +100,7 @@ def aim(state: Array, targets: Array, correction: float, wiring: Wiring, ports: 
     return totals
 
 
-@compiled
+@inlined
 def _pull(pull: Array, distance: Array, price: Array, step: Array, sign: float, target: float, share: float) -> None:
     for s in range(len(pull)):
         inverse, move = 1 / distance[s], sign * step[s]
@@ -124,7 +124,7 @@ def respond(state: Array, wiring: Wiring, price_change: Array) -> tuple[float, f
     return strain.max(), second_order.sum()
 
 
-@compiled
+@inlined
 def _strain(pull: Array, distance: Array, price: Array, step: Array, sign: float, worst: Array, second: Array) -> None:
     for s in range(len(pull)):
         inverse, move = 1 / (distance[s] * price[s] + 1e-300), sign * step[s]

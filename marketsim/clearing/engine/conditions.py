@@ -56,7 +56,7 @@ class Conditions:
         market, roles, self._scales = problem.market, self.roles, Scales.of(problem.market)
         barrier, smoothing = tactics.barrier * self._scales.money, tactics.smoothing * len(market.fleet)
         self.decisions = decisions = Decisions(problem, roles, tactics.decision_weight)
-        self._measures = Measures(roles.bearers, len(market.scenarios), smoothing)
+        self._measures = Measures(roles.bearers, len(market.scenarios), smoothing, tactics.sliding)
         self._payouts = Payouts(decisions.contracts, len(market.scenarios), smoothing / self._scales.power)
         columns = build_columns(market, roles.choosing, roles.precommitment)
         exposures = Exposures(market, columns, np.where(roles.bearer_of < roles.averse, roles.bearer_of, -1))
@@ -101,7 +101,8 @@ class Conditions:
         self._marginal = self._with_contracts(now.values, payouts.value)
         self._measure = self._measures.current()[roles.bearer]
         margins = _means(self._measure, self._marginal) - decisions.prices
-        damping = 1e-12 * self._scales.price / self._scales.power
+        drag = self._tactics.drag * (risk + now.gap.max()) / decisions.widths**2
+        damping = drag + 1e-12 * self._scales.price / self._scales.power
         gain = decisions.boxes.linearise(margins[:, None], damping)[2, 0]
         return risk, float(np.abs(decisions.holdings) @ misstated[decisions.held]), float(gain)
 

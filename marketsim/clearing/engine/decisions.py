@@ -17,6 +17,7 @@ class Decisions:
         limits = np.array([problem.listings[c].limits[a] for c, a in zip(roles.listing, roles.trader, strict=True)])
         least, most = (ends[roles.choosing] for ends in fleet.precommitment_range)
         self._least, self._most = np.r_[least, -limits], np.r_[most, limits]
+        self.widths = self._most - self._least
         self.boxes = Boxes((len(self._least), 1), np.r_[np.full(self.units, weight), np.ones(len(limits))])
         self._charge = ((0 if problem.charge is None else problem.charge) - fleet.payment)[roles.choosing]
         self.contract_prices = np.zeros(len(problem.listings))
@@ -36,7 +37,7 @@ class Decisions:
         """Hold no contracts, and precommit at least this share of each range inside it."""
         twins = self._roles.twins
         precommitment = np.bincount(twins, precommitment)[twins] / np.bincount(twins)[twins]
-        margin, every = inset * (self._most - self._least), np.arange(len(self._least))
+        margin, every = inset * self.widths, np.arange(len(self._least))
         value = np.clip(
             np.r_[precommitment, np.zeros(len(every) - self.units)], self._least + margin, self._most - margin
         )

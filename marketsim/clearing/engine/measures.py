@@ -6,6 +6,7 @@ import numpy as np
 
 from marketsim.clearing.engine.boxes import Aim
 from marketsim.clearing.engine.programs import Program
+from marketsim.clearing.engine.sliding_tails import SlidingTails
 from marketsim.clearing.engine.tails import Tails, split_into_tails
 from marketsim.market.arrays import Array
 from marketsim.market.risk import RiskMeasure
@@ -14,14 +15,15 @@ from marketsim.market.risk import RiskMeasure
 class Measures:
     """A bearer's measure lies in the intersection of its sets. Payoffs and measures are (bearers, scenarios)."""
 
-    def __init__(self, bearers: Sequence[Sequence[RiskMeasure]], scenarios: int, weight: float) -> None:
+    def __init__(self, bearers: Sequence[Sequence[RiskMeasure]], scenarios: int, weight: float, sliding: bool) -> None:
         self._shape = len(bearers), scenarios
         simple = [index for index, sets in enumerate(bearers) if len(sets) == 1 and split_into_tails(sets[0])]
         self._parts: list[tuple[Array, Tails | Program]] = [
             (np.array([index]), Program(sets, weight)) for index, sets in enumerate(bearers) if index not in simple
         ]
         if simple:
-            self._parts.append((np.array(simple), Tails([bearers[index][0] for index in simple], weight)))
+            tails = SlidingTails if sliding else Tails
+            self._parts.append((np.array(simple), tails([bearers[index][0] for index in simple], weight)))
 
     def _collect(self, of: Callable[[Tails | Program], Array]) -> Array:
         rows = np.empty(self._shape)

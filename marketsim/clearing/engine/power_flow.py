@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from marketsim.clearing.engine.box_loops import Wiring, deliver
-from marketsim.clearing.engine.compiled import compiled
+from marketsim.clearing.engine.compiled import compiled, inlined
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 
@@ -63,7 +63,7 @@ def _wiring(matrix: sparse.sparray) -> Wiring:
     return rows.indptr.astype(int), rows.indices.astype(int), rows.data.astype(float)
 
 
-@compiled
+@inlined
 def _subtract_known(values: Array, triangle: Wiring, row: int) -> None:
     target = values[row]
     for entry in range(triangle[0][row], triangle[0][row + 1]):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marketsim.clearing.engine.compiled import compiled
+from marketsim.clearing.engine.compiled import compiled, inlined
 from marketsim.market.arrays import Array
 
 _BLOCK = 8  # scenarios transposed at a time: a cache line of each node
@@ -46,7 +46,7 @@ def spread(factors: Array, slots: Array, multipliers: Array, nodal: Array) -> No
                 nodal[node, first + s] = block[s, node]
 
 
-@compiled
+@inlined
 def _turn(nodal: Array, first: int, block: Array) -> None:
     """Copy the scenarios from `first` on into the rows of `block`."""
     for node in range(len(nodal)):
@@ -54,7 +54,7 @@ def _turn(nodal: Array, first: int, block: Array) -> None:
             block[s, node] = nodal[node, first + s]
 
 
-@compiled
+@inlined
 def _dot(left: Array, i: int, right: Array, k: int, length: int) -> float:
     total = 0.0
     for index in range(length):
@@ -74,7 +74,7 @@ def gather(factors: Array, slots: Array, nodal: Array) -> Array:
     return totals
 
 
-@compiled
+@inlined
 def _used(slots: Array, used: Array) -> int:
     count = 0
     for slot in range(len(slots)):
@@ -133,7 +133,7 @@ def solve(packed: Array, starts: Array, slots: Array, residual: Array) -> Array:
     return change
 
 
-@compiled
+@inlined
 def _forward(lower: Array, block: Array) -> None:
     for i in range(len(block)):
         target = block[i]

@@ -18,7 +18,7 @@ from marketsim.market.outcome import Outcome
 _GOAL, _GOOD_ENOUGH = 1e-3, 0.5  # errors, as shares of the certificate's tolerance
 _MOST_CENTRING = 0.3
 _BLOCKED, _FREE = 0.01, 0.2  # step lengths
-_LAG_AT_A_FOLD, _MOST_LAG = 0.02, 30.0
+_LAG_AT_A_FOLD = 0.02
 
 
 class Budget:
@@ -44,7 +44,7 @@ class Walk:
         self._may_fold = tactics.shift > 0 and problem.is_equilibrium and self.conditions.roles.averse > 0
         self._tolerance = 1e-6 * Scales.of(self._market).price * self._market.size  # until a point gives the cost
         self.best: Solution | None = None
-        self.shortfall = math.inf
+        self.shortfall, self._shift = math.inf, 0.0
         self._errors = self.conditions.linearise(self._lag)
 
     @property
@@ -96,18 +96,27 @@ class Walk:
                 self._tolerance = Outcome(self.best.precommitment, self.best.dispatch).tolerance(self._market)
 
     def _step(self) -> None:
-        """At a fold the barrier stays. Elsewhere it falls, but waits for a first stage that has fallen behind."""
-        errors, first_stage = self._errors, self.conditions.reduce()
+        """The barrier falls, but waits for a first stage that has fallen behind."""
+        errors, tactics, first_stage = self._errors, self._tactics, self.conditions.reduce()
         fold = first_stage.fold() if self._may_fold else 0.0
-        first_stage.factorise(self._tactics.shift * fold)
-        behind = self._tactics.waiting * (errors.risk + errors.decisions / 10)
+        self._shift = max(tactics.shift * fold, self._shift / 2)  # dropped at once, it would send x back over the fold
+        first_stage.factorise(self._shift)
+        behind = tactics.waiting * (errors.risk + errors.decisions / 10)
         least_gap = min(max(behind, _GOAL * self._tolerance / 10), errors.central_gap)
-        length = self._move(first_stage, Aim(errors.barrier) if fold else self._predict(first_stage, least_gap))
-        if self._lag and (fold or length < _BLOCKED):
-            self._lag = min(max(4 * self._lag, _LAG_AT_A_FOLD), _MOST_LAG)
-        elif self._lag > self._tactics.least_lag and length > _FREE and errors.risk > 0.4 * errors.central_gap:
-            self._lag *= 0.7
+        length = self._move(first_stage, self._predict(first_stage, least_gap))
+        self._adapt_lag(bool(fold) or (length < _BLOCKED and not tactics.sliding), length)
         self._errors = self.conditions.linearise(self._lag)
+
+    def _adapt_lag(self, obstructed: bool, length: float) -> None:
+        """More lag smooths a fold away. Less lets the measures catch up, once they are much of what is left."""
+        if self._lag and obstructed:
+            self._lag = min(max(4 * self._lag, _LAG_AT_A_FOLD), self._tactics.most_lag)
+        elif (
+            self._lag > self._tactics.least_lag
+            and length > _FREE
+            and self._errors.risk > 0.4 * self._errors.central_gap
+        ):
+            self._lag *= 0.7
 
     def _predict(self, first_stage: FirstStage, least_gap: float) -> Aim:
         """Mehrotra's rule: the further a step towards no barrier could go, the lower the barrier to aim at."""
