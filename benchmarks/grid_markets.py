@@ -18,10 +18,10 @@ GRIDS = {"rts_gmlc": "RTS-GMLC, 73 buses", "case118_ieee": "IEEE, 118 buses"}
 def grid_market(grid: str, scenarios: int) -> Market:
     """RTS-GMLC on a summer evening with real wind forecast errors, or a PGLib-OPF case with eight invented farms.
 
-    The second has its lines derated, so that more of them congest.
+    The 118-bus case has its lines derated, so that more of them congest.
     """
     if grid != "rts_gmlc":
-        return _two_stage(windy_market(grid, scenarios), voll=1000.0, rating=0.7)
+        return _two_stage(windy_market(grid, scenarios), voll=1000.0, rating=0.7 if grid == "case118_ieee" else 1.0)
     history = {"start": "2020-08-26 20:00", "uncertain": "Wind"}
     study = {"system": {"rts_gmlc": "package"}, "uncertainty": {"history": history, "count": scenarios}}
     return _two_stage(load_study(study).markets[0], voll=10000.0, rating=1.0)

@@ -1,12 +1,14 @@
 """Clear one market in a process of its own, so that its whole time and its peak memory can be told.
 
-The child is this module: `python -m benchmarks.processes SOLVER GRID SCENARIOS DESIGN TIME_LIMIT`.
+The child is this module: `python -m benchmarks.processes SOLVER GRID SCENARIOS DESIGN`.
 """
 
 import json
 import math
 import subprocess
 import sys
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import asdict, dataclass, replace
 from time import perf_counter
 
@@ -30,18 +32,25 @@ class Measured:
     gigabytes: float
 
 
-def measure(solver: str, grid: str, scenarios: int, design: str, time_limit: float = 900) -> Measured:
-    """`solver` is `fast`, `reference` or `pypsa`."""
-    command = [sys.executable, "-m", "benchmarks.processes", solver, grid, str(scenarios), design, str(time_limit)]
+def measure(solvers: Sequence[str], grid: str, scenarios: int, design: str) -> Measured:
+    """Race the solvers side by side, and return the first to end. Each is `fast`, `reference`, or a method of HiGHS."""
     started = perf_counter()
-    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    commands = ([sys.executable, "-m", "benchmarks.processes", each, grid, str(scenarios), design] for each in solvers)
+    children = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for command in commands]
+    with ThreadPoolExecutor(len(children)) as readers:
+        try:
+            output = next(as_completed([readers.submit(child.communicate) for child in children])).result()[0]
+            elapsed = perf_counter() - started
+        finally:
+            for child in children:
+                child.kill()
     measured = Measured(**json.loads(output.splitlines()[-1]))
-    return replace(measured, process=perf_counter() - started - measured.process)
+    return replace(measured, process=elapsed - measured.process)
 
 
-def _ours(method: str, grid: str, scenarios: int, design: str, time_limit: float) -> Measured:
+def _ours(method: str, grid: str, scenarios: int, design: str) -> Measured:
     """A solve of under three seconds is the median of three. `process` holds the time of the repeats, to leave out."""
-    solver, market = SolverOptions(method=method, time_limit=time_limit), grid_market(grid, scenarios)
+    solver, market = SolverOptions(method=method), grid_market(grid, scenarios)
     prepare(solver)
     results, ended, memory = [clear(market, DESIGNS[design](), solver)], perf_counter(), peak_gigabytes()
     if results[0].seconds < 3:
@@ -51,13 +60,13 @@ def _ours(method: str, grid: str, scenarios: int, design: str, time_limit: float
     return Measured(result.status, objective, result.seconds, result.certifying_seconds, perf_counter() - ended, memory)
 
 
-def _peer(grid: str, scenarios: int, design: str, time_limit: float) -> Measured:
+def _peer(method: str, grid: str, scenarios: int, design: str) -> Measured:
     from benchmarks.pypsa_peer import solve_peer
 
-    best, spare = solve_peer(grid_market(grid, scenarios), design == "risk_trading", time_limit)
-    return Measured(best.method, best.objective, best.seconds, 0.0, spare, peak_gigabytes())
+    objective, seconds = solve_peer(grid_market(grid, scenarios), design == "risk_trading", method)
+    return Measured(method, objective, seconds, 0.0, 0.0, peak_gigabytes())
 
 
 if __name__ == "__main__":
-    name, *arguments = (kind(text) for kind, text in zip((str, str, int, str, float), sys.argv[1:], strict=True))
-    print(json.dumps(asdict(_peer(*arguments) if name == "pypsa" else _ours(name, *arguments))))
+    name, case, count, chosen = sys.argv[1:]
+    print(json.dumps(asdict((_ours if name in ("fast", "reference") else _peer)(name, case, int(count), chosen))))

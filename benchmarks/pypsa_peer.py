@@ -1,10 +1,7 @@
 """A market of `grid_markets` as a stochastic PyPSA network."""
 
 import logging
-import math
 import warnings
-from time import perf_counter
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -72,26 +69,10 @@ def _add_others(network: pypsa.Network, market: Market) -> dict[tuple[str, str],
     }
 
 
-class Attempt(NamedTuple):
-    seconds: float  # HiGHS's own
-    method: str
-    objective: float  # NaN if it was stopped
-    call: float  # seconds, with the model's passage to HiGHS and back
-
-
-def solve_peer(market: Market, risk_averse: bool, time_limit: float) -> tuple[Attempt, float]:
-    """The better of HiGHS's methods, and the seconds spent on the other. The second gets the time of the first."""
+def solve_peer(market: Market, risk_averse: bool, method: str) -> tuple[float, float]:
+    """The objective, and HiGHS's own seconds by this method."""
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     model = peer_network(market, risk_averse).optimize.create_model()
-    first = _attempt(model, "ipm", time_limit)
-    second = _attempt(model, "simplex", first.seconds)
-    better, worse = sorted((first, second), key=lambda each: (math.isnan(each.objective), each.seconds))
-    return better, worse.call
-
-
-def _attempt(model: Any, method: str, time_limit: float) -> Attempt:
-    started = perf_counter()
-    model.solve("highs", io_api="direct", solver=method, time_limit=time_limit, output_flag=False, progress=False)
-    objective = float(model.objective.value) if model.termination_condition == "optimal" else math.nan
-    return Attempt(model.solver_model.getRunTime(), method, objective, perf_counter() - started)
+    model.solve("highs", io_api="direct", solver=method, output_flag=False, progress=False)
+    return float(model.objective.value), model.solver_model.getRunTime()

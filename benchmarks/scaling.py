@@ -26,7 +26,7 @@ def rows(quick: bool) -> Iterator[dict[str, object]]:
     for grid, scenarios, designs in (("case118_ieee", 20, THREE),) if quick else FULL:
         baseline = None
         for design in designs:
-            measured = measure("fast", grid, scenarios, design)
+            measured = measure(["fast"], grid, scenarios, design)
             baseline = baseline or measured.clearing
             yield {
                 "Grid": GRIDS.get(grid, f"`{grid}`"),

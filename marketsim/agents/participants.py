@@ -77,7 +77,7 @@ class Participant(Agent):
         if terms.lost_opportunity is not None:
             return float(terms.lost_opportunity[self.index])
         charge = terms.charge[self.places] if charged and terms.charge is not None else np.zeros(len(self.places))
-        value = attitude.value(self.payoff(announced)) - charge @ precommitment
+        value = attitude.value(self.payoff(announced)) - float(charge @ precommitment)
         response = self._response(announced, charge)
         if terms.state_prices is not None:
             return max(response.expected(terms.state_prices) - value, 0.0)

@@ -11,9 +11,13 @@ class SolverOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     method: Literal["auto", "fast", "reference"] = Field(
-        "auto", description="`auto` tries the fast method, and then the reference if the certificate fails."
+        default="auto", description="`auto` tries the fast method, and then the reference if the certificate fails."
     )
-    name: str = Field("highs", description="The solver that Pyomo drives in the reference method.")
-    time_limit: float | None = Field(None, gt=0, description="Seconds for each problem that is solved.")
-    max_iterations: int | None = Field(None, ge=1, description="Iterations of the fast method for each problem.")
-    threads: int | None = Field(None, ge=1, description="Threads of the fast method. Default: up to four cores.")
+    name: str = Field(default="highs", description="The solver that Pyomo drives in the reference method.")
+    time_limit: float | None = Field(default=None, gt=0, description="Seconds for each problem that is solved.")
+    max_iterations: int | None = Field(
+        default=None, ge=1, description="Iterations of the fast method for each problem."
+    )
+    threads: int | None = Field(
+        default=None, ge=1, description="Threads of the fast method. Default: up to four cores."
+    )

@@ -23,13 +23,11 @@ class RaeqNewsvendor(OptimisedDesign):
     def faults(self, market: Market) -> Iterator[Fault]:
         unknown = np.isnan(owner_factors(market)) & (market.fleet.up_cost > 0)
         if owners := sorted({market.agents[owner] for owner in market.owner[unknown]}):
-            yield (
-                (),
-                (
-                    "the newsvendor rule needs a neutral attitude or a mixture of CVaRs under the scenario probabilities, "
-                    f"which {', '.join(owners)} lack{'s' * (len(owners) == 1)}. Change the attitude, or use the design raeq"
-                ),
+            fault = (
+                "the newsvendor rule needs a neutral attitude or a mixture of CVaRs under the scenario probabilities, "
+                f"which {', '.join(owners)} lack{'s' * (len(owners) == 1)}. Change the attitude, or use the design raeq"
             )
+            yield (), fault
 
     def problem(self, market: Market) -> Problem:
         return Problem(market, planner=(market.neutral,), charge=_charge(market))

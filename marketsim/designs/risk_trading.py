@@ -25,13 +25,11 @@ class RiskTrading(OptimisedDesign):
 
     def faults(self, market: Market) -> Iterator[Fault]:
         if agents := disagreeing(market.attitudes, market.probability):
-            yield (
-                ("/", "risk"),
-                (
-                    f"the risk sets of {' and '.join(agents)} share no probability measure, so in risk_trading they would "
-                    "bet against each other without limit. Bring their beliefs closer, or make them more risk-averse"
-                ),
+            fault = (
+                f"the risk sets of {' and '.join(agents)} share no probability measure, so in risk_trading they would "
+                "bet against each other without limit. Bring their beliefs closer, or make them more risk-averse"
             )
+            yield ("/", "risk"), fault
 
     def problem(self, market: Market) -> Problem:
         return Problem(market, planner=_pool(market).sets)

@@ -11,7 +11,6 @@ step = compliance·(pull + change in price). A variable with no room has shadow 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from marketsim.clearing.engine import box_loops as loops
@@ -45,7 +44,9 @@ class Boxes:
     By default each row has a port to itself.
     """
 
-    def __init__(self, shape: tuple[int, ...], weight: ArrayLike = 1.0, ports: sparse.csr_array | None = None) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], weight: Array | float = 1.0, ports: sparse.csr_array | None = None
+    ) -> None:
         self.state = np.zeros((STEP + 1, *shape))
         self.state[[ABOVE, BELOW]] = 1
         self.weight = np.ones(shape[0]) * weight
@@ -105,7 +106,7 @@ class Boxes:
         return loops.deliver(self.value, self._wiring, self._ports)
 
     def linearise(
-        self, prices: Array, damping: ArrayLike = 0.0, cost: Array | None = None, curvature: Array | None = None
+        self, prices: Array, damping: Array | float = 0.0, cost: Array | None = None, curvature: Array | None = None
     ) -> Array:
         """Work out margins and compliances. `damping` is a curvature, for each row, that only the step feels.
 

@@ -6,6 +6,7 @@ precommitment to choose has a port of its own, x − X + U − V = 0, which pays
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -73,7 +74,7 @@ def build_columns(market: Market, choosing: Array, precommitment: Array) -> Colu
     return Columns(**joined, choosing=choosing, nodes=len(market.network.buses) + len(market.network.links))
 
 
-def _block(market: Market, used: Array, **fields: Array | float) -> dict[str, Array]:
+def _block(market: Market, used: Array, **fields: Any) -> dict[str, Array]:
     """Columns from per-item figures. Those that vary by scenario come as (scenarios, items)."""
     fields = {"unit": -1, "supply": 0, "local": 0, "least": 0.0, "curvature": 0.0} | fields
     varying = (len(market.scenarios), len(used))
@@ -125,7 +126,13 @@ def _operators(market: Market) -> list[dict[str, Array]]:
     dump = {"kind": DUMP, "owner": iso, "node": buses, "supply": -1, "cost": -market.price_floor}
     link = {"kind": LINK, "owner": iso, "node": len(buses) + links, "supply": 1, "cost": network.link_values("cost")}
     return [
-        _block(market, market.sheddable.any(axis=0), least=market.sheddable * dark, most=market.sheddable, **shed),
+        _block(
+            market,
+            np.count_nonzero(market.sheddable, axis=0) > 0,
+            least=market.sheddable * dark,
+            most=market.sheddable,
+            **shed,
+        ),
         _block(market, buses >= 0, most=2 * market.size * ~dark, **dump),
         _block(market, links >= 0, least=least * ~idle, most=most * ~idle, **link),
     ]

@@ -89,7 +89,7 @@ class Conditions:
         now, roles, decisions, payouts = self._now, self.roles, self.decisions, self._payouts
         if self._starting_barrier:
             payouts.centre(now.prices, self._starting_barrier)
-        misstated = payouts.linearise(now.prices).max(axis=1)
+        misstated = payouts.linearise(now.prices)
         payoffs = decisions.earnings(payouts.value)
         payoffs[: roles.averse] += now.payoffs
         if self._starting_barrier:
@@ -104,7 +104,13 @@ class Conditions:
         drag = self._tactics.drag * (risk + now.gap.max()) / decisions.widths**2
         damping = drag + 1e-12 * self._scales.price / self._scales.power
         gain = decisions.boxes.linearise(margins[:, None], damping)[2, 0]
-        return risk, float(np.abs(decisions.holdings) @ misstated[decisions.held]), float(gain)
+        return risk, self._option_error(misstated), float(gain)
+
+    def _option_error(self, misstated: Array) -> float:
+        """Smoothing misstates what the holdings pay, and what any other position would."""
+        decisions, traded = self.decisions, slice(self.decisions.units, None)
+        held = np.abs(decisions.holdings) @ misstated.max(axis=1)[decisions.held]
+        return float(held + decisions.widths[traded] @ _means(self._measure[traded], misstated[self.roles.listing]))
 
     def _with_contracts(self, of_units: Array, of_contracts: Array) -> Array:
         """One row for each decision."""

@@ -14,7 +14,7 @@ from marketsim.market.contracts import Contract
 
 
 class Payouts:
-    """Figures are (contracts, scenarios), prices too. A payout changes by drift + delta·(the change in its bus's price)."""
+    """Figures are (contracts, scenarios), prices too. `delta` is a payout's slope in its bus's price."""
 
     def __init__(self, contracts: Sequence[Contract], scenarios: int, weight: float) -> None:
         self.bus = np.array([contract.bus for contract in contracts], int)

@@ -39,7 +39,7 @@ class RealTime:
         self._layout, self._team = layout, team
         self._parts = _partition(layout.columns.cost.size, len(layout.market.scenarios))
         prices = merit_order_prices(layout.market)
-        self._batches = team.map(lambda part: Batch(layout, part, prices, barrier), self._parts)
+        self._batches: list[Batch] = team.map(lambda part: Batch(layout, part, prices, barrier), self._parts)
 
     def _each(self, work: Callable[[Batch], _Result]) -> list[_Result]:
         return self._team.map(work, self._batches)

@@ -53,7 +53,7 @@ class _Search:
     def __init__(self, problem: Problem, options: SolverOptions, team: Team, first: Solution) -> None:
         self._problem, self._options, self._team = problem, options, team
         self._cost = 1e6 * Outcome(first.precommitment, first.dispatch).tolerance(problem.market)
-        self.found = [first]
+        self.found, self._shortfalls = [first], [0.0]
 
     def adjust_from(self, start: Array, smoothing: float) -> None:
         walk = Walk(self._problem, attempts(self._problem)[0], self._team, Budget(self._options), start)
@@ -78,8 +78,12 @@ class _Search:
         if walk.best is None or not walk.converged:
             return None
         reached = replace(walk.best, stable=walk.is_stable())
-        if all(_differ(reached, known) for known in self.found):
+        same = next((index for index, known in enumerate(self.found) if not _differ(reached, known)), None)
+        if same is None:
             self.found.append(reached)
+            self._shortfalls.append(walk.shortfall)
+        elif walk.shortfall < self._shortfalls[same]:
+            self.found[same], self._shortfalls[same] = reached, walk.shortfall
         return reached
 
 

@@ -1,7 +1,7 @@
 """Tails whose shares never shorten a step. With thousands of scenarios, one is always about to enter or leave a tail.
 
-A lagging share is the projection on [0, 1] of (its last value + margin/damping), smoothed by the barrier. Where Newton's
-linear step would take a share or a shadow price through a bound, that projection is taken in its place.
+A lagging share is the projection on [0, 1] of (its last value + margin/damping), smoothed by the barrier. Where
+Newton's linear step would take a share or a shadow price through a bound, that projection is taken in its place.
 """
 
 import numpy as np

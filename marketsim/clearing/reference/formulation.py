@@ -29,7 +29,7 @@ def two_stage_model(problem: Problem, tangents: bool = False) -> pyo.ConcreteMod
     return model
 
 
-def _finite(*bounds: float) -> tuple[float | None, ...]:
+def _finite(*bounds: Any) -> tuple[float | None, ...]:
     return tuple(float(bound) if np.isfinite(bound) else None for bound in bounds)
 
 

@@ -88,14 +88,11 @@ def _read(model: pyo.ConcreteModel, problem: Problem, duals: pyo.Suffix, scale: 
     precommitment, value = np.zeros(len(market.fleet)), np.zeros(market.fleet.available.shape)
     precommitment[committing] = [model.precommitment[i].value for i in committing]
     value[:, committing] = dual(model.deviation) / divisor
-    dispatch = Dispatch(
-        *(
-            _values(variable, market)
-            for variable in (model.output, model.shed, model.dumped, model.flow, model.link_flow)
-        ),
-        prices=prices,
-        line_prices=dual(model.voltage_law) / divisor - prices @ market.network.incidence.T,
+    output, shed, dumped, flows, link_flows = (
+        _values(variable, market) for variable in (model.output, model.shed, model.dumped, model.flow, model.link_flow)
     )
+    line_prices = dual(model.voltage_law) / divisor - prices @ market.network.incidence.T
+    dispatch = Dispatch(output, shed, dumped, flows, link_flows, prices, line_prices)
     return Solution(
         precommitment=np.clip(precommitment, *market.fleet.precommitment_range),
         dispatch=replace(dispatch, line_prices=_binding(market, dispatch)),
