@@ -13,40 +13,43 @@ from marketsim.market.units import Fleet, Unit
 
 CVAR_WEIGHT, TAIL_PROBABILITY = 0.5, 0.1
 GRIDS = {"rts_gmlc": "RTS-GMLC, 73 buses", "case118_ieee": "IEEE, 118 buses"}
+MIXED = "+mixed"  # after a grid's name: its units are dealt in turn to ten firms
 
 
 def grid_market(grid: str, scenarios: int) -> Market:
     """RTS-GMLC on a summer evening with real wind forecast errors, or a PGLib-OPF case with eight invented farms.
 
-    The 118-bus case has its lines derated, so that more of them congest.
+    RTS-GMLC has a firm for each type of unit, and a PGLib-OPF case one for each unit. The 118-bus case has its lines
+    derated, so that more of them congest.
     """
-    if grid != "rts_gmlc":
-        return _two_stage(windy_market(grid, scenarios), voll=1000.0, rating=0.7 if grid == "case118_ieee" else 1.0)
-    history = {"start": "2020-08-26 20:00", "uncertain": "Wind"}
-    study = {"system": {"rts_gmlc": "package"}, "uncertainty": {"history": history, "count": scenarios}}
-    return _two_stage(load_study(study).markets[0], voll=10000.0, rating=1.0)
-
-
-def _two_stage(market: Market, voll: float, rating: float) -> Market:
-    """Ten firms share the units. Each unit with a fuel cost gets its mean cost at full output, and deviation costs."""
+    case = grid.removesuffix(MIXED)
+    if case == "rts_gmlc":
+        history = {"start": "2020-08-26 20:00", "uncertain": "Wind"}
+        study = {"system": {"rts_gmlc": "package"}, "uncertainty": {"history": history, "count": scenarios}}
+        market, voll = load_study(study).markets[0], 10000.0
+    else:
+        market, voll = windy_market(case, scenarios), 1000.0
+    market = replace(market, network=_symmetric(market.network, 0.7 if case == "case118_ieee" else 1.0))
     fleet = market.fleet.select(np.flatnonzero(market.fleet.available.max(axis=0) > 0))
+    owners = [unit.type if case == "rts_gmlc" else unit.name for unit in fleet.units]
+    owners = [f"firm{index % 10}" for index in range(len(fleet))] if grid.endswith(MIXED) else owners
+    attitude = TailMixture(market.probability, ((CVAR_WEIGHT, TAIL_PROBABILITY),))
+    attitudes = dict.fromkeys([*owners, CONSUMERS, ISO], attitude)
+    return replace(
+        market, fleet=_linear(fleet, owners), attitudes=attitudes, voll=voll, price_cap=voll, price_floor=0.0
+    )
+
+
+def _linear(fleet: Fleet, owners: list[str]) -> Fleet:
+    """Each unit gets its mean cost at full output, and deviation costs that are seeded shares of it."""
     most, rng = fleet.available.max(axis=0, keepdims=True), np.random.default_rng(0)
     costs = ((fleet.energy_cost(0 * fleet.available + most) - fleet.fixed_cost) / most)[0]
     shares = dict(zip(np.unique(costs), rng.uniform((0.1, 0.05), (0.6, 0.4), (len(costs), 2)), strict=False))
     units = tuple(
-        Unit(unit.name, f"firm{index % 10}", unit.bus, 0.0, *(cost * shares[cost]), capacity=unit.capacity)
-        for index, (unit, cost) in enumerate(zip(fleet.units, costs, strict=True))
+        Unit(unit.name, owner, unit.bus, 0.0, *(cost * shares[cost]), capacity=unit.capacity)
+        for unit, owner, cost in zip(fleet.units, owners, costs, strict=True)
     )
-    attitude = TailMixture(market.probability, ((CVAR_WEIGHT, TAIL_PROBABILITY),))
-    return replace(
-        market,
-        network=_symmetric(market.network, rating),
-        fleet=Fleet(units, fleet.available, 0 * fleet.cost + costs, 0 * fleet.cost),
-        attitudes=dict.fromkeys([*sorted({unit.owner for unit in units}), CONSUMERS, ISO], attitude),
-        voll=voll,
-        price_cap=voll,
-        price_floor=0.0,
-    )
+    return Fleet(units, fleet.available, 0 * fleet.cost + costs, 0 * fleet.cost)
 
 
 def _symmetric(network: Network, rating: float) -> Network:

@@ -8,7 +8,7 @@ most 20 times the time and 10 times the memory, and 10,000 on 118 buses in 2 GB.
 
 from collections.abc import Iterator
 
-from benchmarks.grid_markets import GRIDS
+from benchmarks.grid_markets import GRIDS, MIXED
 from benchmarks.processes import measure
 from benchmarks.timing import parser, print_table
 
@@ -18,18 +18,20 @@ FULL = (
     ("rts_gmlc", 1000, THREE),
     ("case118_ieee", 1000, THREE),
     ("case118_ieee", 10_000, THREE),
+    ("rts_gmlc" + MIXED, 1000, THREE[:2]),
+    ("case118_ieee" + MIXED, 1000, THREE[:2]),
     ("case2000_goc", 200, SIX),
 )
 
 
 def rows(quick: bool) -> Iterator[dict[str, object]]:
     for grid, scenarios, designs in (("case118_ieee", 20, THREE),) if quick else FULL:
-        baseline = None
+        baseline, case = None, grid.removesuffix(MIXED)
         for design in designs:
             measured = measure(["fast"], grid, scenarios, design)
             baseline = baseline or measured.clearing
             yield {
-                "Grid": GRIDS.get(grid, f"`{grid}`"),
+                "Grid": GRIDS.get(case, f"`{case}`") + (", ten mixed firms" if case != grid else ""),
                 "Scenarios": f"{scenarios:,}",
                 "Design": f"`{design}`",
                 "Status": measured.status,
