@@ -17,7 +17,7 @@ SIX = ("stochastic", "perfect_foresight", "two_settlement", "raeq_newsvendor", "
 FULL = (
     ("rts_gmlc", 1000, THREE),
     ("case118_ieee", 1000, THREE),
-    ("case118_ieee", 10_000, THREE),
+    ("case118_ieee", 10_000, THREE[::2]),
     ("rts_gmlc" + MIXED, 1000, THREE[:2]),
     ("case118_ieee" + MIXED, 1000, THREE[:2]),
     ("case2000_goc", 200, SIX),

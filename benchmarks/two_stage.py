@@ -37,7 +37,7 @@ def rows(counts: Sequence[int], reference_up_to: int) -> Iterator[dict[str, obje
 
 if __name__ == "__main__":
     options = parser(__doc__)
-    options.add_argument("--scenarios", type=int, nargs="+", default=[1000, 500])
-    options.add_argument("--reference-up-to", type=int, default=500, help="scenarios")
+    options.add_argument("--scenarios", type=int, nargs="+", default=[1000, 500, 100])
+    options.add_argument("--reference-up-to", type=int, default=100, help="scenarios")
     arguments = options.parse_args()
     print_table(rows([10] if arguments.quick else arguments.scenarios, arguments.reference_up_to))
