@@ -18,9 +18,9 @@ FULL = (
     ("rts_gmlc", 1000, THREE),
     ("case118_ieee", 1000, THREE),
     ("case118_ieee", 10_000, THREE[::2]),
+    ("case2000_goc", 200, SIX),
     ("rts_gmlc" + MIXED, 1000, THREE[:2]),
     ("case118_ieee" + MIXED, 1000, THREE[:2]),
-    ("case2000_goc", 200, SIX),
 )
 
 
