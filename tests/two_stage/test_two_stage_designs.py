@@ -181,3 +181,12 @@ def test_a_market_that_costs_nothing_is_certified(design, demand):
         risk={"default": averse(0.5, 0.5)},
     )
     assert solved(market, design).cost == pytest.approx([0, 0], abs=1e-8)
+
+
+def test_an_empty_bus_behind_an_outgoing_link_is_priced_so_that_the_link_is_idle():
+    system = {
+        "links": [{"name": "cable", "from": "rock", "to": "town", "min_flow": 0, "max_flow": 10}],
+        "units": [{"name": "gas", "bus": "town", "capacity": 50, "cost": 40}],
+        "loads": [{"name": "homes", "bus": "town", "demand": 30}],
+    }
+    assert solved(market_of(system=system), "dispatch").cost == pytest.approx([30 * 40])

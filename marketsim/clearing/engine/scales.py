@@ -42,5 +42,6 @@ def merit_order_prices(market: Market) -> Array:
         supply = fleet.min_output[units].sum() + np.cumsum(fleet.available[:, units] - fleet.min_output[units], axis=1)
         short = supply < market.demand[:, network.island == island].sum(axis=1, keepdims=True)
         prices[island] = cost[units[np.minimum(short.sum(axis=1), len(units) - 1)]]
-    prices[(dark_islands(market) & (sum_by(market.sheddable, network.island, len(prices)) > 0)).T] = market.price_cap
+    wanted = market.sheddable + abs(network.link_injection).sum(axis=0)  # a load or a link would take power there
+    prices[(dark_islands(market) & (sum_by(wanted, network.island, len(prices)) > 0)).T] = market.price_cap
     return np.clip(prices, market.price_floor, market.price_cap)
