@@ -1,6 +1,7 @@
 """The compiled loops behind `Boxes`. Each inner loop writes few arrays, so that the compiler can vectorise it."""
 
 import numpy as np
+from scipy import sparse
 
 from marketsim.clearing.engine.compiled import compiled, inlined
 from marketsim.market.arrays import Array
@@ -8,6 +9,11 @@ from marketsim.market.arrays import Array
 VALUE, ABOVE, BELOW, FLOOR_PRICE, CEILING_PRICE, MARGIN, COMPLIANCE, FLOOR_PULL, CEILING_PULL, STEP = range(10)
 
 Wiring = tuple[Array, Array, Array]  # a compressed sparse matrix (rows, ports): starts, ports and factors
+
+
+def wiring_of(matrix: sparse.sparray) -> Wiring:
+    rows = sparse.csr_array(matrix)
+    return rows.indptr.astype(int), rows.indices.astype(int), rows.data.astype(float)
 
 
 @inlined

@@ -58,7 +58,7 @@ class Boxes:
             self._wiring = np.arange(rows + 1), np.arange(rows), np.ones(rows)
         else:
             self._ports = ports.shape[1]
-            self._wiring = ports.indptr.astype(int), ports.indices.astype(int), ports.data.astype(float)
+            self._wiring = loops.wiring_of(ports)
 
     value = property(lambda self: self.state[VALUE])
     margin = property(lambda self: self.state[MARGIN])

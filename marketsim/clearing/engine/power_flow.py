@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from marketsim.clearing.engine.box_loops import Wiring, deliver
+from marketsim.clearing.engine.box_loops import Wiring, deliver, wiring_of
 from marketsim.clearing.engine.compiled import compiled, inlined
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
@@ -36,11 +36,11 @@ class PowerFlow:
         nodes = sparse.vstack([sparse.eye_array(len(network.buses)), network.link_injection], format="csc")
         pivots = factors.U.diagonal()
         return (
-            _wiring(nodes[:, others[np.argsort(factors.perm_r)]]),
-            _wiring(sparse.tril(factors.L, -1)),
-            _wiring(sparse.triu(factors.U, 1)),
+            wiring_of(nodes[:, others[np.argsort(factors.perm_r)]]),
+            wiring_of(sparse.tril(factors.L, -1)),
+            wiring_of(sparse.triu(factors.U, 1)),
             1 / pivots,
-            _wiring(weighted[:, np.argsort(factors.perm_c)].T),
+            wiring_of(weighted[:, np.argsort(factors.perm_c)].T),
         )
 
     def line_rows(self, lines: Array) -> Array:
@@ -56,11 +56,6 @@ class PowerFlow:
         flows = deliver(angles, lines, len(self.least))
         flows += self.network.loop_flow[:, None]
         return flows
-
-
-def _wiring(matrix: sparse.sparray) -> Wiring:
-    rows = sparse.csr_array(matrix)
-    return rows.indptr.astype(int), rows.indices.astype(int), rows.data.astype(float)
 
 
 @inlined
