@@ -164,7 +164,7 @@ def example(
 @app.command()
 def schema() -> None:
     """Print the study file's JSON Schema, for editors."""
-    from marketsim.inputs.schema import json_schema
+    from marketsim.inputs.schema.json_schema import json_schema
 
     print(json.dumps(json_schema(), indent=2))
 

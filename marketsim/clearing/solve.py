@@ -20,7 +20,7 @@ def prepare(solver: SolverOptions) -> None:
 
         require(solver.name)
     if solver.method != "reference":
-        from marketsim.clearing.engine.warm_up import warm_up
+        from marketsim.clearing.interior_point.warm_up import warm_up
 
         warm_up()
         import_module("marketsim.clearing.operation.solve")
@@ -29,7 +29,7 @@ def prepare(solver: SolverOptions) -> None:
 
 def solve(problem: Problem, solver: SolverOptions) -> Solution:
     if problem.is_equilibrium or solver.method != "reference":
-        from marketsim.clearing.engine.path import follow
+        from marketsim.clearing.interior_point.path import follow
 
         return follow(problem, solver)
 
@@ -39,7 +39,7 @@ def solve(problem: Problem, solver: SolverOptions) -> Solution:
 
 
 def search(problem: Problem, solver: SolverOptions, starts: int, seed: int) -> list[Solution]:
-    from marketsim.clearing.engine.search import search_equilibria
+    from marketsim.clearing.interior_point.search import search_equilibria
 
     return search_equilibria(problem, solver, starts, seed)
 

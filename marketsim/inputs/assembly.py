@@ -7,19 +7,19 @@ from typing import Any
 
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.base import Design, Fault
-from marketsim.inputs import market_checks
-from marketsim.inputs.attitudes import Attitudes, read_attitudes
-from marketsim.inputs.design_list import read_designs
-from marketsim.inputs.fields import as_folder_name
-from marketsim.inputs.markets import MarketBuilder, build_network
-from marketsim.inputs.policy import PolicySection, agents_of
-from marketsim.inputs.reader import Reader
-from marketsim.inputs.sections import MarketSection, Outline
-from marketsim.inputs.simulation_section import SimulationSection
-from marketsim.inputs.sweep_section import SweepSection
-from marketsim.inputs.system import System, read_system
+from marketsim.inputs.markets import checks as market_checks
+from marketsim.inputs.markets.building import MarketBuilder, build_network
+from marketsim.inputs.schema.attitudes import Attitudes, read_attitudes
+from marketsim.inputs.schema.designs import read_designs
+from marketsim.inputs.schema.fields import as_folder_name
+from marketsim.inputs.schema.policy import PolicySection, agents_of
+from marketsim.inputs.schema.sections import MarketSection, Outline
+from marketsim.inputs.schema.simulation import SimulationSection
+from marketsim.inputs.schema.sweep import SweepSection
+from marketsim.inputs.system.reading import System, read_system
+from marketsim.inputs.text.reader import Reader
+from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.inputs.uncertainty.sources import Uncertainty, read_uncertainty
-from marketsim.inputs.yaml_text import KeyPath
 from marketsim.market.market import Market
 
 # A grid file alone has no value of lost load. This multiple of its dearest cost keeps shedding a last resort.

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from marketsim.inputs.assembly import Parts
-from marketsim.inputs.formulas import guard
-from marketsim.inputs.rows import Row
-from marketsim.inputs.system import System
+from marketsim.inputs.schema.rows import Row
+from marketsim.inputs.system.reading import System
+from marketsim.inputs.tables.formulas import guard
+from marketsim.inputs.text.yaml_text import dump_yaml
 from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, Series
 from marketsim.inputs.uncertainty.sources import Uncertainty
-from marketsim.inputs.yaml_text import dump_yaml
 
 _KEPT_AS_WRITTEN = ("risk", "policy", "solver", "sweep", "simulation")
 

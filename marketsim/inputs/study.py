@@ -12,15 +12,15 @@ import numpy as np
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.base import Design
 from marketsim.inputs.assembly import Parts, assemble
-from marketsim.inputs.document import Document, open_document
 from marketsim.inputs.errors import StudyError
-from marketsim.inputs.policy import PolicySection
-from marketsim.inputs.reader import Memory, Reader
 from marketsim.inputs.saving import saved_files
-from marketsim.inputs.settings import Settings, with_settings
-from marketsim.inputs.simulation_section import SimulationSection
-from marketsim.inputs.sweep_section import SweepSection
-from marketsim.inputs.yaml_text import KeyPath
+from marketsim.inputs.schema.policy import PolicySection
+from marketsim.inputs.schema.settings import Settings, with_settings
+from marketsim.inputs.schema.simulation import SimulationSection
+from marketsim.inputs.schema.sweep import SweepSection
+from marketsim.inputs.text.document import Document, open_document
+from marketsim.inputs.text.reader import Memory, Reader
+from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from marketsim.experiments.errors import DamageError
 from marketsim.experiments.storage.books import FolderBook, MemoryBook
 from marketsim.experiments.sweep.points import pack, unpack
-from marketsim.inputs.formulas import guard
+from marketsim.inputs.tables.formulas import guard
 from marketsim.market.table import Table
 
 NAMES = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=6) | st.sampled_from(

@@ -11,7 +11,7 @@ import pytest
 
 import marketsim
 from marketsim.experiments.sweep import workers
-from marketsim.inputs.sweep_section import SweepSection
+from marketsim.inputs.schema.sweep import SweepSection
 from tests.experiments.studies import command, edit, newsvendor, snapshot, untimed, write
 
 COST, DEMAND = "system.units.coal.cost", "system.loads.city.demand"

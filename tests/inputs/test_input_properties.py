@@ -20,7 +20,7 @@ from marketsim.inputs.describe import describe
 from marketsim.inputs.errors import Place
 from marketsim.inputs.grids.cost_curves import convex_hull, highest_of_segments
 from marketsim.inputs.grids.matpower.text import parse_case_text
-from marketsim.inputs.tables.dates import parse_times
+from marketsim.inputs.series.dates import parse_times
 from marketsim.inputs.tables.numbers import parse_number
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 150))

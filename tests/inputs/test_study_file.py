@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from marketsim import load_study
 from marketsim.cli import app
 from marketsim.inputs import limits
-from marketsim.inputs.schema import json_schema
+from marketsim.inputs.schema.json_schema import json_schema
 
 ROOT = Path(__file__).parents[2]
 

@@ -12,7 +12,7 @@ from marketsim.agents.daily.strategies import BEHAVIOURS as BUILT_IN
 from marketsim.agents.daily.traders import explained
 from marketsim.experiments.simulation.tracks import BEHAVIOURS, Track, stream
 from marketsim.inputs.errors import StudyError
-from marketsim.inputs.simulation_section import BehaviourChoice
+from marketsim.inputs.schema.simulation import BehaviourChoice
 from marketsim.inputs.study import Study
 
 

@@ -13,7 +13,7 @@ from marketsim.experiments.simulation.estimates import count, interval, known, m
 from marketsim.experiments.simulation.record import Record
 from marketsim.experiments.simulation.series import Series, read_series
 from marketsim.experiments.simulation.tracks import Track
-from marketsim.inputs.simulation_section import EQUILIBRIUM
+from marketsim.inputs.schema.simulation import EQUILIBRIUM
 from marketsim.market.arrays import Array
 
 Row = dict[str, Any]

@@ -10,7 +10,7 @@ from marketsim.agents.daily.days import Days
 from marketsim.designs.base import Design
 from marketsim.designs.registry import DESIGNS
 from marketsim.inputs.errors import StudyError
-from marketsim.inputs.simulation_section import BehaviourChoice
+from marketsim.inputs.schema.simulation import BehaviourChoice
 from marketsim.inputs.study import Study
 
 BENCHMARKS = ("two_settlement", "stochastic", "perfect_foresight")

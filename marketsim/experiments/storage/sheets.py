@@ -12,7 +12,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from marketsim.experiments.errors import DamageError
-from marketsim.inputs.formulas import guard, unguard
+from marketsim.inputs.tables.formulas import guard, unguard
 from marketsim.market.arrays import Array
 from marketsim.market.table import Table
 

@@ -9,7 +9,7 @@ from marketsim.agents.result import SOLVED
 from marketsim.experiments.run.comparisons import gains_table
 from marketsim.experiments.run.records import SUMMARY_FIGURES
 from marketsim.experiments.storage.books import Keys, MemoryBook
-from marketsim.inputs.sweep_section import VARIANT
+from marketsim.inputs.schema.sweep import VARIANT
 from marketsim.market.arrays import Array
 from marketsim.market.table import Table
 

@@ -11,8 +11,8 @@ from marketsim.experiments.storage.books import Book, Keys, MemoryBook
 from marketsim.experiments.storage.manifest import Manifest
 from marketsim.experiments.sweep.differences import Differences
 from marketsim.experiments.sweep.points import PointStore
+from marketsim.inputs.schema.sweep import REPLICATION, Point, is_number
 from marketsim.inputs.study import Study
-from marketsim.inputs.sweep_section import REPLICATION, Point, is_number
 from marketsim.market.market import FORECAST
 from marketsim.market.table import Table
 

@@ -13,8 +13,8 @@ from typing import Any
 from marketsim.experiments.errors import ResultsError
 from marketsim.experiments.sweep.points import POINTS
 from marketsim.inputs.errors import StudyError
+from marketsim.inputs.schema.sweep import REPLICATION, VARIANT, Point, is_number
 from marketsim.inputs.study import Study, load_study
-from marketsim.inputs.sweep_section import REPLICATION, VARIANT, Point, is_number
 from marketsim.version import __version__
 
 _COMBINATIONS_TRIED = 9  # before a value is taken to be bad in itself

@@ -14,8 +14,8 @@ from marketsim.experiments.sweep.points import PointStore, study_from
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from marketsim.inputs.schema.sweep import Point
     from marketsim.inputs.study import Study
-    from marketsim.inputs.sweep_section import Point
 
 
 class Sweep(Results):

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from marketsim.inputs.errors import Place, quoted
-from marketsim.inputs.files import read_bytes
-from marketsim.inputs.reader import Reader
 from marketsim.inputs.tables.cells import read_cells
 from marketsim.inputs.tables.options import TableFile
 from marketsim.inputs.tables.sheet import UNNAMED, Columns, Sheet, sheet_of
+from marketsim.inputs.text.files import read_bytes
+from marketsim.inputs.text.reader import Reader
 from marketsim.market.arrays import Array
 
 REQUIRED = None

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from marketsim.inputs.errors import Place, some
-from marketsim.inputs.reader import Reader
-from marketsim.inputs.records import Record
-from marketsim.inputs.rows import TABLES
+from marketsim.inputs.schema.rows import TABLES
+from marketsim.inputs.system.records import Record
+from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.scenarios import Profiles, Series
 
 IGNORABLE = ("storage", "commitment", "ramping", "expansion", "constraints", "multi_links", "other")

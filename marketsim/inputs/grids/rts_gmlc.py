@@ -13,8 +13,8 @@ from marketsim.inputs.errors import Place, missing_extra, some
 from marketsim.inputs.grids.cost_curves import convex_hull, highest_of_segments
 from marketsim.inputs.grids.foreign_table import REQUIRED, Row, foreign_rows, read_foreign_sheet, read_number_columns
 from marketsim.inputs.grids.grid import Grid, package_folder
-from marketsim.inputs.reader import Reader
-from marketsim.inputs.uncertainty.series import Hourly, hourly_means, joined_series
+from marketsim.inputs.series.hourly import Hourly, hourly_means, joined_series
+from marketsim.inputs.text.reader import Reader
 from marketsim.market.arrays import Array
 
 PACKAGE = "package"

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 from marketsim.inputs import limits
 from marketsim.inputs.errors import Place, StudyError, some, unknown
-from marketsim.inputs.files import decode
-from marketsim.inputs.formulas import unguard
+from marketsim.inputs.tables.formulas import unguard
 from marketsim.inputs.tables.options import TableFile
+from marketsim.inputs.text.files import decode
 
 Line = tuple[int, list[str]]
 IsColumn = Callable[[str], bool]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from marketsim.inputs.errors import quoted
-from marketsim.inputs.fields import percentage
+from marketsim.inputs.schema.fields import percentage
 
 _NOISE = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3} ?%?\Z")

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, SkipValidation
 
-from marketsim.inputs.fields import Name, Names, Section
+from marketsim.inputs.schema.fields import Name, Names, Section
 
 
 class TableOptions(Section):

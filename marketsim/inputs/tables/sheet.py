@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from marketsim.inputs.errors import MOST_FAULTS_SHOWN, Place, quoted, some, unknown
-from marketsim.inputs.fields import as_text, matching
-from marketsim.inputs.reader import Reader
+from marketsim.inputs.schema.fields import as_text, matching
 from marketsim.inputs.tables.cells import WORKBOOK, Cells, Line, read_cells
 from marketsim.inputs.tables.numbers import decimal_mark, parse_number
 from marketsim.inputs.tables.options import TableFile
-from marketsim.inputs.yaml_text import KeyPath
+from marketsim.inputs.text.reader import Reader
+from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.market.arrays import Array
 
 UNNAMED = ""

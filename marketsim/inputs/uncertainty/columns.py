@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marketsim.inputs.rows import LoadRow, UnitRow
+from marketsim.inputs.schema.rows import LoadRow, UnitRow
 from marketsim.inputs.uncertainty.scenarios import Scenarios
 from marketsim.market.arrays import Array
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from marketsim.inputs.errors import quoted, some, unknown
-from marketsim.inputs.fields import amount_of, as_number, matching
-from marketsim.inputs.reader import Reader
-from marketsim.inputs.system import System
+from marketsim.inputs.schema.fields import amount_of, as_number, matching
+from marketsim.inputs.system.reading import System
+from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.columns import Quantities
 from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, numbered
 from marketsim.inputs.uncertainty.section import CorrelatedGroup, Distribution, PowerCurve, UncertaintySection

@@ -9,12 +9,12 @@ import numpy as np
 
 from marketsim.inputs import limits
 from marketsim.inputs.errors import Place, quoted, some, unknown
-from marketsim.inputs.fields import matching
-from marketsim.inputs.reader import Reader
-from marketsim.inputs.system import System
-from marketsim.inputs.tables.dates import parse_moment
+from marketsim.inputs.schema.fields import matching
+from marketsim.inputs.series.dates import parse_moment
+from marketsim.inputs.series.history_table import read_series
+from marketsim.inputs.system.reading import System
+from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.columns import Quantities
-from marketsim.inputs.uncertainty.history_table import read_series
 from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, Series, numbered
 from marketsim.inputs.uncertainty.section import DEFAULT_COUNT, HistorySection, UncertaintySection
 from marketsim.market.arrays import Array

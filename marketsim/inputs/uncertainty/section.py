@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SkipValidation, WithJsonSchema, model_validator
 
-from marketsim.inputs.fields import Amount, Fraction, Name, Names, NonNegative, Number, Section, Share, as_list
+from marketsim.inputs.schema.fields import Amount, Fraction, Name, Names, NonNegative, Number, Section, Share, as_list
 from marketsim.inputs.tables.options import FreeTable, TableOptions
 
 DEFAULT_COUNT = 200

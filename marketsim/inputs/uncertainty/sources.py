@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from marketsim.inputs import limits
-from marketsim.inputs.attitudes import Attitudes
 from marketsim.inputs.errors import some
-from marketsim.inputs.reader import Reader
-from marketsim.inputs.system import System
+from marketsim.inputs.schema.attitudes import Attitudes
+from marketsim.inputs.system.reading import System
+from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.columns import Quantities
 from marketsim.inputs.uncertainty.distributions import Distributions, read_distributions
 from marketsim.inputs.uncertainty.history import History, read_history, spelt

@@ -8,12 +8,12 @@ import numpy as np
 
 from marketsim.inputs import limits
 from marketsim.inputs.errors import Place, quoted, some
-from marketsim.inputs.fields import as_bus
-from marketsim.inputs.reader import Reader
+from marketsim.inputs.schema.fields import as_bus
 from marketsim.inputs.tables.sheet import UNNAMED, Columns, Sheet, read_sheet
+from marketsim.inputs.text.reader import Reader
+from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.inputs.uncertainty.columns import Quantities
 from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, numbered
-from marketsim.inputs.yaml_text import KeyPath
 from marketsim.market.arrays import Array
 
 SUM_TOLERANCE = 1e-6

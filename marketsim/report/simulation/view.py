@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim.experiments.simulation.results import Simulation
-from marketsim.inputs.simulation_section import EQUILIBRIUM
+from marketsim.inputs.schema.simulation import EQUILIBRIUM
 from marketsim.market.arrays import Array
 from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
 from marketsim.report.document import Column, text_column

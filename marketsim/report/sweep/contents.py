@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim.experiments.sweep.results import Sweep
-from marketsim.inputs.sweep_section import REPLICATION, VARIANT
+from marketsim.inputs.schema.sweep import REPLICATION, VARIANT
 from marketsim.report.assumptions import assumptions, spelt, titled
 from marketsim.report.charts.bars import Panel, dot_panels
 from marketsim.report.document import Block, Chart, Column, Document, Sheet, sections, text_column

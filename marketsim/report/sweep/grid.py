@@ -9,7 +9,7 @@ import pandas as pd
 
 from marketsim.designs.registry import DESIGNS
 from marketsim.experiments.sweep.results import Sweep
-from marketsim.inputs.sweep_section import REPLICATION, VARIANT
+from marketsim.inputs.schema.sweep import REPLICATION, VARIANT
 from marketsim.market.arrays import Array
 from marketsim.report.distributions import mean_and_margin
 from marketsim.report.measures import LEAST_MONEY, MEASURES, MONEY_NOISE, POWER_NOISE, SOLVED, by_interest, readable

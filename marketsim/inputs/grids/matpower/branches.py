@@ -3,7 +3,7 @@
 import math
 
 from marketsim.inputs.grids.matpower.case import Row
-from marketsim.inputs.rows import BASE_MVA
+from marketsim.inputs.schema.rows import BASE_MVA
 
 # Per unit. A branch with resistance alone carries nothing in PowerModels' model, and yet its angle limits hold.
 _OPEN_CIRCUIT = 1e5

@@ -2,14 +2,14 @@
 
 import re
 
-from marketsim.inputs.document import PGLIB
 from marketsim.inputs.errors import Place, missing_extra, unknown
-from marketsim.inputs.files import decode, read_bytes
 from marketsim.inputs.grids.grid import package_folder
 from marketsim.inputs.grids.matpower.binary import parse_case_binary
 from marketsim.inputs.grids.matpower.case import Case
 from marketsim.inputs.grids.matpower.text import parse_case_text
-from marketsim.inputs.reader import Reader
+from marketsim.inputs.text.document import PGLIB
+from marketsim.inputs.text.files import decode, read_bytes
+from marketsim.inputs.text.reader import Reader
 
 _PATH = ("system", "matpower")
 _FUEL_REMARK = re.compile(r"[\d;]\s*%\s*([A-Z]{2,8})\s*\Z")

@@ -12,9 +12,9 @@ from marketsim.inputs.grids.matpower.branches import as_in_powermodels, flow_lim
 from marketsim.inputs.grids.matpower.case import LABEL_FIELDS, USED_FIELDS, Case, Row
 from marketsim.inputs.grids.matpower.costs import read_cost
 from marketsim.inputs.grids.matpower.files import read_case
-from marketsim.inputs.reader import Reader
-from marketsim.inputs.rows import BASE_MVA
-from marketsim.inputs.sections import SystemSection
+from marketsim.inputs.schema.rows import BASE_MVA
+from marketsim.inputs.schema.sections import SystemSection
+from marketsim.inputs.text.reader import Reader
 from marketsim.market.market import CONSUMERS
 
 _ISOLATED = 4

@@ -9,13 +9,13 @@ import numpy as np
 
 from marketsim.inputs import limits
 from marketsim.inputs.errors import Place, quoted, some, unknown
-from marketsim.inputs.fields import as_name, matching
 from marketsim.inputs.grids.foreign_table import Row, first_column, foreign_rows, read_foreign_sheet
 from marketsim.inputs.grids.grid import Grid, leave_out, link_limits, package_folder
 from marketsim.inputs.grids.pypsa.files import NetworkFiles, read_network
-from marketsim.inputs.reader import Reader
-from marketsim.inputs.rows import BASE_MVA
-from marketsim.inputs.sections import SystemSection
+from marketsim.inputs.schema.fields import as_name, matching
+from marketsim.inputs.schema.rows import BASE_MVA
+from marketsim.inputs.schema.sections import SystemSection
+from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.scenarios import numbered
 from marketsim.market.arrays import Array
 from marketsim.market.market import CONSUMERS

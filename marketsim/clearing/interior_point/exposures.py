@@ -1,0 +1,48 @@
+"""Whose payoff each of real time's variables and prices moves."""
+
+import numpy as np
+from scipy import sparse
+
+from marketsim.clearing.interior_point.columns import Columns
+from marketsim.market.arrays import Array
+from marketsim.market.market import CONSUMERS, ISO, Market
+
+
+def adder(group: Array, groups: int) -> sparse.csr_array:
+    """The matrix that adds up rows by group, and leaves out those of group −1."""
+    kept = np.flatnonzero(group >= 0)
+    return sparse.csr_array((np.ones(len(kept)), (group[kept], kept)), shape=(groups, len(group)))
+
+
+class Exposures:
+    """`bearer_of` says who bears each agent's payoff, or −1 if that payoff affects no decision.
+
+    A pair is a `bearer` and a `node` whose price moves its payoff. One who bears everything has no pairs.
+    """
+
+    def __init__(self, market: Market, columns: Columns, bearer_of: Array) -> None:
+        bearer, self.bearers, divided = bearer_of[columns.owner], bearer_of.max() + 1, np.ptp(bearer_of) > 0
+        self.consumers, self.iso = (bearer_of[market.agents.index(agent)] for agent in (CONSUMERS, ISO))
+        self.columns_to_bearers = adder(bearer, self.bearers)
+        self.ports_to_bearers = adder(bearer_of[market.owner[columns.choosing]], self.bearers)
+        exposed, pair = (bearer >= 0) & (columns.supply != 0) & divided, bearer * columns.nodes + columns.node
+        everywhere = [b * columns.nodes + np.arange(columns.nodes) for b in (self.consumers, self.iso) if b >= 0]
+        pairs = np.unique(np.concatenate([pair[exposed], *(everywhere if divided else [])]))
+        self.bearer, self.node = np.divmod(pairs, columns.nodes)
+        self._to_pairs = columns.by(np.searchsorted(pairs, pair), exposed * columns.supply, len(pairs))
+        self._pairs_to_bearers = adder(self.bearer, self.bearers)
+
+    def measure(self, values: Array, demand: Array, injection: Array) -> Array:
+        """(pairs, scenarios): the MW that each bearer sells at each node."""
+        if not len(self.node):
+            return np.zeros((0, values.shape[1]))
+        exposure = self._to_pairs @ values
+        for bearer, withdrawn in ((self.consumers, demand), (self.iso, injection)):
+            if (mine := self.bearer == bearer).any():
+                exposure[mine] -= withdrawn
+        return exposure
+
+    def payoff_change(self, exposure: Array, price_change: Array) -> Array:
+        if not len(self.node):
+            return np.zeros((self.bearers, price_change.shape[1]))
+        return self._pairs_to_bearers @ (exposure * price_change[self.node])

@@ -1,0 +1,78 @@
+"""The network as the engine uses it: the flows of many scenarios at once, and the rows of the lines that it watches."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from marketsim.clearing.interior_point.box_loops import Wiring, deliver, wiring_of
+from marketsim.clearing.interior_point.compiled import compiled, inlined
+from marketsim.market.arrays import Array
+from marketsim.market.market import Market
+
+_NEAR = 0.05  # a line is near a limit within this share of its range
+
+
+class PowerFlow:
+    """Nodes are the buses, then one for each link. `least` and `most` are finite, and `band` is how near is near."""
+
+    def __init__(self, market: Market) -> None:
+        self.network = network = market.network
+        self.limited = bool(np.isfinite([network.min_flow, network.max_flow]).any())
+        reach = 2 * market.size + np.abs(network.loop_flow)
+        self.least, self.most = np.maximum(network.min_flow, -reach), np.minimum(network.max_flow, reach)
+        self.band = _NEAR * np.minimum(self.most - self.least, market.size)
+        self.island_rows = self._at_nodes(np.arange(len(network.references))[:, None] == network.island)
+        self._stages = self._factorise() if network.lines else None
+
+    def _at_nodes(self, at_buses: Array) -> Array:
+        return np.hstack([at_buses * 1.0, at_buses @ self.network.link_injection.T])
+
+    def _factorise(self) -> tuple[Wiring, Wiring, Wiring, Array, Wiring]:
+        """From nodes to the pivots' order, through two triangles, and from angles to lines."""
+        network = self.network
+        others = np.setdiff1d(np.arange(len(network.buses)), network.references)
+        weighted = sparse.csc_array(network.incidence * network.line_values("susceptance")[:, None])[:, others]
+        factors = splu(sparse.csc_array(network.incidence[:, others].T @ weighted), permc_spec="MMD_AT_PLUS_A")
+        nodes = sparse.vstack([sparse.eye_array(len(network.buses)), network.link_injection], format="csc")
+        pivots = factors.U.diagonal()
+        return (
+            wiring_of(nodes[:, others[np.argsort(factors.perm_r)]]),
+            wiring_of(sparse.tril(factors.L, -1)),
+            wiring_of(sparse.triu(factors.U, 1)),
+            1 / pivots,
+            wiring_of(weighted[:, np.argsort(factors.perm_c)].T),
+        )
+
+    def line_rows(self, lines: Array) -> Array:
+        return self._at_nodes(self.network.shift_factors(lines))
+
+    def flows(self, injection: Array) -> Array:
+        """(lines, scenarios), for injections (nodes, scenarios)."""
+        if self._stages is None:
+            return np.zeros((0, injection.shape[1]))
+        gather, lower, upper, inverse_pivots, lines = self._stages
+        angles = deliver(injection, gather, len(inverse_pivots))
+        _substitute(angles, lower, upper, inverse_pivots)
+        flows = deliver(angles, lines, len(self.least))
+        flows += self.network.loop_flow[:, None]
+        return flows
+
+
+@inlined
+def _subtract_known(values: Array, triangle: Wiring, row: int) -> None:
+    target = values[row]
+    for entry in range(triangle[0][row], triangle[0][row + 1]):
+        known, factor = values[triangle[1][entry]], triangle[2][entry]
+        for s in range(len(target)):
+            target[s] -= factor * known[s]
+
+
+@compiled
+def _substitute(values: Array, lower: Wiring, upper: Wiring, inverse_pivots: Array) -> None:
+    for row in range(len(values)):
+        _subtract_known(values, lower, row)
+    for row in range(len(values) - 1, -1, -1):
+        _subtract_known(values, upper, row)
+        target, inverse = values[row], inverse_pivots[row]
+        for s in range(len(target)):
+            target[s] *= inverse

@@ -1,0 +1,89 @@
+"""Real time in all scenarios: batches that threads can work on side by side."""
+
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+from marketsim.clearing.interior_point import columns as kinds
+from marketsim.clearing.interior_point.batch import Batch, Change, Layout, Linearised
+from marketsim.clearing.interior_point.boxes import Aim
+from marketsim.clearing.interior_point.row_algebra import Feeling
+from marketsim.clearing.interior_point.scales import merit_order_prices
+from marketsim.clearing.threads import Team
+from marketsim.market.arrays import Array
+from marketsim.market.outcome import Dispatch
+
+_Result = TypeVar("_Result")
+
+_WORTH_SPLITTING = 50_000  # variables
+_LARGEST_BATCH = 250_000
+
+
+def _partition(variables: int, scenarios: int) -> list[slice]:
+    """The batches follow from the problem's size alone, so that results do not depend on the number of threads."""
+    count = 1 if variables < _WORTH_SPLITTING else 2 * -(-variables // (2 * _LARGEST_BATCH))
+    edges = np.linspace(0, scenarios, min(count, scenarios) + 1).round().astype(int)
+    return [slice(*ends) for ends in pairwise(edges.tolist())]
+
+
+def _joined(parts: Iterable[Iterable[Array]]) -> list[Array]:
+    return [np.concatenate(pieces, axis=-1) for pieces in zip(*parts, strict=True)]
+
+
+class RealTime:
+    """Has the methods of `Batch`."""
+
+    def __init__(self, layout: Layout, barrier: float, team: Team) -> None:
+        self._layout, self._team = layout, team
+        self._parts = _partition(layout.columns.cost.size, len(layout.market.scenarios))
+        prices = merit_order_prices(layout.market)
+        self._batches: list[Batch] = team.map(lambda part: Batch(layout, part, prices, barrier), self._parts)
+
+    def _each(self, work: Callable[[Batch], _Result]) -> list[_Result]:
+        return self._team.map(work, self._batches)
+
+    def mean_output(self) -> Array:
+        """Of the choosing units."""
+        columns, market = self._layout.columns, self._layout.market
+        outputs = columns.by(columns.unit, columns.kind == kinds.OUTPUT, len(market.fleet))[columns.choosing]
+        return outputs @ sum(batch.boxes.value.sum(axis=1) for batch in self._batches) / len(market.scenarios)
+
+    def linearise(self, precommitment: Array) -> Linearised:
+        return Linearised(*_joined(self._each(lambda batch: batch.linearise(precommitment))))
+
+    def coupling(self, feeling: Feeling) -> Array:
+        def within(index: int) -> Array:
+            part = self._parts[index]
+            pieces = (field[:, part].copy() if field.ndim == 2 else field for field in feeling)
+            return self._batches[index].coupling(Feeling(*pieces))
+
+        return np.sum(self._team.map(within, range(len(self._parts))), axis=0)
+
+    def aim(self, aim: Aim) -> Change:
+        """The change if no precommitment moves."""
+        still = np.zeros(len(self._layout.columns.choosing))
+
+        def work(batch: Batch) -> Change:
+            batch.aim(aim)
+            return batch.reprice(still)
+
+        return Change(*_joined(self._each(work)))
+
+    def respond(self, precommitment_step: Array) -> tuple[Array, Array, float, float]:
+        """Returns the changes in quoted prices and in payoffs, the strain, and the second-order term."""
+
+        def work(batch: Batch) -> tuple[Any, ...]:
+            change = batch.reprice(precommitment_step)
+            return (change.prices, change.payoffs), *batch.respond()
+
+        changes, strains, second_orders = zip(*self._each(work), strict=True)
+        prices, payoffs = _joined(changes)
+        return prices, payoffs, max(strains), sum(second_orders)
+
+    def advance(self, length: float, barrier: float) -> None:
+        self._each(lambda batch: batch.advance(length, barrier))
+
+    def dispatch(self, reach: float) -> Dispatch:
+        return Dispatch(*(field.T for field in _joined(self._each(lambda batch: batch.dispatch(reach)))))

@@ -1,0 +1,1 @@
+"""From checked rows and scenarios to markets."""

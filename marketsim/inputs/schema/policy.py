@@ -1,0 +1,139 @@
+"""A study's `policy:` section."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from marketsim.inputs.errors import quoted, unknown
+from marketsim.inputs.schema.fields import (
+    Amount,
+    Bus,
+    Factor,
+    Name,
+    Names,
+    NonNegative,
+    Number,
+    Section,
+    amount_of,
+    matching,
+)
+from marketsim.inputs.system.reading import System
+from marketsim.inputs.text.yaml_text import KeyPath
+from marketsim.market.market import CONSUMERS, ISO
+
+
+class MandatedHedge(Section):
+    """A contract that agents must hold, bought at its expected payout."""
+
+    name: Name | None = None
+    kind: Literal["forward", "call", "put", "ppa"] = "forward"
+    bus: Bus | None = Field(default=None, description="Default: the only bus, or the bus of a PPA's unit.")
+    strike: Number = 0.0
+    unit: Name | None = Field(default=None, description="The renewable whose availability is a PPA's volume.")
+    buyer: Name = CONSUMERS
+    sellers: Names = Field(default=(), description="Default: a PPA unit's owner, or the owners of all but renewables.")
+    mw: NonNegative | None = Field(default=None, description="The MW bought, which sellers share by their capacity.")
+    share: Factor | None = Field(
+        default=None, description="In place of mw: a share of mean demand, or of a PPA's unit."
+    )
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.mw is None) == (self.share is None):
+            raise ValueError("give the hedge's size as either mw or share")
+        if (self.kind == "ppa") != (self.unit is not None):
+            raise ValueError("a ppa needs `unit`, and no other kind takes it")
+        if self.kind in ("call", "put") and "strike" not in self.model_fields_set:
+            raise ValueError(f"a {self.kind} needs a strike")
+        return self
+
+
+class PolicySection(Section):
+    """Levers that change the market. They apply to the system's tables, which stay as they are."""
+
+    carbon_price: Number = Field(default=0.0, description="$ a tonne, on each unit's emission_rate.")
+    renewable_subsidy: Number = Field(default=0.0, description="$ for each MWh that a renewable produces.")
+    precommitment_payment: Number = Field(default=0.0, description="$ for each MW precommitted.")
+    renewable_scale: Factor = Field(default=1.0, description="Multiplies renewables' capacity and available MW.")
+    forecast_error_scale: Factor = Field(default=1.0, description="Multiplies each scenario's distance from the mean.")
+    demand_scale: Factor = Field(default=1.0, description="Multiplies every load.")
+    deviation_cost_scale: Factor = Field(default=1.0, description="Multiplies up_cost and down_cost.")
+    price_cap: Number | None = Field(default=None, description="Replaces market.price_cap.")
+    line_upgrades: dict[Name, Amount] = Field(
+        default={}, description="By line, link or pattern: MW, or a percentage, added."
+    )
+    retire: Names = Field(default=(), description="Units to take out: names, patterns or types.")
+    mandated_hedges: tuple[MandatedHedge, ...] = ()
+
+    def retired(self, system: System) -> set[str]:
+        return {name for pattern in self.retire for name in _units_matching(pattern, system)}
+
+    def upgrades(self, system: System) -> dict[str, float]:
+        """The MW added to each upgraded line or link. An unlimited one stays so."""
+        limits = {row.name: row.rating for row in (*system.lines, *system.links)}
+        return {
+            name: amount_of(amount, limits[name])
+            for pattern, amount in self.line_upgrades.items()
+            for name in matching([pattern], list(limits))
+            if limits[name] < float("inf")
+        }
+
+    def faults(self, system: System) -> Iterator[tuple[KeyPath, str]]:
+        for pattern in self.retire:
+            if not _units_matching(pattern, system):
+                yield ("retire",), unknown("unit", pattern, [unit.name for unit in system.units])
+        if len(self.retired(system)) == len(system.units):
+            yield ("retire",), "no unit would be left."
+        yield from self._upgrade_faults(system)
+        for index, hedge in enumerate(self.mandated_hedges):
+            for key, message in self._hedge_faults(hedge, system):
+                yield ("mandated_hedges", index, key), message
+
+    def _upgrade_faults(self, system: System) -> Iterator[tuple[KeyPath, str]]:
+        branches = {row.name: row for row in (*system.lines, *system.links)}
+        for pattern in self.line_upgrades:
+            if not matching([pattern], list(branches)):
+                yield ("line_upgrades", pattern), unknown("line", pattern, branches)
+        for name, added in self.upgrades(system).items():
+            least, most = branches[name].flow_range(added)
+            if least > most:
+                yield ("line_upgrades",), f"{added:g} MW would leave {quoted(name)} with no flow that it may carry."
+
+    def _hedge_faults(self, hedge: MandatedHedge, system: System) -> Iterator[tuple[str, str]]:
+        retired = self.retired(system)
+        units = {unit.name: unit for unit in system.units if unit.name not in retired}
+        agents = agents_of([unit.agent for unit in units.values()])
+        if hedge.unit is not None and hedge.unit not in units:
+            yield "unit", unknown("unit", hedge.unit, units)
+        if hedge.bus is not None and hedge.bus not in system.buses:
+            yield "bus", unknown("bus", hedge.bus, system.buses)
+        if hedge.bus is None and hedge.unit is None and len(system.buses) > 1:
+            yield "bus", "name the bus whose price the contract pays."
+        if hedge.buyer not in agents:
+            yield "buyer", unknown("agent", hedge.buyer, agents)
+        for pattern in hedge.sellers:
+            if not matching([pattern], agents):
+                yield "sellers", unknown("agent", pattern, agents)
+
+    def described(self) -> list[str]:
+        """Each lever that is in use, as `name: value`."""
+        levers = self.model_dump(exclude_defaults=True, mode="json")
+        return [
+            f"{key}: {value:g}" if isinstance(value, float) else f"{key}: {_flow(value)}"
+            for key, value in levers.items()
+        ]
+
+
+def _flow(value: object) -> str:
+    return str(value).replace("'", "")
+
+
+def _units_matching(pattern: str, system: System) -> list[str]:
+    by_name = matching([pattern], [unit.name for unit in system.units])
+    return by_name or [unit.name for unit in system.units if matching([pattern], [unit.type or ""])]
+
+
+def agents_of(owners: Sequence[str]) -> list[str]:
+    """The owners in order of appearance, then the consumers and the ISO."""
+    return [*(owner for owner in dict.fromkeys(owners) if owner not in (CONSUMERS, ISO)), CONSUMERS, ISO]

@@ -1,0 +1,161 @@
+"""The rows of a study's system tables."""
+
+import math
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+
+from marketsim.inputs.schema.fields import Bound, Bus, Fraction, Limit, Name, NonNegative, Number, Section, as_number
+
+MAIN_BUS = "main"
+BASE_MVA = 100.0
+
+
+def _as_steps(value: Any) -> tuple[tuple[float, float], ...]:
+    if isinstance(value, str):
+        value = [step.split(":") for step in re.split(r"[\s|]+", re.sub(r"\s*:\s*", ":", value.strip()))]
+    pairs = list(value.items()) if isinstance(value, dict) else value
+    if not isinstance(pairs, list | tuple) or any(not isinstance(p, list | tuple) or len(p) != 2 for p in pairs):
+        raise ValueError("must be pairs of MW and the rise in marginal cost there: [[50, 4], [80, 6]] or '50:4 80:6'")
+    steps = sorted((as_number(start), as_number(rise)) for start, rise in pairs)
+    if any(rise < 0 for _, rise in steps):
+        raise ValueError("a cost curve must be convex: no step may lower the marginal cost")
+    return tuple(steps)
+
+
+CostSteps = Annotated[
+    tuple[tuple[float, float], ...], BeforeValidator(_as_steps), WithJsonSchema({"type": ["string", "array", "object"]})
+]
+
+
+class Row(Section):
+    name: Name
+
+
+class BusRow(Row):
+    """A bus. Listing buses fixes their order, and keeps those that no line reaches."""
+
+    name: Bus
+
+
+class UnitRow(Row):
+    """A generator, or a price-responsive load."""
+
+    bus: Bus = MAIN_BUS
+    owner: Name | None = Field(default=None, description="The agent that bears its profit. Default: the unit itself.")
+    type: Name | None = Field(default=None, description="Free text, such as a fuel, for `unit_defaults` and reports.")
+    capacity: Number = Field(description="MW.")
+    min_output: Number = Field(default=0.0, description="MW. Negative for a price-responsive load.")
+    cost: Number = Field(default=0.0, description="$/MWh.")
+    quadratic_cost: NonNegative = Field(default=0.0, description="$/MW²h.")
+    cost_steps: CostSteps = Field(
+        default=(), description="Pairs of MW and the rise in marginal cost above that output."
+    )
+    fixed_cost: Number = Field(default=0.0, description="$/h at any output.")
+    up_cost: NonNegative = Field(default=0.0, description="$/MWh above the precommitment, on top of the energy cost.")
+    down_cost: NonNegative = Field(default=0.0, description="$/MWh below the precommitment.")
+    max_up: Limit = Field(default=math.inf, description="MW above the precommitment.")
+    max_down: Limit = Field(default=math.inf, description="MW below the precommitment.")
+    reserve_up_cost: NonNegative = Field(default=0.0, description="$/MW of upward reserve.")
+    reserve_down_cost: NonNegative = Field(default=0.0, description="$/MW of downward reserve.")
+    reserve_limit: Limit = Field(default=math.inf, description="MW of reserve in each direction.")
+    emission_rate: Number = Field(default=0.0, description="Tonnes of CO₂ a MWh.")
+    renewable: bool = Field(
+        default=False, description="True also for every unit whose available MW is given by scenario."
+    )
+
+    @model_validator(mode="after")
+    def _has_a_range(self) -> Self:
+        if self.min_output > self.capacity:
+            raise ValueError(f"min_output ({self.min_output:g} MW) is above capacity ({self.capacity:g} MW)")
+        return self
+
+    @property
+    def agent(self) -> str:
+        return self.owner or self.name
+
+    @property
+    def mean_energy_cost(self) -> float:
+        """The marginal cost, averaged over the unit's range."""
+        least, most = self.min_output, self.capacity
+        covered = [(most - max(start, least)) / (most - least) if least < most else 1 for start, _ in self.cost_steps]
+        rises = sum(rise * share for (start, rise), share in zip(self.cost_steps, covered, strict=True) if start < most)
+        return self.cost + self.quadratic_cost * (least + most) + rises
+
+    @property
+    def top_marginal_cost(self) -> float:
+        rises = sum(rise for start, rise in self.cost_steps if start < self.capacity)
+        return self.cost + 2 * self.quadratic_cost * self.capacity + rises
+
+
+class LoadRow(Row):
+    """Demand that does not respond to price."""
+
+    bus: Bus = MAIN_BUS
+    demand: Number = Field(default=0.0, description="MW. Negative for a fixed injection.")
+    zone: Name | None = Field(
+        default=None, description="A zone's demand is shared among its loads in proportion to theirs."
+    )
+
+
+class BranchRow(Row):
+    source: Bus = Field(alias="from")
+    target: Bus = Field(alias="to")
+    limit: Limit = Field(default=math.inf, description="MW in either direction.")
+    min_flow: Bound = Field(default=-math.inf, description="A further bound on the MW sent from `from` to `to`.")
+    max_flow: Bound = math.inf
+
+    @model_validator(mode="after")
+    def _can_carry_a_flow(self) -> Self:
+        if self.source == self.target:
+            raise ValueError(f"both ends are at bus '{self.source}'")
+        least, most = self.flow_range()
+        if least > most or least == math.inf or most == -math.inf:
+            raise ValueError(f"no flow is both at least {least:g} MW and at most {most:g} MW")
+        return self
+
+    @property
+    def rating(self) -> float:
+        """What an upgrade adds to: the limit or, without one, the larger of the finite bounds on the flow."""
+        bounds = [abs(bound) for bound in (self.min_flow, self.max_flow) if math.isfinite(bound)]
+        return self.limit if math.isfinite(self.limit) else max(bounds, default=math.inf)
+
+    def flow_range(self, upgrade: float = 0.0) -> tuple[float, float]:
+        """An upgrade leaves a one-way branch one-way."""
+        if math.isinf(self.limit):
+            return self.min_flow - upgrade * (self.min_flow < 0), self.max_flow + upgrade * (self.max_flow > 0)
+        return max(-self.limit - upgrade, self.min_flow), min(self.limit + upgrade, self.max_flow)
+
+
+class LineRow(BranchRow):
+    """An AC line or a transformer."""
+
+    reactance: Fraction = Field(description="Per unit on 100 MVA. Without phase shifts any common unit will do.")
+    phase_shift: Number = Field(
+        default=0.0, description="Degrees. A positive shift lowers the flow from `from` to `to`."
+    )
+    emergency_limit: Limit | None = Field(default=None, description="MW after an outage and redispatch.")
+    drastic_limit: Limit | None = Field(default=None, description="MW just after an outage.")
+
+    @model_validator(mode="after")
+    def _has_a_reactance(self) -> Self:
+        if abs(self.reactance) < 1e-12:
+            raise ValueError("reactance must not be 0. Give a small one, or make its two buses one")
+        return self
+
+
+class LinkRow(BranchRow):
+    """A DC line, whose flow the ISO chooses."""
+
+    efficiency: Fraction = Field(default=1.0, gt=0, description="MW delivered at `to` for each MW taken at `from`.")
+    cost: Number = Field(default=0.0, description="$ for each MWh taken at `from`.")
+
+
+TABLES: dict[str, type[Row]] = {
+    "buses": BusRow,
+    "lines": LineRow,
+    "links": LinkRow,
+    "units": UnitRow,
+    "loads": LoadRow,
+}

@@ -1,0 +1,1 @@
+"""Time series: stamps, clocks, and hourly forecasts and actuals."""

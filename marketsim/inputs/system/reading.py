@@ -1,0 +1,180 @@
+"""The `system:` section: an imported grid, the study's own tables over it, and defaults for its units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from marketsim.inputs.errors import Place, quoted, unknown
+from marketsim.inputs.grids.grid import IGNORABLE, Grid
+from marketsim.inputs.schema.fields import as_bus, as_name, as_text, matching
+from marketsim.inputs.schema.rows import TABLES, LineRow, LinkRow, LoadRow, Row, UnitRow
+from marketsim.inputs.schema.sections import SystemSection
+from marketsim.inputs.system.checks import check_names, list_buses
+from marketsim.inputs.system.records import Record, Unreadable, read_records
+from marketsim.inputs.system.unit_defaults import with_unit_defaults
+from marketsim.inputs.text.document import RowChange
+from marketsim.inputs.text.reader import Reader
+from marketsim.inputs.text.validation import validate
+from marketsim.inputs.text.yaml_text import KeyPath
+from marketsim.inputs.uncertainty.columns import Quantities
+from marketsim.inputs.uncertainty.scenarios import Profiles, Series
+from marketsim.inputs.uncertainty.table import read_profiles
+
+_STAND_INS = {"capacity": 1e15, "reactance": 1.0, "from": "?", "to": "??"}
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Checked rows, before any policy. Unless it is `sound`, faulty rows are stand-ins that only hold their names."""
+
+    buses: tuple[str, ...]
+    lines: tuple[LineRow, ...]
+    links: tuple[LinkRow, ...]
+    units: tuple[UnitRow, ...]
+    loads: tuple[LoadRow, ...]
+    profiles: Profiles
+    series: Series | None
+    unit_places: Mapping[str, Place]
+    sound: bool
+
+    @cached_property
+    def quantities(self) -> Quantities:
+        return Quantities(self.units, self.loads)
+
+    @property
+    def components(self) -> int:
+        return sum(map(len, (self.buses, self.lines, self.links, self.units, self.loads)))
+
+
+def read_system(reader: Reader) -> System | None:
+    """None if too little could be read to check the rest of the study against it."""
+    faults, data = len(reader.faults), reader.document.data.get("system")
+    section = reader.validate(SystemSection, data, ("system",))
+    understood = len(reader.faults) == faults
+    grid, tables = _read_tables(reader, section) if section else (None, {})
+    if section is None or grid is None:
+        return None
+    if "units" in tables:
+        tables["units"] = with_unit_defaults(reader, tables["units"], section.unit_defaults)
+    rows = {table: _checked_rows(reader, table, records) for table, records in tables.items()}
+    if len(rows) < len(TABLES) or not understood:
+        return None
+    if not rows["units"]:
+        raise reader.place(("system",)).error("the study has no units. List them under `system: units:`.")
+    check_names(reader, rows)
+    buses = list_buses(reader, rows, imported=bool(grid.tables["buses"]))
+    parts: list[Any] = [tuple(row for row, _ in rows[table]) for table in ("lines", "links", "units", "loads")]
+    lines, links, units, loads = parts
+    profiles = read_profiles(reader, section.profiles, Quantities(units, loads), grid.profiles)
+    places = {row.name: record.place for row, record in rows["units"]}
+    return System(buses, lines, links, units, loads, profiles, grid.series, places, len(reader.faults) == faults)
+
+
+def _read_tables(reader: Reader, section: SystemSection) -> tuple[Grid | None, dict[str, list[Record]]]:
+    grid, tables = None, {}
+    key = (
+        "grid",
+        section.matpower,
+        section.dc_model,
+        section.rts_gmlc,
+        section.pypsa,
+        section.snapshots,
+        section.ignore,
+    )
+    with reader.collecting():
+        grid = reader.remember(key, lambda: _import_grid(reader, section))
+    for table in TABLES:
+        with reader.collecting():
+            own = read_records(reader, table, getattr(section, table))
+            tables[table] = _merged(reader, table, grid.tables[table] if grid else [], own)
+    return grid, tables
+
+
+def _import_grid(reader: Reader, section: SystemSection) -> Grid:
+    for kind in set(section.ignore) - {*IGNORABLE, "all"}:
+        reader.fault(("system", "ignore"), unknown("kind", kind, [*IGNORABLE, "all"]))
+    if section.matpower:
+        from marketsim.inputs.grids.matpower.importer import import_matpower
+
+        return import_matpower(reader, section)
+    if section.rts_gmlc:
+        from marketsim.inputs.grids.rts_gmlc import import_rts_gmlc
+
+        return import_rts_gmlc(reader, section.rts_gmlc)
+    if section.pypsa:
+        from marketsim.inputs.grids.pypsa.importer import import_pypsa
+
+        return import_pypsa(reader, section)
+    return Grid()
+
+
+def _key(record: Record) -> str:
+    try:
+        return as_name(record.values.get("name"))
+    except ValueError:
+        return f"\0{id(record)}"  # reported when the row is checked
+
+
+def _merged(reader: Reader, table: str, imported: list[Record], own: list[Record]) -> list[Record]:
+    merged = _by_name(reader, imported)
+    for name, record in _by_name(reader, own).items():
+        if name in merged:
+            record = merged[name].updated(record)
+        elif imported and table != "buses" and name.isprintable() and not record.values.keys() & {"bus", "from"}:
+            names = [_key(row) for row in imported]
+            reader.fault(record.place, f"{unknown('name', name, names)} Only a complete row can add to the grid.")
+            continue
+        merged[name] = record
+    for change in reader.document.row_changes:
+        if change.table == table:
+            _apply(reader, change, merged)
+    return list(merged.values())
+
+
+def _by_name(reader: Reader, records: list[Record]) -> dict[str, Record]:
+    named: dict[str, Record] = {}
+    for record in records:
+        first = named.setdefault(_key(record), record)
+        if first is not record:
+            reader.fault(record.place, f"duplicate name {quoted(_key(record))}, first at {first.place}. Rename one.")
+    return named
+
+
+def _apply(reader: Reader, change: RowChange, records: dict[str, Record]) -> None:
+    names = matching([change.name], list(records))
+    if not names and change.name.isdecimal() and len(change.name) < 9:
+        names = list(records)[int(change.name) :][:1]
+    if not names:
+        reader.fault(change.place, unknown("name", change.name, records))
+    for name in names:
+        records[name] = records[name].updated(
+            Record(change.values, change.place, dict.fromkeys(change.values, change.place))
+        )
+
+
+def _checked_rows(reader: Reader, table: str, records: list[Record]) -> list[tuple[Any, Record]]:
+    rows = ((_checked_row(reader, TABLES[table], record), record) for record in records)
+    return [(row, record) for row, record in rows if row is not None]
+
+
+def _checked_row(reader: Reader, model: type[Row], record: Record) -> Row | None:
+    values = {key: value for key, value in record.values.items() if value is not Unreadable}
+
+    def report(path: KeyPath, message: str) -> None:
+        if len(values) == len(record.values) or not message.endswith("is missing."):
+            name = f"{as_text(values['name'])[:60]}: " if "name" in values and path != ("name",) else ""
+            reader.fault(record.place_of(str(path[0])) if path else record.place, name + message)
+
+    return validate(model, values, report) or _stand_in(model, values)
+
+
+def _stand_in(model: type[Row], values: Mapping[str, Any]) -> Row | None:
+    known = {field.alias or name for name, field in model.model_fields.items()}
+    names = {key: values[key] for key in ("name", "bus", "owner", "zone", "from", "to") if key in values}
+    try:
+        if "from" in names and "to" in names and as_bus(names["from"]) == as_bus(names["to"]):
+            del names["to"]
+        return model.model_validate({key: value for key, value in (_STAND_INS | names).items() if key in known})
+    except ValueError:
+        return None

@@ -1,0 +1,78 @@
+"""Rows on their way to being checked, with the place that each value came from."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from marketsim.inputs.errors import Place
+from marketsim.inputs.schema.rows import TABLES
+from marketsim.inputs.tables.sheet import UNNAMED, Columns, Sheet, read_sheet
+from marketsim.inputs.text.reader import Reader
+from marketsim.inputs.text.validation import keys_of
+
+_TEXT_COLUMNS = {"name", "bus", "owner", "type", "from", "to", "zone", "cost_steps", "renewable", UNNAMED}
+_ALIASES = {"from_bus": "from", "to_bus": "to"}
+
+
+@dataclass(frozen=True)
+class Record:
+    """`own` holds the place of each value that the study itself gave. The other values were imported."""
+
+    values: Mapping[str, Any]
+    place: Place
+    own: Mapping[str, Place] = field(default_factory=dict)
+
+    def place_of(self, column: str) -> Place:
+        return self.own.get(column) or self.place.at(column)
+
+    def updated(self, other: "Record") -> "Record":
+        return Record({**self.values, **other.values}, other.place, {**self.own, **other.own})
+
+
+def read_records(reader: Reader, table: str, source: Any) -> list[Record]:
+    if source is None:
+        return []
+    if isinstance(source, list):
+        return [record for index, row in enumerate(source) if (record := _inline_record(reader, table, index, row))]
+    keys = keys_of(TABLES[table])
+    columns = Columns(keys, {alias: key for alias, key in _ALIASES.items() if key in keys})
+    faults = len(reader.faults)
+    sheet = read_sheet(reader, source, ("system", table), columns)
+    return _sheet_records(reader, sheet, complete=len(reader.faults) == faults)
+
+
+def _inline_record(reader: Reader, table: str, index: int, row: Any) -> Record | None:
+    path = ("system", table, index)
+    if table == "buses" and not isinstance(row, dict):
+        row = {"name": row}
+    if not isinstance(row, dict):
+        reader.fault(path, "a row must be a mapping, such as {name: coal, capacity: 100}.")
+        return None
+    known = keys_of(TABLES[table])
+    values = {key: value for key, value in row.items() if key not in known or value not in (None, "")}
+    return Record(values, reader.place(path), {key: reader.place((*path, key)) for key in values})
+
+
+class Unreadable:
+    """Stands for a value whose fault has been reported, so that it is not reported again as missing."""
+
+
+def _sheet_records(reader: Reader, sheet: Sheet, complete: bool) -> list[Record]:
+    texts = {name: cells for name, cells in sheet.columns.items() if name in _TEXT_COLUMNS}
+    if index := texts.pop(UNNAMED, None):
+        texts.setdefault("name", index)
+    if "name" not in texts and sheet.rows:
+        raise sheet.place.error("the table has no column 'name'.")
+    if not sheet.rows:
+        reader.warnings.append(sheet.place.fault("the table has no rows."))
+    figures = [name for name in sheet.columns if name not in _TEXT_COLUMNS]
+    numbers = sheet.numbers(reader, figures, percent=("reactance", "efficiency")).tolist()
+    records = []
+    for row, place in enumerate(sheet.rows):
+        values: dict[str, Any] = {name: cells[row] for name, cells in texts.items() if cells[row]}
+        given = [(name, value) for name, value in zip(figures, numbers[row], strict=True) if sheet.columns[name][row]]
+        values |= {name: Unreadable if math.isnan(value) else value for name, value in given}
+        own = {name: place._replace(key=name) for name in values}
+        records.append(Record(values if complete else {**values, UNNAMED: Unreadable}, place, own))
+    return records

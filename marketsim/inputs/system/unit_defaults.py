@@ -1,0 +1,65 @@
+"""`system.unit_defaults`: owners and deviation costs for many units in a few lines."""
+
+from typing import Any
+
+from pydantic import ValidationError
+
+from marketsim.inputs.errors import unknown
+from marketsim.inputs.schema.fields import amount_of, as_list, as_text, matching
+from marketsim.inputs.schema.rows import UnitRow
+from marketsim.inputs.schema.sections import UnitDefaults
+from marketsim.inputs.system.records import Record
+from marketsim.inputs.text.reader import Reader
+from marketsim.inputs.text.yaml_text import KeyPath
+
+_OF_ENERGY_COST = ("up_cost", "down_cost", "reserve_up_cost", "reserve_down_cost")
+
+
+def with_unit_defaults(reader: Reader, units: list[Record], source: Any) -> list[Record]:
+    """Later entries win over earlier ones, and the study's own rows over both."""
+    defaults: list[Record] = [Record({}, unit.place) for unit in units]
+    for index, entry in enumerate(as_list(source) if source is not None else []):
+        path: KeyPath = ("system", "unit_defaults", index) if isinstance(source, list) else ("system", "unit_defaults")
+        if (rule := reader.validate(UnitDefaults, entry, path)) is None:
+            continue
+        values = {key: getattr(rule, key) for key in sorted(rule.model_fields_set - {"name", "type"})}
+        given = Record(values, reader.place(path), {key: reader.place((*path, key)) for key in values})
+        chosen = _chosen(reader, units, "name", rule, path) & _chosen(reader, units, "type", rule, path)
+        if all(values.keys() <= units[position].own.keys() for position in chosen):
+            reason = "the study's own rows give these values" if chosen else "no unit has both this name and this type"
+            reader.warnings.append(given.place.fault(f"this entry changes nothing, since {reason}."))
+        for position in chosen:
+            defaults[position] = defaults[position].updated(given)
+    return [_filled(unit, given) if given.values else unit for unit, given in zip(units, defaults, strict=True)]
+
+
+def _chosen(reader: Reader, units: list[Record], column: str, rule: UnitDefaults, path: KeyPath) -> set[int]:
+    labels = [as_text(unit.values.get(column, "")) for unit in units]
+    known, wanted = [label for label in dict.fromkeys(labels) if label], set[str]()
+    for pattern in getattr(rule, column):
+        wanted.update(found := matching([pattern], known))
+        if not found:
+            reader.fault((*path, column), unknown(f"unit {column}", pattern, known))
+    return {position for position, label in enumerate(labels) if label in wanted or not getattr(rule, column)}
+
+
+def _filled(unit: Record, defaults: Record) -> Record:
+    wanted = {key: value for key, value in defaults.values.items() if key not in unit.own}
+    values = {**unit.values, **{key: v for key, v in wanted.items() if key == "owner" or not isinstance(v, str)}}
+    shares = [key for key, value in wanted.items() if key != "owner" and isinstance(value, str)]
+    try:
+        for group in ([key for key in shares if key not in _OF_ENERGY_COST], set(shares) & set(_OF_ENERGY_COST)):
+            if group:
+                row = UnitRow.model_validate(values)
+                values |= {key: amount_of(wanted[key], _whole(row, key)) for key in group}
+    except ValidationError:
+        pass  # reported when the row is checked
+    return Record(values, unit.place, {**{key: defaults.own[key] for key in wanted}, **unit.own})
+
+
+def _whole(row: UnitRow, key: str) -> float:
+    if key in _OF_ENERGY_COST:
+        return abs(row.mean_energy_cost)
+    if key == "cost":
+        return row.cost
+    return row.capacity if key == "min_output" else max(row.capacity, -row.min_output)

@@ -1,0 +1,1 @@
+"""A study file as text: its bytes, its YAML, and the place of each fault in it."""
