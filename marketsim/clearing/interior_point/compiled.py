@@ -4,7 +4,19 @@ A loop that others call is `inlined`. Compiled apart, its sums could be reordere
 it and another way in one that loads it from the cache, and a result would not repeat to the last digit.
 """
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 from numba import njit
 
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"})
+_compile = partial(njit, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"})
 inlined = njit(inline="always")
+
+
+def compiled(loop: Callable[..., Any]) -> Any:
+    """Cached on disk, unless Numba finds no folder that it can write to, as in a read-only install."""
+    try:
+        return _compile(cache=True)(loop)
+    except RuntimeError:
+        return _compile(cache=False)(loop)

@@ -77,7 +77,9 @@ class _Factors:
         self._size = size
         with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
             scaled = matrix / size / size[:, None] + 1e-14 * np.eye(len(size))
-            self._lu = linalg.lu_factor(scaled, check_finite=False)
+            self._lu = linalg.lu_factor(scaled, check_finite=False) if len(size) else None
 
     def solve(self, right: Array) -> Array:
+        if self._lu is None:  # SciPy 1.13 refuses an empty matrix
+            return right
         return (linalg.lu_solve(self._lu, (right.T / self._size).T, check_finite=False).T / self._size).T

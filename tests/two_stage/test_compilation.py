@@ -1,0 +1,24 @@
+"""Numba's cache is a convenience: the engine's loops must also run where nothing can be written."""
+
+import os
+import subprocess
+import sys
+
+LOOP = """
+from marketsim.clearing.interior_point.compiled import compiled
+
+@compiled
+def double(number):
+    return 2 * number
+
+print(double(21))
+"""
+
+
+def test_a_loop_compiles_where_no_cache_folder_can_be_written(tmp_path):
+    (tmp_path / "loop.py").write_text(LOOP)
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()  # a plain file stops even the superuser from making the folder
+    environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
+    ran = subprocess.run([sys.executable, tmp_path / "loop.py"], env=environment, capture_output=True, text=True)
+    assert (ran.stdout, ran.stderr) == ("42\n", "")
