@@ -3,6 +3,7 @@
 from pathlib import Path
 from time import perf_counter
 
+import highspy
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
@@ -43,7 +44,8 @@ class ModelSolver:
         if self._options.name == "highs":
             settings["options"] = _HIGHS_OPTIONS
         if self._options.time_limit:
-            settings["timelimit"] = max(self._options.time_limit - (perf_counter() - self._started), 1e-3)
+            remaining = self._options.time_limit - (perf_counter() - self._started)
+            settings["timelimit"] = self._solver_clock() + max(remaining, 1e-3)
         results = self._solver.solve(self._model, **settings)
         condition = results.solver.termination_condition
         if condition in _INFEASIBLE:
@@ -52,6 +54,11 @@ class ModelSolver:
             raise SolverError(f"{self._options.name} stopped without an optimum: {condition}")
         self._model.solutions.load_from(results)
         return self._model.dual
+
+    def _solver_clock(self) -> float:
+        """HiGHS holds its time limit against all its runs on a model. Other solvers start each run at 0."""
+        solver = getattr(self._solver, "_solver_model", None)
+        return solver.getRunTime() if isinstance(solver, highspy.Highs) else 0.0
 
 
 def solve_model(model: pyo.ConcreteModel, options: SolverOptions) -> pyo.Suffix:
