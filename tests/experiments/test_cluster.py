@@ -2,7 +2,9 @@ import json
 import socket
 import subprocess
 import sys
+import threading
 import time
+import warnings
 from contextlib import ExitStack, contextmanager
 
 import pandas as pd
@@ -69,6 +71,34 @@ def test_a_sweep_survives_losing_one_of_two_workers(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(untimed(remote.summary), untimed(local.summary), check_exact=True)
 
 
+def test_a_sweep_says_when_its_last_worker_has_gone_and_goes_on_with_the_next(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_WATCH_SECONDS", 0.02)
+    monkeypatch.setattr(cluster, "_POINTS_IN_FLIGHT", 1)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    warned = []
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as local:
+        save = PointStore.save
+
+        def save_then_retire(store, name, packed):
+            save(store, name, packed)
+            if not warned:
+                local.scale(0)
+                local.sync(local._correct_state)
+                rescue.start()
+
+        def add_a_worker(message, *_, **__):
+            if "has no workers" in str(message):
+                warned.append(str(message))
+                rescue.cancel()
+                local.scale(1)
+
+        rescue = threading.Timer(60, local.scale, [1])  # so that silence fails the test, and does not hang it
+        monkeypatch.setattr(PointStore, "save", save_then_retire)
+        monkeypatch.setattr(warnings, "showwarning", add_a_worker)
+        assert marketsim.sweep(newsvendor(sweep={"market.voll": [500, 600]}), cluster=local.scheduler_address).solved
+    assert "`dask worker tcp://127.0.0.1:" in warned[0]
+
+
 def test_an_address_without_a_scheduler_is_bad_input(tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as unused:
@@ -81,5 +111,5 @@ def test_an_address_without_a_scheduler_is_bad_input(tmp_path, monkeypatch):
 
 def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(marketsim.ResultsError, match=r"pip install 'marketsim\[cluster\]'"):
+    with pytest.raises(marketsim.ResultsError, match=r"pip install .*distributed$"):
         marketsim.sweep(newsvendor(sweep={"market.voll": [500]}), cluster="unused")

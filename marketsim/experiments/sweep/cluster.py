@@ -2,9 +2,10 @@
 
 import pickle
 import threading
+import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -13,9 +14,11 @@ from marketsim.experiments.errors import ResultsError
 from marketsim.experiments.progress import Progress
 from marketsim.experiments.sweep.points import Failure
 from marketsim.experiments.sweep.workers import Finished, Job, PointRunner, Runner
+from marketsim.inputs.errors import missing_extra
 from marketsim.version import __version__
 
 _CONNECT_SECONDS = 10
+_WATCH_SECONDS = 2
 _POINTS_IN_FLIGHT = 2_000
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo and the limit on BLAS threads keep their state for the whole process
 
@@ -26,16 +29,37 @@ def cluster_workers(run_point: PointRunner, points: int, progress: Progress, add
         yield lambda jobs: iter(())
         return
     with _connect(address) as client:
-        if not client.nthreads():
-            progress.say(f"Waiting for a worker to join {address}.")
-        yield partial(_run, client, _send(client, run_point, address))
+        ended = threading.Event()
+        threading.Thread(target=_watch, args=(client, address, progress, ended), daemon=True).start()
+        try:
+            yield partial(_run, client, _send(client, run_point, address))
+        finally:
+            ended.set()
+
+
+def _watch(client: Any, address: str, progress: Progress, ended: threading.Event) -> None:
+    """Says when the cluster has no workers. It is a warning, so that a sweep that shows no progress says it too."""
+    had_workers = True
+    with suppress(Exception):  # the sweep itself reports a lost scheduler
+        while not ended.is_set():
+            has_workers = bool(client.nthreads())
+            if had_workers and not has_workers and not ended.is_set():
+                warnings.warn(
+                    f"The cluster at {address} has no workers (at {time.strftime('%H:%M:%S')}). Waiting for a worker "
+                    f"to join. Start one with `dask worker {address}`, or stop with Ctrl-C: saved points are kept.",
+                    stacklevel=1,
+                )
+            elif has_workers and not had_workers:
+                progress.say("A worker has joined.")
+            had_workers = has_workers
+            ended.wait(_WATCH_SECONDS)
 
 
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise ResultsError("--cluster needs Dask. Install it with: pip install 'marketsim[cluster]'") from None
+        raise ResultsError(missing_extra("--cluster", "cluster")) from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
