@@ -26,6 +26,9 @@ Finished = tuple[str, bytes | Failure]
 Runner = Callable[[Iterable[Job]], Iterator[Finished]]  # yields each point as it ends
 
 _ATTEMPTS = 2  # a process may be killed for reasons other than its point
+_MOST_HANDLES = 60  # in one call of `wait`, which takes at most 63 on Windows
+_POLL_SECONDS = 0.01
+_STARTED = None  # a worker's first message
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +89,7 @@ class _Pool:
         self._processes: dict[Connection, Any] = {}
         self._busy: dict[Connection, Job] = {}
         self._deaths: Counter[str] = Counter()
+        self._one_has_started = False
 
     def start_worker(self) -> None:
         context = _context()
@@ -104,7 +108,7 @@ class _Pool:
         waiting = deque(jobs)
         self._hand_out(waiting)
         while self._busy:
-            ready: list[Any] = wait(list(self._busy))
+            ready = _ready(list(self._busy))
             finished = [point for connection in ready for point in self._receive(connection, waiting)]
             self._hand_out(waiting)  # first, so that no process waits for a point to be saved
             yield from finished
@@ -117,14 +121,25 @@ class _Pool:
                     connection.send(self._busy[connection][1])
 
     def _receive(self, connection: Connection, waiting: deque[Job]) -> list[Finished]:
-        name, _ = job = self._busy.pop(connection)
-        with suppress(EOFError, OSError):
-            return [(name, connection.recv())]
+        try:
+            answer = connection.recv()
+        except (EOFError, OSError):
+            return self._replace(connection, waiting)
+        if answer is _STARTED:
+            self._one_has_started = True
+            return []
+        name, _ = self._busy.pop(connection)
+        return [(name, answer)]
+
+    def _replace(self, connection: Connection, waiting: deque[Job]) -> list[Finished]:
+        """Status 1 is that of an error on starting, but on Windows also that of a process that was killed."""
+        job = self._busy.pop(connection)
+        name = job[0]
         status = self._end(connection)
-        if status == 1:  # an uncaught error, and a `PointRunner` lets none through
+        self._deaths[name] += 1
+        if status == 1 and self._deaths[name] == _ATTEMPTS and not self._one_has_started:
             raise OSError('a worker could not start. A script must call `sweep` under `if __name__ == "__main__":`')
         self.start_worker()
-        self._deaths[name] += 1
         if self._deaths[name] < _ATTEMPTS:
             waiting.appendleft(job)
             return []
@@ -138,6 +153,14 @@ class _Pool:
         process.kill()
         process.join()
         return process.exitcode
+
+
+def _ready(connections: list[Connection]) -> list[Any]:
+    """Those with a message or a dead process. It may be none, if there are too many to wait for at once."""
+    if len(connections) <= _MOST_HANDLES:
+        return wait(connections)
+    batches = [connections[start : start + _MOST_HANDLES] for start in range(0, len(connections), _MOST_HANDLES)]
+    return [connection for batch in batches for connection in wait(batch, _POLL_SECONDS)]
 
 
 def _context() -> Any:
@@ -156,5 +179,6 @@ def _serve(run_point: PointRunner, connection: Connection, inherited: list[Conne
     for other in inherited:
         other.close()
     with suppress(EOFError, OSError):
+        connection.send(_STARTED)
         while True:
             connection.send(run_point(connection.recv()))
