@@ -37,12 +37,14 @@ def tell(message: str) -> None:
 @contextmanager
 def explained(when_stopped: str = "") -> Iterator[None]:
     """Turns what a user can cause, and mend, into a message and an exit status."""
-    from marketsim.experiments.errors import ResultsError
+    from marketsim.experiments.errors import BlockedError, ResultsError
     from marketsim.inputs.errors import StudyError
 
     try:
         yield
         return
+    except BlockedError as error:
+        message, status = f"Error: {error}", FAILED
     except (StudyError, ResultsError) as error:
         message, status = f"Error: {error}", BAD_INPUT
     except KeyboardInterrupt:

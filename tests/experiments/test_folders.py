@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import signal
+from itertools import permutations
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ import marketsim
 from marketsim.experiments.run import execution
 from marketsim.experiments.storage.books import FolderBook
 from marketsim.experiments.storage.folders import default_folder
-from tests.experiments.studies import failing, newsvendor, snapshot
+from tests.experiments.studies import command, failing, newsvendor, snapshot, write
 
 
 def run(out, design="dispatch"):
@@ -34,7 +35,8 @@ def test_a_new_run_replaces_ours_and_keeps_the_users_files(tmp_path):
     (out / "stochastic").mkdir()
     for name in ("notes.txt", "dispatch/plot.py", "stochastic/prices.csv"):
         (out / name).write_text(name)
-    run(out, "stochastic")
+    with pytest.warns(UserWarning, match="prices-kept-1.csv"):
+        run(out, "stochastic")
     assert (out / "notes.txt").read_text() == "notes.txt"
     assert list(snapshot(out / "dispatch")) == ["plot.py"]
     assert (out / "stochastic/prices-kept-1.csv").read_text() == "stochastic/prices.csv"
@@ -80,6 +82,82 @@ def test_a_failure_while_moving_in_puts_the_old_run_back(tmp_path, monkeypatch):
     with pytest.raises(PermissionError):
         run(tmp_path / "out", "stochastic")
     assert snapshot(tmp_path / "out") == before
+
+
+WRITERS = {
+    "run": lambda out: run(out),
+    "sweep": lambda out: marketsim.sweep(newsvendor(sweep={"market.voll": [500]}), out, workers=1, report=False),
+    "simulation": lambda out: marketsim.simulate(newsvendor(designs=["stochastic"]), 3, out, report=False),
+}
+
+
+@pytest.mark.parametrize(("first", "second"), list(permutations(WRITERS, 2)))
+def test_results_of_another_kind_are_set_aside_whole(tmp_path, first, second):
+    WRITERS[first](tmp_path)
+    before = snapshot(tmp_path)
+    with pytest.warns(UserWarning, match=f"held a {first}.*{first}-kept-1"):
+        WRITERS[second](tmp_path)
+    assert snapshot(tmp_path / f"{first}-kept-1") == before
+    assert marketsim.open_results(tmp_path).manifest["kind"] == second
+    assert marketsim.verify(tmp_path)
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize("name", ["study.yaml", "units.csv"])
+def test_an_edited_study_is_kept_with_its_tables(tmp_path, kind, name):
+    WRITERS[kind](tmp_path)
+    if (kind, name) == ("run", "units.csv"):
+        marketsim.write_report(tmp_path)  # it writes the manifest again
+    edited = (tmp_path / name).read_text().replace("200", "222").replace("1000", "900")
+    (tmp_path / name).write_text(edited)
+    digest = marketsim.load_study(tmp_path).digest
+    with pytest.warns(UserWarning, match=rf"was edited \({name}\).*study-kept-1"):
+        WRITERS[kind](tmp_path)
+    assert (tmp_path / "study-kept-1" / name).read_text() == edited
+    assert marketsim.load_study(tmp_path / "study-kept-1").digest == digest
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_an_untouched_study_is_replaced_in_silence(tmp_path, recwarn, kind):
+    WRITERS[kind](tmp_path)
+    other = newsvendor(designs=["stochastic"], sweep={"market.voll": [600]}, seed=5)
+    arguments = {"run": ["run"], "sweep": ["sweep"], "simulation": ["simulate", "--days", 2]}[kind]
+    assert command(*arguments, write(other, tmp_path), "--out", tmp_path, "--no-report").exit_code == 0
+    assert not list(tmp_path.glob("*-kept-*"))
+    assert not [warning for warning in recwarn if "Kept" in str(warning.message)]
+
+
+def test_without_checksums_a_study_that_differs_is_kept(tmp_path):
+    manifest = run(tmp_path).manifest
+    del manifest["input_checksums"]
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest))
+    with (tmp_path / "study.yaml").open("a") as file:
+        file.write("# my remark\n")
+    with pytest.warns(UserWarning, match="may have been edited"):
+        run(tmp_path)
+    assert "my remark" in (tmp_path / "study-kept-1/study.yaml").read_text()
+
+
+@pytest.mark.parametrize("arguments", [["run"], ["simulate", "--days", 2], ["sweep"]])
+def test_a_file_that_is_open_in_excel_costs_neither_the_old_results_nor_the_new(tmp_path, monkeypatch, arguments):
+    out = run(tmp_path / "out").folder
+    before = snapshot(out)
+    rename = Path.rename
+
+    def as_on_windows(source, destination):
+        if source == out / "summary.csv":
+            raise PermissionError(errno.EACCES, "The file is being used by another process", str(source))
+        return rename(source, destination)
+
+    monkeypatch.setattr(Path, "rename", as_on_windows)
+    study = write(newsvendor(designs=["stochastic"], sweep={"market.voll": [500]}), tmp_path)
+    result = command(*arguments, study, "--out", out, "--no-report")
+    assert result.exit_code == 1
+    assert "summary.csv: The file is being used by another process. If a program such as Excel" in result.stderr
+    assert before.items() <= snapshot(out).items()
+    if arguments != ["sweep"]:  # which has not begun
+        assert f"the new results are in {tmp_path / 'out-new-1'}" in result.stderr
+        assert marketsim.verify(tmp_path / "out-new-1")
 
 
 def test_ctrl_c_waits_until_the_new_run_is_in_place(tmp_path, monkeypatch):

@@ -102,6 +102,8 @@ def _checkpoints(out: Path, fingerprint: str, progress: Progress) -> Iterator[Pa
     try:
         (home / fingerprint).mkdir(parents=True, exist_ok=True)
         yield home / fingerprint
+    except ResultsError:
+        raise
     except OSError as error:
         raise ResultsError(f"{out} cannot be written: {error.strerror}. Choose another folder with --out.") from error
     except BehaviourError:

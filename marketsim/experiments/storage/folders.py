@@ -8,13 +8,14 @@ import signal
 import socket
 import tempfile
 import threading
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from marketsim.experiments.errors import ResultsError
-from marketsim.experiments.storage.manifest import MANIFEST, files_in, read_manifest
+from marketsim.experiments.errors import BlockedError, ResultsError
+from marketsim.experiments.storage.manifest import MANIFEST, Manifest, checksum, files_in, read_manifest, study_files
 
 _SCRATCH = ".marketsim-partial-"
 _UNSAFE = re.compile(r'[<>:"/\\|?*%\x00-\x1f\x7f]|^[. ]|[. ]$')
@@ -66,11 +67,17 @@ def staged(out: Path, keep: Collection[str] = ()) -> Iterator[Path]:
         (new := scratch / "new").mkdir()
         yield new
         with _uninterrupted():
-            if target.exists():
-                _exchange(new, target, set(claim(out)) - set(keep), scratch / "old")
-            else:
+            if not target.exists():
                 target.parent.mkdir(parents=True, exist_ok=True)
                 new.rename(target)
+                return
+            earlier = read_manifest(out) if claim(out) else {}
+            try:
+                kept = _exchange(new, target, earlier, keep)
+            except PermissionError as error:
+                raise _blocked(error, new, target) from error
+            for what, place in kept:
+                warnings.warn(f"{what} Kept as {out / place.relative_to(target)}", stacklevel=1)
 
 
 @contextmanager
@@ -108,23 +115,70 @@ def _remove_abandoned(home: Path, prefix: str) -> None:
                 continue
 
 
-def _exchange(new: Path, target: Path, ours: set[str], old: Path) -> None:
-    """Move our old files out and the new ones in, or neither. A user's file that is in the way gets another name."""
-    leaving = [name for name in sorted(ours - {MANIFEST}) if _is_inside(target / name, target)]
+def _exchange(new: Path, target: Path, earlier: Manifest, keep: Collection[str]) -> list[tuple[str, Path]]:
+    """Move our old files out and the new ones in, or neither. Returns what was set aside, and where it now is."""
+    other_kind = bool(earlier) and earlier["kind"] != _kind_in(new)
+    ours = set(earlier.get("files", ())) - {MANIFEST, *(() if other_kind else keep)}
+    leaving = [name for name in sorted(ours) if _is_inside(target / name, target)]
     arriving = sorted(files_in(new), key=lambda name: name == MANIFEST)
+    old = new.with_name("old")
+    kept: list[tuple[str, Path]] = []
     with _undone_on_failure() as moves:
+
+        def set_aside(path: Path, namesake: Path, why: str) -> None:
+            spare = _spare_name(namesake)
+            _move(path, spare, moves)
+            kept.append((why, spare))
+
+        if not other_kind and (edited := _edited_inputs(new, target, earlier, leaving)):
+            inputs = {*edited, *study_files(target, [*leaving, *os.listdir(target)])}
+            copy = _copy(inputs, target, new.with_name("study"))
+            changed = "was edited" if "input_checksums" in earlier else "may have been edited"
+            set_aside(copy, target / "study", f"The study in this folder {changed} ({', '.join(edited)}).")
         for name in leaving:
             _move(target / name, old / name, moves)
+        if other_kind:
+            _copy([MANIFEST], target, old)
+            set_aside(old, target / earlier["kind"], f"This folder held a {earlier['kind']}.")
         for name in arriving:
             if name == MANIFEST and (target / name).exists():
                 os.replace(new / name, target / name)  # the folder is never without a manifest
                 continue
             if blocker := _in_the_way(target, name):
-                _move(blocker, _spare_name(blocker), moves)
+                set_aside(blocker, blocker, f"Your {blocker.name} has the name of a new result.")
             _move(new / name, target / name, moves)
     for folder in sorted({parent for name in leaving for parent in Path(name).parents[:-1]}, reverse=True):
         with suppress(OSError):  # it still holds something
             (target / folder).rmdir()
+    return kept
+
+
+def _edited_inputs(new: Path, target: Path, earlier: Manifest, leaving: list[str]) -> list[str]:
+    """Stored inputs that are neither as they were written, nor as they are about to be."""
+    written = earlier.get("input_checksums")
+    if not isinstance(written, dict):
+        written = dict.fromkeys(study_files(target, leaving))
+    found = {name: checksum(target / name) for name in leaving if name in written}
+    coming = {name: checksum(new / name) for name in found if (new / name).is_file()}
+    return [name for name in found if found[name] not in (written[name], coming.get(name))]
+
+
+def _copy(names: Collection[str], source: Path, destination: Path) -> Path:
+    for name in names:
+        (destination / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(source / name, destination / name)
+    return destination
+
+
+def _blocked(error: OSError, new: Path, target: Path) -> BlockedError:
+    """Windows cannot move a file that a program has open. New results that stand by themselves get another folder."""
+    cause = f"{error.filename or target}: {error.strerror or error}. If a program such as Excel has it open, close it."
+    with suppress(OSError, ResultsError):
+        if set(read_manifest(new)["files"]) <= set(files_in(new)):
+            spare = _spare_name(new.parent.with_name(target.name), "new")
+            new.rename(spare)
+            return BlockedError(f"{cause} {target} is as it was, and the new results are in {spare}")
+    return BlockedError(f"{cause} Then give the same command again. Nothing that was saved is lost.")
 
 
 def _is_inside(path: Path, folder: Path) -> bool:
@@ -138,8 +192,8 @@ def _in_the_way(target: Path, name: str) -> Path | None:
     return target / name if os.path.lexists(target / name) else None
 
 
-def _spare_name(path: Path) -> Path:
-    names = (path.with_stem(f"{path.stem}-kept-{number}") for number in count(1))
+def _spare_name(path: Path, mark: str = "kept") -> Path:
+    names = (path.with_stem(f"{path.stem}-{mark}-{number}") for number in count(1))
     return next(name for name in names if not os.path.lexists(name))
 
 

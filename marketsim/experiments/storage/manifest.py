@@ -1,5 +1,6 @@
 """manifest.json: what a results folder holds, what made it, and which of its files are ours."""
 
+import hashlib
 import json
 import platform
 from collections.abc import Iterable
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 FORMAT, FORMAT_VERSION = "marketsim results", 1
 MANIFEST = "manifest.json"
+STUDY = "study.yaml"
 _PACKAGES = ("highspy", "mesa", "numba", "numpy", "pandas", "pyomo", "scipy")
 
 Manifest = dict[str, Any]
@@ -86,9 +88,24 @@ def files_in(folder: Path) -> list[str]:
     return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir())
 
 
+def study_files(folder: Path, names: Iterable[str]) -> list[str]:
+    """The folder's study.yaml, and those of `names` that it mentions."""
+    if not (folder / STUDY).is_file():
+        return []
+    text = (folder / STUDY).read_text(encoding="utf-8", errors="replace").replace("\\", "/")
+    return sorted({STUDY, *(name for name in names if name in text and (folder / name).is_file())})
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def write_manifest(folder: Path, manifest: Manifest, also: Iterable[str] = ()) -> None:
     """Every file now in `folder`, and those in `also`, are listed as ours: a later run may replace them."""
     manifest["files"] = sorted({MANIFEST, *files_in(folder), *also})
+    if inputs := study_files(folder, manifest["files"]):
+        manifest["input_checksums"] = {name: checksum(folder / name) for name in inputs}
     (folder / MANIFEST).write_text(json.dumps(manifest, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
@@ -123,9 +140,7 @@ def _parse(folder: Path) -> Manifest:
     remedy = "Give a folder that `marketsim run`, `sweep` or `simulate` wrote."
     if not folder.is_dir():
         raise ResultsError(f"{folder} is not a folder. {remedy}")
-    looks_ours = (folder / "study.yaml").exists() and any(
-        (folder / name).exists() for name in ("summary.csv", "days.csv")
-    )
+    looks_ours = (folder / STUDY).exists() and any((folder / name).exists() for name in ("summary.csv", "days.csv"))
     error = DamageError if looks_ours else ResultsError
     try:
         manifest = json.loads(path.read_text(encoding="utf-8-sig"))

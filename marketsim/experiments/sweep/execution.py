@@ -53,7 +53,8 @@ class _Sweeper:
         with staged(out, keep=self._earlier) as folder:
             self._study.save(folder)
             self._study_files = files_in(folder)
-            write_manifest(folder, self._manifest | {"complete": False}, also=[*self._earlier, *coming])
+            self._manifest["complete"] = False
+            write_manifest(folder, self._manifest, also=[*self._earlier, *coming])
 
     def run(self, jobs: Sequence[Job], runner: Runner) -> None:
         with self._progress.task("Running points", len(jobs)) as advance:
