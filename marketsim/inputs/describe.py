@@ -21,6 +21,7 @@ def describe(study: Study) -> str:
         "Units": _units(study.markets[0]),
         "Balance": _balance(study),
         "Scenarios": _scenarios(study),
+        "History": _history(study),
         "Agents": _agents(study.markets[0]),
         "Prices": [_prices(study.markets[0])],
         "Policy": study.policy.described(),
@@ -110,6 +111,15 @@ def _scenarios(study: Study) -> list[str]:
     title = "over all periods" if len(study.markets) > 1 else "what varies"
     header = f"{title:<22}{'mean':>11}{'std':>11}{'min':>11}{'max':>11}" if rows else ""
     return [f"{number} in {periods}{source}", header, *rows]
+
+
+def _history(study: Study) -> list[str]:
+    if not (history := study.parts.uncertainty.history):
+        return []
+    series = history.series
+    clock = f"times and days are those of {series.clock}" if series.clock.anchored else "times are as written"
+    cleared = f"clears {counted(history.hours, 'hour')} from {series.clock.spelt_one(history.start)}"
+    return [f"{cleared}; {clock}", *series.readings]
 
 
 def _varying(study: Study) -> dict[str, tuple[Array, Array]]:

@@ -9,10 +9,12 @@ import numpy as np
 
 from marketsim.inputs.assembly import Parts
 from marketsim.inputs.schema.rows import Row
+from marketsim.inputs.series.intervals import look_like_ends
+from marketsim.inputs.series.series import STEP, Series
 from marketsim.inputs.system.reading import System
 from marketsim.inputs.tables.formulas import guard
 from marketsim.inputs.text.yaml_text import dump_yaml
-from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, Series
+from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios
 from marketsim.inputs.uncertainty.sources import Uncertainty
 
 _KEPT_AS_WRITTEN = ("risk", "policy", "solver", "sweep", "simulation")
@@ -55,6 +57,8 @@ def _uncertainty(
         section["scenarios"], files["scenarios.csv"] = "scenarios.csv", _scenarios(uncertainty.table)
     if uncertainty.history:
         section["history"] = {"file": "history.csv", **uncertainty.history.options}
+        if look_like_ends(uncertainty.history.series.local, STEP):
+            section["history"]["stamps"] = "start"
         files["history.csv"] = _series(uncertainty.history.series if whole else uncertainty.history.used_series)
     if uncertainty.fingerprint:
         name = "drawn_scenarios.csv" if uncertainty.table else "scenarios.csv"
@@ -108,6 +112,6 @@ def _scenarios(sets: Sequence[Scenarios]) -> str:
 def _series(series: Series) -> str:
     uncertain = np.flatnonzero(~np.isnan(series.actual).all(axis=0))
     header = [f"{name}.forecast" for name in series.columns] + [f"{series.columns[at]}.actual" for at in uncertain]
-    times = np.datetime_as_string(series.times, unit="m").tolist()
+    times = series.clock.stamps(series.times)
     values = _figures(np.hstack([series.forecast, series.actual[:, uncertain]]))
     return _csv(["time", *header], ([time, *row] for time, row in zip(times, values, strict=True)))

@@ -20,7 +20,7 @@ from marketsim.inputs.describe import describe
 from marketsim.inputs.errors import Place
 from marketsim.inputs.grids.cost_curves import convex_hull, highest_of_segments
 from marketsim.inputs.grids.matpower.text import parse_case_text
-from marketsim.inputs.series.dates import parse_times
+from marketsim.inputs.series.dates import parse_stamps
 from marketsim.inputs.tables.numbers import parse_number
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 150))
@@ -140,8 +140,8 @@ def test_a_number_is_read_in_both_conventions(thousandths):
 @given(st.datetimes(datetime.datetime(1970, 1, 1), datetime.datetime(2060, 1, 1)))
 def test_a_time_is_read_in_either_order(time):
     time = time.replace(second=0, microsecond=0)
-    assert parse_times([f"{time:%d/%m/%y %H:%M}"], "day_first").moments == [time]
-    assert parse_times([f"{time:%m-%d-%Y %I:%M %p}"], "month_first").moments == [time]
+    assert parse_stamps([f"{time:%d/%m/%y %H:%M}"], "day_first")[0].local == time
+    assert parse_stamps([f"{time:%m-%d-%Y %I:%M %p}"], "month_first")[0].local == time
 
 
 @seeded

@@ -11,8 +11,9 @@ import numpy as np
 
 from marketsim.inputs.errors import Place, quoted
 from marketsim.inputs.tables.cells import read_cells
+from marketsim.inputs.tables.headers import UNNAMED, Columns
 from marketsim.inputs.tables.options import TableFile
-from marketsim.inputs.tables.sheet import UNNAMED, Columns, Sheet, sheet_of
+from marketsim.inputs.tables.sheet import Sheet, sheet_of
 from marketsim.inputs.text.files import read_bytes
 from marketsim.inputs.text.reader import Reader
 from marketsim.market.arrays import Array

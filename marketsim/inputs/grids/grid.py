@@ -8,9 +8,10 @@ from typing import Any
 
 from marketsim.inputs.errors import Place, some
 from marketsim.inputs.schema.rows import TABLES
+from marketsim.inputs.series.series import Series
 from marketsim.inputs.system.records import Record
 from marketsim.inputs.text.reader import Reader
-from marketsim.inputs.uncertainty.scenarios import Profiles, Series
+from marketsim.inputs.uncertainty.scenarios import Profiles
 
 IGNORABLE = ("storage", "commitment", "ramping", "expansion", "constraints", "multi_links", "other")
 

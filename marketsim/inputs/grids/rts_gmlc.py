@@ -13,7 +13,8 @@ from marketsim.inputs.errors import Place, missing_extra, some
 from marketsim.inputs.grids.cost_curves import convex_hull, highest_of_segments
 from marketsim.inputs.grids.foreign_table import REQUIRED, Row, foreign_rows, read_foreign_sheet, read_number_columns
 from marketsim.inputs.grids.grid import Grid, package_folder
-from marketsim.inputs.series.hourly import Hourly, hourly_means, joined_series
+from marketsim.inputs.series.clocks import AS_WRITTEN, DAY
+from marketsim.inputs.series.hourly import Hourly, duration, gaps, hourly_means, joined_series, span
 from marketsim.inputs.text.reader import Reader
 from marketsim.market.arrays import Array
 
@@ -44,7 +45,9 @@ def import_rts_gmlc(reader: Reader, source: str) -> Grid:
     _add_units(reader, folder, grid)
     if (folder / "timeseries_pointers.csv").is_file():
         tables = [_hourly(reader, *file) for file in _series_files(reader, folder, grid)]
-        grid.series = joined_series(reader, tables, Place(str(folder))) if tables else None
+        if tables:
+            parts, readings = zip(*tables, strict=True)
+            grid.series = joined_series(parts, AS_WRITTEN, readings, Place(str(folder)))
     reader.assumptions += [
         "The data is RTS-GMLC, provided by DOE/NREL/ALLIANCE.",
         "No unit is committed: each runs from 0 MW, on the highest convex cost curve under its heat-rate curve and the "
@@ -137,17 +140,26 @@ def _child(folder: Path, name: str) -> Path:
     return next((path for path in sorted(folder.iterdir()) if path.name.lower() == name.lower()), folder / name)
 
 
-def _hourly(reader: Reader, path: Path, named_at: Place, names: dict[str, str]) -> Hourly:
+def _hourly(reader: Reader, path: Path, named_at: Place, names: dict[str, str]) -> tuple[Hourly, str]:
+    """With how the file was read."""
     columns = read_number_columns(reader, path, named_at, [*_CALENDAR, *names])
-    times = _times(np.array([columns[name] for name in _CALENDAR]), Place(str(path)))
-    hours, means = hourly_means(times, np.column_stack([columns[name] for name in names]))
-    return Hourly(hours, dict(zip(names.values(), means.round(6).T, strict=True)))
+    starts, step = _times(np.array([columns[name] for name in _CALENDAR]), Place(str(path)))
+    ends = starts + step
+    values = np.column_stack([columns[name] for name in names])
+    hourly = hourly_means(starts, ends, list(names.values()), values, AS_WRITTEN)
+    reading = (
+        f"{path.name}: {len(names):,} series {span(starts, ends, AS_WRITTEN)}; {AS_WRITTEN}; MW in steps of "
+        f"{duration(step)}; {gaps(hourly, starts.min(), ends.max())}"
+    )
+    return hourly._replace(means=hourly.means.round(6)), reading
 
 
-def _times(calendar: Array, place: Place) -> Array:
+def _times(calendar: Array, place: Place) -> tuple[Array, np.timedelta64]:
+    """The start of each row, and the step."""
     valid = ((calendar >= 1) & (calendar <= [[9999], [12], [31], [1440]])).all(axis=0)
     if not valid.size or not valid.all():
         raise place.on_line(int(np.append(valid, False).argmin()) + 2).error("needs a Year, Month, Day and Period.")
     year, month, day, period = calendar.astype(int)
     dates = ((year - 1970) * 12 + month - 1).astype("datetime64[M]").astype("datetime64[D]") + (day - 1)
-    return dates + ((period - 1) * 1440 // max(period.max(), 24)).astype("timedelta64[m]")
+    step = DAY // max(period.max(), 24)
+    return dates + (period - 1) * step, step

@@ -1,1 +1,1 @@
-"""Time series: stamps, clocks, and hourly forecasts and actuals."""
+"""Time series. A table's stamps become instants, its rows become intervals, and those are averaged over each hour."""

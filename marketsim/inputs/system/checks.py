@@ -7,7 +7,7 @@ from typing import Any
 from marketsim.inputs.errors import Place, near_miss, quoted, some, unknown
 from marketsim.inputs.schema.rows import MAIN_BUS
 from marketsim.inputs.system.records import Record
-from marketsim.inputs.tables.sheet import fold
+from marketsim.inputs.tables.headers import fold
 from marketsim.inputs.text.reader import Reader
 from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
 

@@ -10,6 +10,7 @@ from marketsim.inputs.grids.grid import IGNORABLE, Grid
 from marketsim.inputs.schema.fields import as_bus, as_name, as_text, matching
 from marketsim.inputs.schema.rows import TABLES, LineRow, LinkRow, LoadRow, Row, UnitRow
 from marketsim.inputs.schema.sections import SystemSection
+from marketsim.inputs.series.series import Series
 from marketsim.inputs.system.checks import check_names, list_buses
 from marketsim.inputs.system.records import Record, Unreadable, read_records
 from marketsim.inputs.system.unit_defaults import with_unit_defaults
@@ -18,7 +19,7 @@ from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.text.validation import validate
 from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.inputs.uncertainty.columns import Quantities
-from marketsim.inputs.uncertainty.scenarios import Profiles, Series
+from marketsim.inputs.uncertainty.scenarios import Profiles
 from marketsim.inputs.uncertainty.table import read_profiles
 
 _STAND_INS = {"capacity": 1e15, "reactance": 1.0, "from": "?", "to": "??"}

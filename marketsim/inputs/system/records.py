@@ -1,17 +1,20 @@
 """Rows on their way to being checked, with the place that each value came from."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from marketsim.inputs.errors import Place
 from marketsim.inputs.schema.rows import TABLES
-from marketsim.inputs.tables.sheet import UNNAMED, Columns, Sheet, read_sheet
+from marketsim.inputs.tables.headers import UNNAMED, Columns
+from marketsim.inputs.tables.sheet import Sheet, read_sheet
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.text.validation import keys_of
 
 _TEXT_COLUMNS = {"name", "bus", "owner", "type", "from", "to", "zone", "cost_steps", "renewable", UNNAMED}
+_IN_MW = re.compile(r"capacity|demand|min_output|(\w+_)?limit|(min|max)_flow|max_(up|down)")
 _ALIASES = {"from_bus": "from", "to_bus": "to"}
 
 
@@ -67,7 +70,8 @@ def _sheet_records(reader: Reader, sheet: Sheet, complete: bool) -> list[Record]
     if not sheet.rows:
         reader.warnings.append(sheet.place.fault("the table has no rows."))
     figures = [name for name in sheet.columns if name not in _TEXT_COLUMNS]
-    numbers = sheet.numbers(reader, figures, percent=("reactance", "efficiency")).tolist()
+    power = [name for name in figures if _IN_MW.fullmatch(name)]
+    numbers = sheet.numbers(reader, figures, percent=("reactance", "efficiency"), power=power).tolist()
     records = []
     for row, place in enumerate(sheet.rows):
         values: dict[str, Any] = {name: cells[row] for name, cells in texts.items() if cells[row]}

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from marketsim.inputs import limits
 from marketsim.inputs.errors import Place, StudyError, some, unknown
+from marketsim.inputs.tables.archives import ZIP
 from marketsim.inputs.tables.formulas import unguard
 from marketsim.inputs.tables.options import TableFile
 from marketsim.inputs.text.files import decode
@@ -23,6 +24,8 @@ IsColumn = Callable[[str], bool]
 WORKBOOK = "xlsx"
 _ROWS_SEARCHED = 40
 _MOST_CELLS = limits.DATA_BYTES // 10
+_COMMENT = re.compile(r'^#(?:[ #{"]|[A-Za-z]+[ :]).*', re.MULTILINE)  # whose quotation marks open no cell
+_LITERAL = re.compile(r'"[^"]*"|\\.')
 
 
 class Cells(NamedTuple):
@@ -38,12 +41,12 @@ def read_cells(data: bytes, options: TableFile, table: str, is_column: IsColumn,
     place = Place(options.file)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise place.error("this is an old (.xls) or encrypted workbook. Save it as .xlsx or CSV.")
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(ZIP):
         lines, place = _workbook_lines(data, options.sheet, table, is_column, place)
         form = WORKBOOK
     else:
         text = unicodedata.normalize("NFC", decode(data, place, warn, options.encoding))
-        text, form = _delimited(text, is_column)
+        text, form = _delimited(_COMMENT.sub(lambda line: line[0].replace('"', "'"), text), is_column)
         lines = _text_lines(text, form, place)
     if not lines:
         raise place.error("the file is empty. A table needs a header row.")
@@ -154,8 +157,9 @@ def _cell_text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds() // 3600:.0f}:{value.total_seconds() // 60 % 60:02.0f}"
-    if isinstance(value, int | float) and "%" in (cell.number_format or ""):
-        return f"{100 * value:.15g}%"
+    if isinstance(value, int | float) and "%" in (shown := re.sub(r"[_*].", "", cell.number_format or "")):
+        scale = 100 if "%" in _LITERAL.sub("", shown) else 1  # a quoted or escaped % is only shown
+        return f"{scale * value:.15g}%"
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return "" if value is None else str(value).strip()

@@ -40,14 +40,24 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
 
 
+def is_number(text: str) -> bool:
+    return any(spelling.match(_bare(text)) for spelling in _SPELLINGS.values())
+
+
+def may_be_thousands(text: str) -> bool:
+    return bool(_EITHER.match(_bare(text)))
+
+
 def parse_number(text: str, mark: str | None, usual_mark: str, percent: bool) -> float:
-    """`mark` is the table's decimal mark if known. Otherwise only `usual_mark` is trusted before three digits."""
+    """`mark` is the table's decimal mark if known. Otherwise only a point that is the `usual_mark` is trusted before
+    three digits: English exports have semicolons too.
+    """
     bare = _bare(text)
     if bare.lower() in _UNLIMITED:
         return _UNLIMITED[bare.lower()]
     if percent and (ratio := _RATIO.match(bare)):
         return int(ratio[1]) / int(ratio[2])
-    if mark is None and (either := _EITHER.match(bare)) and either[1] != usual_mark:
+    if mark is None and (either := _EITHER.match(bare)) and not either[1] == usual_mark == ".":
         raise ValueError(
             f"{quoted(text)} is ambiguous: its '{either[1]}' may be a decimal mark or a thousands separator. "
             "Give the table as {file: ..., decimal: point} or {file: ..., decimal: comma}."
@@ -67,6 +77,6 @@ def parse_number(text: str, mark: str | None, usual_mark: str, percent: bool) ->
 
 
 def _not_a_number(text: str, mark: str) -> str:
-    if any(spelling.match(_bare(text)) for spelling in _SPELLINGS.values()):
+    if is_number(text):
         return f"{quoted(text)} does not use the decimal mark of the table's other figures ('{mark}'). Use one mark."
     return f"{quoted(text)} is not a number. Write a plain figure, or leave the cell empty for the default."

@@ -2,71 +2,132 @@
 
 import math
 import re
-import unicodedata
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from marketsim.inputs.errors import MOST_FAULTS_SHOWN, Place, quoted, some, unknown
 from marketsim.inputs.schema.fields import as_text, matching
-from marketsim.inputs.tables.cells import WORKBOOK, Cells, Line, read_cells
-from marketsim.inputs.tables.numbers import decimal_mark, parse_number
-from marketsim.inputs.tables.options import TableFile
+from marketsim.inputs.tables.archives import unpacked
+from marketsim.inputs.tables.cells import WORKBOOK, Cells, read_cells
+from marketsim.inputs.tables.headers import (
+    IN_PERCENT,
+    Columns,
+    Unit,
+    name_columns,
+    positions_of,
+    unit_in,
+)
+from marketsim.inputs.tables.lines import data_lines, refuse_totals, split_body, warn_of_skipped_rows
+from marketsim.inputs.tables.numbers import decimal_mark, may_be_thousands, parse_number
+from marketsim.inputs.tables.options import SERIES_OPTIONS, TableFile
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.market.arrays import Array
 
-UNNAMED = ""
-_INDEX = re.compile(r"(unnamed:_0|index|#|\.\.\.1)?\Z")
-_REMARKS = ("note", "notes", "comment", "comments", "remarks", "description")
-_OUR_UNITS = re.compile(r" ?[(\[](mwh?|\$|(\$|usd)/(mwh?|h)|p\.?u\.?|t/mwh|deg(rees)?)[)\]]\Z")
-_IN_PERCENT = re.compile(r"[(\[]%[)\]]\Z")
 _PLAIN = re.compile(r"[-+0-9.eE\n]*\Z")
+_IMPOSSIBLE_RATIO = 30  # of a figure to its usual size
 
-
-def fold(header: str) -> str:
-    """A header without what people vary: letter case, spaces, and a unit that is ours anyway."""
-    text = unicodedata.normalize("NFKC", header).replace("\u200b", "").replace("\ufeff", "").casefold()
-    return re.sub(r"[ _-]+", "_", re.sub(r" ?\. ?", ".", _OUR_UNITS.sub("", " ".join(text.split()))))
-
-
-class Columns:
-    """The columns that a table may have. `aliases` maps other spellings to them."""
-
-    def __init__(self, names: Sequence[str], aliases: Mapping[str, str] | None = None, kind: str = "column") -> None:
-        self.names, self.kind = dict.fromkeys(names), kind
-        self._folded: dict[str, str | None] = {}
-        for name in self.names:
-            self._folded[fold(name)] = None if fold(name) in self._folded else name
-        for alias, name in (aliases or {}).items():
-            self._folded.setdefault(fold(alias), name)
-
-    def find(self, header: str) -> str | None:
-        if header in self.names:
-            return header
-        return self._folded.get(fold(header)) or self._folded.get(fold(_IN_PERCENT.sub("", header)))
+Table = list[tuple[str, Sequence[str]]]
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Text cells by column. An unnamed first column is kept under UNNAMED."""
+    """Text cells by column. An unnamed first column is kept under UNNAMED.
+
+    `headers` are the file's own for those columns, `table` has all its columns, and `remarks` is the text above them.
+    """
 
     columns: dict[str, Sequence[str]]
     rows: Sequence[Place]
     place: Place
     options: TableFile
-    usual_mark: str = "."
+    form: str = ","
+    headers: Mapping[str, str] = field(default_factory=dict)
+    table: Table = field(default_factory=list)
+    remarks: str = ""
 
-    def numbers(self, reader: Reader, names: Sequence[str], percent: Collection[str] = ()) -> Array:
-        """(rows, names), with NaN for empty cells and for those reported as faults."""
+    @property
+    def usual_mark(self) -> str:
+        return "," if self.form == ";" else "."
+
+    def numbers(
+        self,
+        reader: Reader,
+        names: Sequence[str],
+        percent: Collection[str] = (),
+        power: Collection[str] = (),
+        sizes: Mapping[str, float] | None = None,
+    ) -> Array:
+        """(rows, names), with NaN for empty cells and for those reported as faults.
+
+        `power` comes in MW or MWh. `sizes` are the usual figures of columns, where they are known.
+        """
         mark = {"point": ".", "comma": ",", None: None}[self.options.decimal]
-        if (mark or self.usual_mark) == "." and (plain := self._plain_numbers(names)) is not None:
-            return plain
-        mark = mark or decimal_mark(text for name in names for text in self.columns[name] if not text.isdigit())
-        parsed = [self._column(reader, name, mark, name in percent) for name in names]
-        return np.array(parsed, dtype=float).reshape(len(names), len(self.rows)).T
+        values = self._plain_numbers(names) if (mark or self.usual_mark) == "." else None
+        if values is None:
+            mark = mark or decimal_mark(text for name in names for text in self.columns[name] if not text.isdigit())
+            mark = mark or self._mark_by_size(sizes or {})
+            parsed = [self._column(reader, name, mark, name in percent) for name in names]
+            values = np.array(parsed, dtype=float).reshape(len(names), len(self.rows)).T
+        self._convert_units(reader, names, values, percent, power)
+        return values
+
+    def _mark_by_size(self, sizes: Mapping[str, float]) -> str | None:
+        """Between semicolons, 20,125 of an 80 MW unit has a decimal comma."""
+        if self.usual_mark != ",":
+            return None
+        ratios = [
+            abs(parse_number(text, ",", ",", True)) / size
+            for name, size in sizes.items()
+            if size > 0 and self.unit(name).scale == 1
+            for text in self.columns[name]
+            if "," in text and may_be_thousands(text)
+        ]
+        return "," if 1000 * max(ratios, default=0) > _IMPOSSIBLE_RATIO else None
+
+    def _convert_units(
+        self, reader: Reader, names: Sequence[str], values: Array, percent: Collection[str], power: Collection[str]
+    ) -> None:
+        converted = defaultdict(list)
+        for name, column in zip(names, values.T, strict=True):
+            unit = self.unit(name) if name in power else self._named_unit(name)
+            if name in percent or unit is None or unit.scale == 1:
+                continue
+            if name not in power or unit.name.startswith("per"):
+                message = (
+                    f"{quoted(self.headers[name])} names a unit that this column cannot have. Convert its figures."
+                )
+                reader.fault(self.place.at(name), message)
+            column *= unit.scale
+            converted[unit.name].append(name)
+        for unit_name, found in converted.items():
+            reader.assumptions.append(f"In {self.place.file}, {some(found)} was converted from {unit_name}.")
+
+    def unit(self, name: str) -> Unit:
+        """That of a column of power or energy."""
+        return self._named_unit(name) or unit_in(self.options.unit or "") or Unit()
+
+    def _named_unit(self, name: str) -> Unit | None:
+        """By the header or the comments. A name such as `farm 2 GW` says nothing."""
+        header = self.headers.get(name, "")
+        for part in filter(unit_in, name.split(".")):
+            header = re.sub("[ _-]+".join(map(re.escape, re.split("[ _-]+", part))), "", header, count=1, flags=re.I)
+        return unit_in(header) or unit_in(self.remark_on(header))
+
+    def remark_on(self, header: str) -> str:
+        """What a comment such as `Units: time in UTC, electricity in kW` says of a column."""
+        found = header and re.search(rf"(?<![\w.]){re.escape(header)} in ([\w/+-]+)", self.remarks)
+        return found[1] if found else ""
+
+    def may_be_thousands(self, name: str) -> list[int]:
+        """The rows such as 1.200, if no other figure shows that the point is a decimal one. Programs write commas."""
+        pointed = [row for row, text in enumerate(self.columns[name]) if "." in text]
+        unsure = self.form in ("\t", "|") and not self.options.decimal
+        return pointed if unsure and all(may_be_thousands(self.columns[name][row]) for row in pointed) else []
 
     def _plain_numbers(self, names: Sequence[str]) -> Array | None:
         if not all(_PLAIN.match("\n".join(self.columns[name])) for name in names):
@@ -91,126 +152,120 @@ class Sheet:
 
 
 def read_sheet(reader: Reader, source: Any, path: KeyPath, columns: Columns) -> Sheet:
-    """A table that the study gives at `path`: its rows, its file's name, or that name with options."""
-    if isinstance(source, list):
-        return _inline_sheet(reader, source, path, columns)
-    options = table_file(reader, source, path)
-    data = reader.file(options.file, path)
-    cells = read_cells(data, options, str(path[-1]), lambda text: bool(columns.find(text)), reader.warnings.append)
-    return sheet_of(reader, cells, options, columns)
+    """A table that the study gives at `path`: its rows or its file's name, alone or as the `file` among options."""
+    sheet, *others = open_sheets(reader, source, path, columns)
+    if others:
+        raise reader.place(path).error(f"the archive holds {len(others) + 1} files. Unpack it, and name one.")
+    refuse_absent_headers([sheet])
+    if idle := [f"`{key}`" for key in SERIES_OPTIONS if getattr(sheet.options, key)]:
+        reader.warnings.append(reader.place(path).fault(f"{some(idle)} applies to a history only, and has no effect."))
+    return sheet
 
 
-def table_file(reader: Reader, source: Any, path: KeyPath) -> TableFile:
-    if isinstance(source, str):
-        source = {"file": source}
-    if not isinstance(source, dict) or not source.keys() & TableFile.model_fields.keys():
+def open_sheets(reader: Reader, source: Any, path: KeyPath, columns: Columns) -> list[Sheet]:
+    """One, unless the file is an archive of several."""
+    given = {"file": source} if isinstance(source, str | list) else source
+    if not isinstance(given, dict) or not given.keys() & TableFile.model_fields.keys():
         raise reader.place(path).error("must be a list of rows, each starting with '- ', or the name of a file.")
-    options = reader.validate(TableFile, source, path)
-    if options is None:
+    rows = given.get("file")
+    options = reader.validate(
+        TableFile, {**given, "file": reader.document.file} if isinstance(rows, list) else given, path
+    )
+    if options is None or any(key not in options.model_fields_set for key in given if given[key] not in (None, "")):
         raise reader.place(path).error("the table was not read.")
-    return options
+    if isinstance(rows, list):
+        return [_inline_sheet(reader, rows, path if source is rows else (*path, "file"), columns, options)]
+
+    def is_column(text: str) -> bool:
+        if options.columns:
+            return any(positions_of(wanted, [text]) for wanted in (*options.columns, *options.where))
+        return bool(columns.find(text))
+
+    table = next(step for step in reversed(path) if isinstance(step, str))
+    sheets = []
+    for name, data in unpacked(options.file, reader.file(options.file, path)):
+        own = options.model_copy(update={"file": name})
+        sheets.append(sheet_of(reader, read_cells(data, own, table, is_column, reader.warnings.append), own, columns))
+    return sheets
+
+
+def refuse_absent_headers(sheets: Sequence[Sheet]) -> None:
+    """Tables may share one `columns`, so a header need only be in one of them."""
+    headers = [header for sheet in sheets for header, _ in sheet.table if header]
+    for sheet in sheets:
+        for wanted in sheet.options.columns:
+            if not positions_of(wanted, headers):
+                own = (header for header, _ in sheet.table if header)
+                raise sheet.place.error(f"`columns` names an {unknown('header', wanted, own)}")
 
 
 def sheet_of(reader: Reader, cells: Cells, options: TableFile, columns: Columns) -> Sheet:
-    (number, header), *body = cells.lines
+    number, header = cells.lines[0]
     word = "row" if cells.form == WORKBOOK else "line"
-    body = _data_lines(reader, header, body, cells)
-    rows = [cells.place._replace(line=f"{word} {line}") for line, _ in body]
-    table = list(zip(*(texts for _, texts in body), strict=True)) or [()] * len(header)
     place = cells.place._replace(line=f"{word} {number}")
-    named = _name_columns(reader, list(zip(header, table, strict=True)), columns, options, place)
-    _warn_of_skipped_rows(reader, cells, header)
-    _refuse_totals(reader, table, rows)
-    return Sheet(named, rows, place, options, "," if cells.form == ";" else ".")
+    units, body = split_body(cells)
+    samples = (next((texts[at] for _, texts in body if texts[at:] and texts[at]), "") for at in range(len(header)))
+    named = name_columns(reader, [(*pair, place) for pair in zip(header, samples, strict=True)], columns, options)
+    footer = []
+    while body and columns.is_footer({name: "".join(body[-1][1][at : at + 1]) for name, at in named.items()}):
+        footer.append(body.pop()[0])
+    if footer and body:
+        reader.assumptions.append(f"Ignored the text under the table in {place.file}, from {word} {footer[-1]} on.")
+    elif footer:
+        body = split_body(cells)[1]
+    body = data_lines(reader, body, cells)
+    rows = [cells.place._replace(line=f"{word} {line}") for line, _ in body]
+    texts = list(zip(*(texts for _, texts in body), strict=True)) or [()] * len(header)
+    warn_of_skipped_rows(reader, cells)
+    refuse_totals(reader, texts, rows)
+    headers = {name: f"{header[at]} ({units[at]})" if units[at] else header[at] for name, at in named.items()}
+    table, rows = _filtered(list(zip(header, texts, strict=True)), rows, options, place)
+    remarks = "\n".join(", ".join(texts) for _, texts in cells.skipped)
+    return Sheet(_by_name(table, named), rows, place, options, cells.form, headers, table, remarks)
 
 
-def _data_lines(reader: Reader, header: list[str], body: list[Line], cells: Cells) -> list[Line]:
-    """Rows as wide as the header, without comments and repeated headers."""
-    width, kept, short = len(header), list[Line](), list[int]()
-    for number, texts in body:
-        if _repeats(texts, header) or _is_comment(texts, width) or (not kept and _holds_units(texts)):
-            continue
-        if width == 1 and cells.form == "," and len(texts) == 2 and texts[1].rstrip("% ").isdigit():
-            texts = [",".join(texts)]  # one column needs no delimiter, so its decimal commas go unquoted
-        if any(texts[width:]):
-            message = f"{len(texts)} cells under {width} headers. Quote any cell that holds {quoted(cells.form)}."
-            reader.fault(cells.place.on_line(number), message)
-            continue
-        if len(texts) < width and any(header[len(texts) :]) and cells.form != WORKBOOK:
-            short.append(number)
-        kept.append((number, texts if len(texts) == width else (texts + [""] * width)[:width]))
-    if short:
-        reader.warnings.append(cells.place.fault(f"cells missing at the end of line {some(short)} take the default."))
-    return kept
+def _by_name(table: Table, named: Mapping[str, int]) -> dict[str, Sequence[str]]:
+    columns = {}
+    for name, position in named.items():
+        header, texts = table[position]
+        in_percent = IN_PERCENT.search(header)
+        columns[name] = [f"{text}%" if text[-1:].isdigit() else text for text in texts] if in_percent else texts
+    return columns
 
 
-def _repeats(texts: list[str], header: list[str]) -> bool:
-    return texts[0].lower() == header[0].lower() and texts[1:] == header[1:]
+def _filtered(table: Table, rows: list[Place], options: TableFile, place: Place) -> tuple[Table, list[Place]]:
+    """The rows that the option `where` keeps."""
+    headers = [header for header, _ in table]
+    for wanted, patterns in options.where.items():
+        if not (positions := positions_of(wanted, headers)):
+            raise place.error(f"`where` names an {unknown('header', wanted, filter(None, headers))}")
+        texts = table[positions[0]][1]
+        values = list(dict.fromkeys(texts))
+        if not (chosen := set(matching(patterns, values))):
+            raise place.at(wanted).error(f"`where` keeps no row: {unknown('value', some(patterns), values)}")
+        kept = [row for row, text in enumerate(texts) if text in chosen]
+        table = [(header, [cells[row] for row in kept]) for header, cells in table]
+        rows = [rows[row] for row in kept]
+    return table, rows
 
 
-def _is_comment(texts: list[str], width: int) -> bool:
-    """A spreadsheet's #N/A, or a unit called #1, is none."""
-    return texts[0].startswith("# " if len(texts) == width else "#") and (len(texts) != width or not any(texts[1:]))
-
-
-def _holds_units(texts: list[str]) -> bool:
-    units = [text.strip("()[]").lower() for text in texts if text not in ("", "-")]
-    return bool(units) and all(_OUR_UNITS.match(f"({unit})") for unit in units)
-
-
-def _name_columns(
-    reader: Reader, table: list[tuple[str, Sequence[str]]], columns: Columns, options: TableFile, place: Place
-) -> dict[str, Sequence[str]]:
-    named: dict[str, Sequence[str]] = {}
-    ignored = matching(options.ignore_columns, [header for header, _ in table if header])
-    for header, texts in table:
-        name = columns.find(header)
-        if header in ignored or (name is None and fold(header) in _REMARKS):
-            reader.assumptions.append(f"Ignored column {quoted(header)} of {place.file}.")
-        elif name in named:
-            reader.fault(place, f"there are two columns for {quoted(name)}. Remove one.")
-        elif name is not None:
-            named[name] = [_as_percentage(text) for text in texts] if _IN_PERCENT.search(header) else texts
-        elif not header and not any(texts):
-            continue
-        elif _INDEX.match(fold(header)) and named.keys() <= {UNNAMED}:
-            named[UNNAMED] = texts
-        elif not header:
-            reader.fault(place, f"the column that holds {quoted(next(filter(None, texts)))} has no header.")
-        else:
-            hint = " To leave a column out, give the table as {file: ..., ignore_columns: [...]}."
-            reader.fault(place, unknown(columns.kind, header, columns.names) + hint)
-    return named
-
-
-def _as_percentage(text: str) -> str:
-    return f"{text}%" if text and not text.endswith("%") else text
-
-
-def _warn_of_skipped_rows(reader: Reader, cells: Cells, header: list[str]) -> None:
-    for number, texts in cells.skipped:
-        if sum(map(bool, texts)) >= sum(map(bool, header)) > 1:
-            message = "this row is above the header, so it was taken for a title."
-            reader.warnings.append(cells.place.on_line(number).fault(message))
-
-
-def _refuse_totals(reader: Reader, table: list[tuple[str, ...]], rows: list[Place]) -> None:
-    label = next((texts[-1] for texts in table if texts[-1]), "") if len(rows) > 2 else ""
-    if re.fullmatch(r"((grand )?totals?|sum):?", label, re.IGNORECASE):
-        reader.fault(rows[-1], f"this last row, {quoted(label)}, looks like a sum of the others. Delete or rename it.")
-
-
-def _inline_sheet(reader: Reader, rows: list, path: KeyPath, columns: Columns) -> Sheet:
-    named: dict[str, list[str]] = {}
+def _inline_sheet(reader: Reader, rows: list, path: KeyPath, columns: Columns, options: TableFile) -> Sheet:
+    """Rows may spell one header in several ways."""
+    first: dict[str, tuple[str, Place]] = {}
+    cells: dict[str, list[str]] = {}
     for index, row in enumerate(rows):
         if not isinstance(row, dict):
             raise reader.place((*path, index)).error("a row must be a mapping of columns to values.")
         for header, value in row.items():
-            if (name := columns.find(header)) is None:
-                reader.fault((*path, index, header), unknown(columns.kind, header, columns.names))
-            elif value is not None:
-                if name not in named:
-                    named[name] = [""] * len(rows)
-                named[name][index] = as_text(value).strip()
+            key = header if options.columns else columns.find(header) or header
+            if key not in first and (value is not None or key not in columns.names):
+                first[key] = header, reader.place((*path, index, header))
+                cells[key] = [""] * len(rows)
+            if value is not None:
+                cells[key][index] = as_text(value).strip()
+    described = [(header, max(cells[key]), place) for key, (header, place) in first.items()]
+    named = name_columns(reader, described, columns, options)
     places = [reader.place((*path, index)) for index in range(len(rows))]
-    return Sheet(dict(named), places, reader.place(path), TableFile(file=reader.document.file))
+    table, places = _filtered([(first[key][0], cells[key]) for key in first], places, options, reader.place(path))
+    headers = {name: table[position][0] for name, position in named.items()}
+    return Sheet(_by_name(table, named), places, reader.place(path), options, ",", headers, table)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import yaml
@@ -13,6 +14,7 @@ KeyPath = tuple[str | int, ...]
 
 _INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,17})\Z")
 _FLOAT = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|\.(inf|Inf|INF))\Z")
+_WITH_COMMAS = re.compile(r"[-+]?([1-9]\d{0,2}(,\d{3})+(\.\d+)?|\d+,\d+)%?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _REMEDIES = {
     "\t": "Indent with spaces, not tabs.",
@@ -29,7 +31,7 @@ class Spelt(float):
 
 
 class Parsed(NamedTuple):
-    """A value, the line of each of its parts, and a fault for each repeated key."""
+    """A value, the line of each of its parts, and a fault for each repeated key or split number."""
 
     value: Any
     lines: dict[KeyPath, int]
@@ -39,7 +41,7 @@ class Parsed(NamedTuple):
 def parse_yaml(text: str, place: Place) -> Parsed:
     try:
         builder = _Builder(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), place)
-        return Parsed(builder.document(), builder.lines, tuple(builder.repeats))
+        return Parsed(builder.document(), builder.lines, tuple(builder.faults))
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text, place) from None
     except (yaml.YAMLError, UnicodeError) as error:
@@ -73,6 +75,20 @@ def _scalar(event: yaml.ScalarEvent) -> Any:
     return _WORDS.get(text, text)
 
 
+def _split_number(items: list[Any]) -> str | None:
+    """In [1,000] by its zeros, and in [1,500, 2,500] or [0,5, 1,5] by the spaces. [100,200,300] is three numbers."""
+    if not all(isinstance(item, yaml.ScalarEvent) and not item.style for item in items):
+        return None
+    runs = [item.value for item in items[:1]]
+    for before, item in pairwise(items):
+        if item.start_mark.index == before.end_mark.index + 1:
+            runs[-1] += f",{item.value}"
+        else:
+            runs.append(item.value)
+    numbers = [run for run in runs if _WITH_COMMAS.fullmatch(run)]
+    return next((number for number in numbers if len(runs) > 1 or re.search(r",0\d", number)), None)
+
+
 class _Builder:
     """Builds plain values from parser events, counting each alias at its full size."""
 
@@ -81,7 +97,7 @@ class _Builder:
         self.lines: dict[KeyPath, int] = {}
         self.anchors: dict[str, tuple[Any, int, int]] = {}
         self.values = self.deepest = 0
-        self.repeats: list[str] = []
+        self.faults: list[str] = []
 
     def document(self) -> Any:
         starts = (event for event in self.events if isinstance(event, yaml.DocumentStartEvent))
@@ -112,8 +128,22 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             return _scalar(event)
         if isinstance(event, yaml.SequenceStartEvent):
-            return [self._value(item, (*path, index)) for index, item in enumerate(self._children())]
+            return self._sequence(event, path)
         return self._mapping(path)
+
+    def _sequence(self, start: Any, path: KeyPath) -> list[Any]:
+        values, items = [], []
+        for index, item in enumerate(self._children()):
+            values.append(self._value(item, (*path, index)))
+            items.append(item)
+        if start.flow_style and (number := _split_number(items)):
+            self.faults.append(
+                self._at(start).fault(
+                    f"a comma splits {quoted(number)} into several values of the list. Write a decimal point and no "
+                    "thousands separator or, if they are several, a space after each comma."
+                )
+            )
+        return values
 
     def _children(self) -> Iterator[Any]:
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
@@ -144,7 +174,7 @@ class _Builder:
             key = event.value.strip()
             if key in own:
                 first = self.lines[(*path, key)]
-                self.repeats.append(
+                self.faults.append(
                     self._at(event).fault(f"duplicate key {quoted(key)}, first on line {first}. Keep one.")
                 )
             self.lines.setdefault((*path, key), _line(event))

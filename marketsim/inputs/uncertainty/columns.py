@@ -10,6 +10,7 @@ from marketsim.inputs.uncertainty.scenarios import Scenarios
 from marketsim.market.arrays import Array
 
 TOTAL_DEMAND = "total_demand"
+POWER = ("available", "demand")  # the figures that are in MW
 
 
 class Quantity(NamedTuple):

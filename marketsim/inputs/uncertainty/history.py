@@ -8,34 +8,36 @@ from typing import Any
 import numpy as np
 
 from marketsim.inputs import limits
-from marketsim.inputs.errors import Place, quoted, some, unknown
+from marketsim.inputs.errors import Place, counted, quoted, some, unknown
 from marketsim.inputs.schema.fields import matching
-from marketsim.inputs.series.dates import parse_moment
-from marketsim.inputs.series.history_table import read_series
+from marketsim.inputs.series.clocks import DAY, HOUR, offset_named
+from marketsim.inputs.series.dates import DateError, parse_stamps
+from marketsim.inputs.series.reading import read_series
+from marketsim.inputs.series.series import Series
+from marketsim.inputs.series.stamps import REPEAT_LABELS
 from marketsim.inputs.system.reading import System
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.columns import Quantities
-from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, Series, numbered
+from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, numbered
 from marketsim.inputs.uncertainty.section import DEFAULT_COUNT, HistorySection, UncertaintySection
 from marketsim.market.arrays import Array
 
 _PATH = ("uncertainty", "history")
-_HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(24, "h")
-
-
-def spelt(times: Any) -> Any:
-    return np.char.replace(np.datetime_as_string(times, unit="m"), "T", " ").tolist()
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`uncertain` indexes the columns of `series` that have errors. The others take their forecast."""
+    """`uncertain` indexes the columns of `series` that have errors. The others take their forecast.
+
+    `start` is an instant. `whole_day` says that the study named a date and left its number of hours to the clock.
+    """
 
     series: Series
     uncertain: Array
     quantities: Quantities
     start: np.datetime64
     hours: int
+    whole_day: bool
     count: int
     errors_from: str
     place: Place
@@ -47,19 +49,22 @@ class History:
     @property
     def options(self) -> dict[str, Any]:
         """The section that gives this history again."""
-        uncertain = list(self._columns)
-        return {
-            "start": spelt(self.start),
-            "hours": self.hours,
-            "uncertain": uncertain,
-            "errors_from": self.errors_from,
-        }
+        clock = self.series.clock
+        start = clock.spelt_one(self.start)
+        span = {"start": start[:10]} if self.whole_day and clock.zone else {"start": start, "hours": self.hours}
+        zone = {"timezone": clock.name} if clock.name else {}
+        return {**span, "uncertain": list(self._columns), "errors_from": self.errors_from, **zone}
 
     @property
     def used_series(self) -> Series:
         """Without the actuals that the study does not use."""
         unused = ~np.isin(np.arange(len(self.series.columns)), self.uncertain)
         return replace(self.series, actual=np.where(unused, np.nan, self.series.actual))
+
+    @property
+    def gaps(self) -> int:
+        """How many of the series' hours cannot give errors."""
+        return int((~self._complete).sum())
 
     def known(self) -> Profiles:
         return {period: self._forecast(row) for period, row in zip(self.periods, self.rows(0), strict=True)}
@@ -69,7 +74,8 @@ class History:
 
     @cached_property
     def _analogues(self) -> tuple[Scenarios, ...]:
-        times, days = self.series.times, self.series.times.astype("datetime64[D]")
+        times = self.series.times
+        days = self.series.dates
         pools = {
             "other_hours": lambda row: times != times[row],
             "other_days": lambda row: days != days[row],
@@ -88,17 +94,22 @@ class History:
     def replay(self, day: int) -> tuple[str, tuple[Scenarios, ...], tuple[Scenarios, ...]]:
         """The day's date, its scenarios from the errors of earlier days, and what happened."""
         rows = dict(zip(self.periods, self.rows(day).tolist(), strict=True))
-        date = self.series.times[rows["1"]].astype("datetime64[D]")
-        plans = tuple(self._plan(period, row, self.series.times < date) for period, row in rows.items())
+        date = self.series.dates[rows["1"]]
+        plans = tuple(self._plan(period, row, self.series.dates < date) for period, row in rows.items())
         actuals = tuple(self._scenarios(period, row, np.array([row])) for period, row in rows.items())
         return str(date), plans, actuals
 
     def rows(self, day: int) -> Array:
-        """The row of each period, or −1 where the history lacks a forecast. A study of two days moves on by two."""
-        times = self.series.times
-        wanted = self.start + day * -(-self.hours // 24) * _DAY + np.arange(self.hours) * _HOUR
-        rows = np.minimum(np.searchsorted(times, wanted), len(times) - 1)
-        return np.where((times[rows] == wanted) & ~np.isnan(self.series.forecast[rows]).any(axis=1), rows, -1)
+        """The row of each period, or −1 where the history lacks a forecast.
+
+        Each day starts at the same local time, and has the same number of hours. A study of two days moves on by two.
+        """
+        if not day:
+            return self.series.rows(self.start, self.hours)
+        clock = self.series.clock
+        first, last = clock.local(self.start + np.array([0, self.hours - 1]) * HOUR)
+        stride = (last - first) // DAY + 1
+        return self.series.rows(clock.instant(first + day * stride * DAY), self.hours)
 
     @cached_property
     def _columns(self) -> tuple[str, ...]:
@@ -129,7 +140,7 @@ class History:
             return Scenarios.equally_likely(period, (), np.empty((1, 0)), self._forecast(row))
         pool = np.flatnonzero(allowed & self._complete)
         if not len(pool):
-            when = spelt(self.series.times[row])
+            when = self.series.labels[row]
             raise self.place.error(
                 f"no hour's error can be used to plan for {when}. Start later, or add earlier hours."
             )
@@ -143,7 +154,7 @@ class History:
         values = np.clip(forecast + self._errors[sources], least, np.maximum(most, forecast))
         values[sources == row] = np.maximum(self.series.actual[row, self.uncertain], least)
         scenarios = Scenarios.equally_likely(period, self._columns, values, self._forecast(row))
-        return replace(scenarios, labels=tuple(spelt(self.series.times[sources])))
+        return replace(scenarios, labels=tuple(self.series.labels[source] for source in sources))
 
 
 def read_history(reader: Reader, outer: UncertaintySection, system: System) -> History | None:
@@ -154,25 +165,64 @@ def read_history(reader: Reader, outer: UncertaintySection, system: System) -> H
         raise reader.place(_PATH).error("a history gives the periods, so the system cannot have profiles as well.")
     if (series := read_series(reader, section, system)) is None:
         return None
-    start, hours = _span(reader, section, series)
+    start, hours, whole_day = _span(reader, section, series)
     uncertain, count = _uncertain(reader, section, series, system.quantities), outer.count or DEFAULT_COUNT
     limits.check_problem_size(system.components, min(count, len(series.times)), hours, reader.place(_PATH))
     history = History(
-        series, uncertain, system.quantities, start, hours, count, section.errors_from, reader.place(_PATH)
+        series, uncertain, system.quantities, start, hours, whole_day, count, section.errors_from, reader.place(_PATH)
     )
     _check_coverage(reader, history, outer.count)
     return history
 
 
-def _span(reader: Reader, section: HistorySection, series: Series) -> tuple[np.datetime64, int]:
+def _span(reader: Reader, section: HistorySection, series: Series) -> tuple[np.datetime64, int, bool]:
+    """The first instant, the number of hours, and whether those are a date's own."""
     if section.start is None:
-        last = series.times[series.times >= series.times[-1].astype("datetime64[D]")]
-        return last[0], section.hours or len(last)
+        return *_last_day(reader, section, series), False
+    place = reader.place((*_PATH, "start"))
     try:
-        start, has_time = parse_moment(section.start, section.dates, series.offset)
-    except ValueError as error:
-        raise reader.place((*_PATH, "start")).error(str(error)) from None
-    return np.datetime64(start, "h"), section.hours or (1 if has_time else 24)
+        (stamp,) = parse_stamps([section.start], section.dates)
+    except DateError as error:
+        raise place.error(str(error)) from None
+    local = np.datetime64(stamp.local, "s")
+    if stamp.time is None:
+        start, hours = series.day(local)
+        return start, section.hours or hours, section.hours is None
+    start = _instant(local, stamp.label, series, place)
+    return start - (start - series.times[0]) % HOUR, section.hours or 1, False
+
+
+def _instant(local: np.datetime64, label: str, series: Series, place: Place) -> np.datetime64:
+    clock = series.clock
+    if not label or label in REPEAT_LABELS:
+        first, last, exists = clock.instants(np.array([local]))
+        if not exists[0]:
+            raise place.error(f"the clocks skip this hour ({clock}). Start an hour earlier or later.")
+        return last[0] if label else first[0]
+    offset = clock.seasons(int(str(local)[:4])).get(label.upper(), offset_named(label))
+    if offset is None:
+        raise place.error(f"the offset of {quoted(label.upper())} is not known. Leave it out, or write it as +01:00.")
+    if not clock.anchored:
+        raise place.error("it has an offset, but the history's times name no zone. Leave it out, or give `timezone`.")
+    return local - offset
+
+
+def _last_day(reader: Reader, section: HistorySection, series: Series) -> tuple[np.datetime64, int]:
+    """As much of it as has forecasts."""
+    if not series.has_forecast.any():
+        empty = [name for name, column in zip(series.columns, series.forecast.T, strict=True) if np.isnan(column).all()]
+        raise reader.place(_PATH).error(
+            f"no hour has a forecast for {some(empty or series.columns)}. Check the tables."
+        )
+    date = series.dates[series.has_forecast][-1]
+    times = series.times[series.has_forecast & (series.dates == date)]
+    hours = int((times[-1] - times[0]) // HOUR) + 1
+    if not section.hours and hours < series.day(date)[1] and series.rows(*series.day(date - 1)).min() >= 0:
+        reader.warnings.append(
+            f"The history's last day, {date}, is cleared by default, but has only {counted(hours, 'hour')} of "
+            f"forecasts. For a whole day, give uncertainty.history.start, such as {date - 1}."
+        )
+    return times[0], section.hours or hours
 
 
 def _uncertain(reader: Reader, section: HistorySection, series: Series, quantities: Quantities) -> Array:
@@ -193,11 +243,20 @@ def _uncertain(reader: Reader, section: HistorySection, series: Series, quantiti
 
 
 def _check_coverage(reader: Reader, history: History, count: int | None) -> None:
-    times, rows = history.series.times, history.rows(0)
+    series = history.series
+    rows = history.rows(0)
     if rows.min() < 0:
+        lacking = series.clock.spelt_one(history.start + rows.argmin() * HOUR)
+        known = series.times[series.has_forecast] if series.has_forecast.any() else series.times
+        sunday = np.is_busday(lacking[:10], weekmask="Sun")
+        clocks = ", or give `timezone` if the clocks changed that day" if sunday and not series.clock.anchored else ""
         raise reader.place((*_PATH, "start")).error(
-            f"the history has no full forecast for {quoted(spelt(history.start + rows.argmin() * _HOUR))}. "
-            f"It runs from {spelt(times[0])} to {spelt(times[-1])}. Change `start` or `hours`."
+            f"the history has no full forecast for {quoted(lacking)}. It runs from {series.clock.spelt_one(known[0])} "
+            f"to {series.clock.spelt_one(known[-1])}. Change `start` or `hours`{clocks}."
+        )
+    if history.gaps:
+        reader.assumptions.append(
+            f"{history.gaps:,} of the history's {len(series.times):,} hours lack a figure, and give no errors."
         )
     found = min(map(len, history.analogues()))
     if count and found < count and len(history.uncertain):

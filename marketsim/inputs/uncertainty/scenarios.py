@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
 
 import numpy as np
 
@@ -33,17 +32,6 @@ class Scenarios:
     def subset(self, rows: Array, probability: Array) -> "Scenarios":
         labels = tuple(self.labels[row] for row in rows)
         return replace(self, labels=labels, probability=probability, values=self.values[rows])
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """Hourly forecasts and actuals, each (hours, columns). A column with no actuals is known in advance."""
-
-    times: Array
-    columns: tuple[str, ...]
-    forecast: Array
-    actual: Array
-    offset: timedelta | None = None  # of the times from UTC, if it is known
 
 
 def numbered(count: int) -> tuple[str, ...]:

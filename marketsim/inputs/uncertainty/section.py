@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, SkipValidation, WithJsonSchema, model_validator
 
 from marketsim.inputs.schema.fields import Amount, Fraction, Name, Names, NonNegative, Number, Section, Share, as_list
-from marketsim.inputs.tables.options import FreeTable, TableOptions
+from marketsim.inputs.tables.options import FreeTable, SeriesTables, TableOptions
 
 DEFAULT_COUNT = 200
 
@@ -93,23 +93,17 @@ class CorrelatedGroup(Section):
 class HistorySection(TableOptions):
     """Forecasts and actuals: one `file` with both, a table of each, or neither for an imported grid's own."""
 
-    file: FreeTable = Field(default=None, description="Columns: time, and NAME.forecast and NAME.actual.")
-    forecasts: FreeTable = None
-    actuals: FreeTable = None
-    start: Name | None = Field(default=None, description="The first hour to clear, or a date. Default: the last day.")
-    hours: int | None = Field(default=None, ge=1, le=8784, description="Default: 24 from a date, and 1 from an hour.")
+    file: SeriesTables = Field(default=None, description="Columns: time, and NAME.forecast and NAME.actual.")
+    forecasts: SeriesTables = None
+    actuals: SeriesTables = None
+    start: Name | None = Field(
+        default=None, description="The first hour to clear, or a date. Default: the last day with forecasts."
+    )
+    hours: int | None = Field(default=None, ge=1, le=8784, description="Default: a date's day, or 1 from an hour.")
     uncertain: Names | None = Field(
         default=None, description="Names, patterns or unit types. Default: all with actuals."
     )
     errors_from: Literal["other_hours", "other_days", "past"] = "other_hours"
-
-    def table(self, key: str) -> Any:
-        """The table at this key. A file takes this section's table options, unless it has its own."""
-        source = getattr(self, key)
-        options = self.model_dump(mode="json", include=self.model_fields_set & set(TableOptions.model_fields))
-        if isinstance(source, str):
-            source = {"file": source}
-        return options | source if isinstance(source, dict) else source
 
 
 class Reduction(Section):
@@ -138,7 +132,7 @@ class UncertaintySection(Section):
     )
     correlation: SkipValidation[float | list[CorrelatedGroup] | list[list[float]] | None] = None
     sampling: Literal["random", "latin_hypercube"] = "random"
-    history: SkipValidation[HistorySection | str | None] = None
+    history: SkipValidation[HistorySection | str | list[str] | None] = None
     count: int | None = Field(
         default=None, ge=1, le=10**15, description=f"Scenarios to draw. Default: {DEFAULT_COUNT}."
     )

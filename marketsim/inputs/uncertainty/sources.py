@@ -13,7 +13,7 @@ from marketsim.inputs.system.reading import System
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.columns import Quantities
 from marketsim.inputs.uncertainty.distributions import Distributions, read_distributions
-from marketsim.inputs.uncertainty.history import History, read_history, spelt
+from marketsim.inputs.uncertainty.history import History, read_history
 from marketsim.inputs.uncertainty.reduction import describe_reduction, reduced
 from marketsim.inputs.uncertainty.scenarios import Scenarios
 from marketsim.inputs.uncertainty.section import DEFAULT_COUNT, UncertaintySection
@@ -204,7 +204,8 @@ def _fingerprint(sources: Uncertainty, system: System, seed: int) -> str:
         parts += [scenarios.period, scenarios.labels, scenarios.columns, scenarios.probability, scenarios.values]
     if sources.history:
         series = sources.history.used_series
-        parts += [sources.history.options, series.columns, series.times.astype(int), series.forecast, series.actual]
+        hours = series.local.astype("M8[h]").astype(int)
+        parts += [sources.history.options, series.columns, hours, series.forecast, series.actual]
     return _hash(*parts)
 
 
@@ -223,7 +224,8 @@ def _planned(reader: Reader, sources: Uncertainty, system: System, seed: int) ->
         full = sources.distributions.plan(reader, count, seed, sources.section.sampling)
     elif not full and sources.history:
         full = sources.history.analogues()
-        reader.assumptions.append(f"Period 1 is the hour from {spelt(sources.history.start)}.")
+        start = sources.history.series.clock.spelt_in_full(sources.history.start)
+        reader.assumptions.append(f"Period 1 is the hour from {start}.")
     full = full or _certain(reader, system)
     if not sources.section.reduction:
         return full

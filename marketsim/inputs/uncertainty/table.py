@@ -9,11 +9,13 @@ import numpy as np
 from marketsim.inputs import limits
 from marketsim.inputs.errors import Place, quoted, some
 from marketsim.inputs.schema.fields import as_bus
-from marketsim.inputs.tables.sheet import UNNAMED, Columns, Sheet, read_sheet
+from marketsim.inputs.tables.headers import UNNAMED, Columns
+from marketsim.inputs.tables.sheet import Sheet, read_sheet
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.text.yaml_text import KeyPath
-from marketsim.inputs.uncertainty.columns import Quantities
+from marketsim.inputs.uncertainty.columns import POWER, Quantities
 from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, numbered
+from marketsim.inputs.uncertainty.sizes import check_size
 from marketsim.market.arrays import Array
 
 SUM_TOLERANCE = 1e-6
@@ -34,7 +36,7 @@ def read_scenario_table(
     """One set for each period, in the order of the file. `beliefs` are further columns of probabilities."""
     columns = Columns([*_LABELS, "probability", *quantities.uncertain, *beliefs], kind="unit, load or column")
     sheet = read_sheet(reader, source, path, columns)
-    names, values = read_figures(reader, sheet, quantities, ["probability", *beliefs])
+    names, values = read_figures(reader, sheet, quantities, ["probability", *beliefs], sized=path[-1] != "drawn")
     sheet = _with_index_as_labels(sheet)
     _refuse_footer(reader, sheet, names, values)
     sets = []
@@ -67,16 +69,20 @@ def _refuse_footer(reader: Reader, sheet: Sheet, names: list[str], values: Array
 
 
 def read_figures(
-    reader: Reader, sheet: Sheet, quantities: Quantities, probabilities: Sequence[str] = ()
+    reader: Reader, sheet: Sheet, quantities: Quantities, probabilities: Sequence[str] = (), sized: bool = True
 ) -> tuple[list[str], Array]:
     if not sheet.rows:
         raise sheet.place.error("the table has no rows.")
     names = [name for name in sheet.columns if name not in (*_LABELS, UNNAMED)]
     shares = [name for name in names if sheet.options.shares and name in quantities]
-    values = sheet.numbers(reader, names, percent=[*probabilities, *shares])
+    power = [name for name in names if name in quantities and quantities[name].figure in (*POWER, "min_output")]
+    sizes = {name: 1.0 if name in (*shares, *probabilities) else quantities[name].default for name in names}
+    values = sheet.numbers(reader, names, percent=[*probabilities, *shares], power=power, sizes=sizes)
     for name, column in zip(names, values.T, strict=True):
-        if name in shares and quantities[name].figure in ("available", "demand"):
+        if name in shares and quantities[name].figure in POWER:
             column *= quantities[name].default
+        if sized and name in quantities:
+            check_size(reader, sheet, name, np.arange(len(column)), column, name, quantities)
         _refuse(reader, sheet, name, np.abs(column) > limits.MAGNITUDE, "must be a finite number")
         if name in probabilities or name.endswith(".quadratic_cost"):
             _refuse(reader, sheet, name, column < 0, "must not be negative")

@@ -11,8 +11,9 @@ import numpy as np
 from marketsim.inputs import limits
 from marketsim.inputs.errors import Place, StudyError, missing_extra, unknown
 from marketsim.inputs.grids.foreign_table import first_column, read_foreign_sheet, sheet_numbers
+from marketsim.inputs.tables.headers import fold
 from marketsim.inputs.tables.options import TableFile
-from marketsim.inputs.tables.sheet import Sheet, fold
+from marketsim.inputs.tables.sheet import Sheet
 from marketsim.inputs.text.files import read_bytes
 from marketsim.inputs.text.reader import Reader
 from marketsim.market.arrays import Array

@@ -1,0 +1,208 @@
+"""One table of a history, from its cells to intervals in MW, and what a reader should know of how that went."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from marketsim.inputs import limits
+from marketsim.inputs.errors import counted, quoted, some
+from marketsim.inputs.series.clocks import HOUR, Clock, offset_name
+from marketsim.inputs.series.columns import Block, HistoryColumns, blocks_of, figure_columns
+from marketsim.inputs.series.hourly import duration, gaps, span
+from marketsim.inputs.series.instants import Located, locate
+from marketsim.inputs.series.intervals import Intervals, hourly_column, intervals_of, look_like_ends
+from marketsim.inputs.series.stamps import Stamps, read_stamps
+from marketsim.inputs.tables.sheet import Sheet
+from marketsim.inputs.text.reader import Reader
+from marketsim.inputs.uncertainty.columns import POWER, Quantities
+from marketsim.inputs.uncertainty.sizes import check_size, warn_of_outliers
+from marketsim.market.arrays import Array
+
+_GAPS = {
+    *("na", "n/a", "#n/a", "<na>", "n.a.", "nan", "nat", "null", "none", "missing", "?", ".", "..", "..."),
+    *("-", "--", "---", "\u2013", "\u2014", "\u2212", "n/e", "nd", "n/d", "n.d.", "k.a.", "n.v.", "#nv"),
+}
+_GIVE_ZONE = "give the zone, as in {file: ..., timezone: Europe/Berlin}"
+
+
+class Column(NamedTuple):
+    """A series as one table has it. `unit` is the one that it was written in."""
+
+    name: str
+    intervals: Intervals
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`values` has each column of figures as it is written, but for the prefix of its unit."""
+
+    sheet: Sheet
+    stamps: Stamps
+    blocks: list[Block]
+    values: dict[str, Array]
+
+    @property
+    def name(self) -> str:
+        place = self.sheet.place
+        return place.key or place.file
+
+    def block(self, block: Block) -> tuple[Stamps, Array]:
+        return self.stamps.subset(block.rows), np.column_stack([self.values[name][block.rows] for name in block.series])
+
+
+def read_table(reader: Reader, sheet: Sheet, columns: HistoryColumns, quantities: Quantities) -> Table:
+    blocks = blocks_of(sheet, columns)
+    names = figure_columns(sheet.columns)
+    for name in names:
+        sheet.columns[name] = ["" if text.lower() in _GAPS else text for text in sheet.columns[name]]
+    meant = {key: quantities[name.rpartition(".")[0]] for block in blocks for key, name in block.series.items()}
+    power = [name for name in names if meant[name].figure in POWER]
+    shares = power if sheet.options.shares else []
+    sizes = {name: 1.0 if name in shares else meant[name].default for name in names}
+    values = sheet.numbers(reader, names, percent=shares, power=power, sizes=sizes)
+    for row, column in np.argwhere(np.abs(values) > limits.MAGNITUDE)[:5]:
+        reader.fault(sheet.rows[row].at(names[column]), "must be a finite number.")
+    return Table(sheet, read_stamps(sheet), blocks, dict(zip(names, values.T, strict=True)))
+
+
+def timed_columns(reader: Reader, table: Table, clock: Clock, quantities: Quantities) -> list[Column]:
+    """`clock` is that of the rows without an offset."""
+    sheet = table.sheet
+    columns = []
+    for block in table.blocks:
+        stamps, values = table.block(block)
+        located = locate(stamps, clock, values)
+        order = np.argsort(located.instants, kind="stable")
+        order = order[~located.skipped[order]]
+        _check_times(reader, table, block, located, order, clock)
+        rows = block.rows[order]
+        places = [sheet.rows[row] for row in rows]
+        lengths = None if stamps.lengths is None else stamps.lengths[order]
+        for header, name in block.series.items():
+            parts = intervals_of(located.instants[order], table.values[header][rows], places, lengths, stamps.at_ends)
+            column = _in_megawatts(sheet, header, name, parts, quantities)
+            for check in (check_size, warn_of_outliers):
+                check(reader, sheet, header, rows, column.intervals.values, name.rpartition(".")[0], quantities)
+            columns.append(column)
+    return columns
+
+
+def _in_megawatts(sheet: Sheet, header: str, name: str, intervals: Intervals, quantities: Quantities) -> Column:
+    quantity = quantities[name.rpartition(".")[0]]
+    unit = sheet.unit(header)
+    if quantity.figure not in POWER:
+        return Column(name, intervals, "cost")
+    if sheet.options.shares:
+        shares = f"shares of {'capacity' if quantity.figure == 'available' else 'demand'}"
+        return Column(name, intervals._replace(values=intervals.values * quantity.default), shares)
+    if not unit.energy:
+        return Column(name, intervals, unit.name)
+    if not intervals.steps:
+        raise sheet.place.at(header).error(
+            f"the figures are {unit.name}, but the times are too irregular to show over how long. Give the length, as "
+            "in {file: ..., step: 15min}."
+        )
+    hours = (intervals.ends - intervals.starts) / HOUR
+    return Column(name, intervals._replace(values=intervals.values / hours), unit.name)
+
+
+def _check_times(reader: Reader, table: Table, block: Block, located: Located, order: Array, clock: Clock) -> None:
+    places = [table.sheet.rows[row] for row in block.rows]
+    if located.late.any():
+        raise places[located.late.argmax()].error(
+            f"this period lies past the end of its day. Check its number or, if the clocks went back, {_GIVE_ZONE}."
+        )
+    if len(repeats := np.flatnonzero(np.diff(located.instants[order]) == 0)):
+        _refuse_repeat(table, *block.rows[order[repeats[0] : repeats[0] + 2]])
+    impossible = located.skipped & ~np.isnan(table.block(block)[1]).all(axis=1)
+    if not len(order):
+        raise places[0].error(f"the clocks of {clock} skip this time. Check `timezone`.")
+    if impossible.any():
+        reader.warnings.append(
+            places[impossible.argmax()].fault(
+                f"the clocks of {clock} skip this time, so {counted(int(impossible.sum()), 'such row')} with figures "
+                "were left out. If the table keeps standard time all year, give that, as in timezone: UTC+1."
+            )
+        )
+    if located.unordered.any():
+        reader.warnings.append(
+            places[located.unordered.argmax()].fault(
+                "this time comes twice as the clocks go back, and neither an offset nor the order of the rows says "
+                "which is which. The lower figures were taken for the first. Sort the rows, or give their offsets."
+            )
+        )
+
+
+def _refuse_repeat(table: Table, first: int, second: int) -> None:
+    sheet = table.sheet
+    time = str(table.stamps.local[second]).replace("T", " ").removesuffix(":00")
+    message = f"the time {quoted(time)} is also at {sheet.rows[first].line or sheet.rows[first].key}."
+    for header, cells in sheet.table:
+        unread = header not in sheet.headers.values()
+        if unread and header and cells[first] != cells[second] and len(set(cells)) <= max(len(cells) / 2, 2):
+            raise sheet.rows[second].error(
+                f"{message} The column {quoted(header)} tells these rows apart, and each of its values needs its own "
+                f"column. Keep one, as in {{file: ..., where: {{{header}: {cells[first]}}}}}, or pivot the table by "
+                f"mapping {quoted(header)} to `name` in `columns`."
+            )
+    raise sheet.rows[second].error(f"{message} Remove one row or, if the clocks went back, {_GIVE_ZONE}.")
+
+
+def report(reader: Reader, table: Table, columns: Sequence[Column], own: Clock, clock: Clock) -> list[str]:
+    """How the table was read, for `check`. What changed its figures or its times is also an assumption of the study."""
+    starts = np.concatenate([column.intervals.starts for column in columns])
+    ends = np.concatenate([column.intervals.ends for column in columns])
+    alike = defaultdict(list)
+    for name, intervals, unit in columns:
+        steps = " and ".join(map(duration, intervals.steps))
+        lacking = gaps(hourly_column(name, [intervals], clock), starts.min(), ends.max())
+        alike[f"{unit} in {f'steps of {steps}' if steps else 'irregular steps'}; {lacking}"].append(name)
+    stamps = table.stamps
+    edge = f"stamps {'end' if stamps.at_ends else 'start'} their intervals ({stamps.edge_source})"
+    rows = counted(sum(len(block.rows) for block in table.blocks), "row")
+    _note_changes(reader, table, columns)
+    _warn_of_edges(reader, table, starts, ends)
+    return [
+        f"{table.name}: {rows} {span(starts, ends, clock)}; {_zone(stamps, own)}; {edge}",
+        *(f"- {some(names)}: {text}" for text, names in alike.items()),
+    ]
+
+
+def _zone(stamps: Stamps, clock: Clock) -> str:
+    offsets = some(map(offset_name, np.unique(stamps.offsets[~np.isnat(stamps.offsets)])))
+    if stamps.clock:
+        return f"{clock} ({stamps.clock_source})" + (f", or a row's own {offsets}" if offsets else "")
+    return f"{offsets} (from its stamps)" if offsets else str(clock)
+
+
+def _note_changes(reader: Reader, table: Table, columns: Sequence[Column]) -> None:
+    lengths = np.concatenate([column.intervals.ends - column.intervals.starts for column in columns])
+    if (lengths < HOUR).any():
+        reader.assumptions.append(f"The rows of {table.name} were averaged over each clock hour.")
+    if (lengths > HOUR).any():
+        reader.assumptions.append(f"A row of {table.name} holds for each hour of its interval.")
+    if energy := [column.name for column in columns if column.unit.endswith("Wh")]:
+        reader.assumptions.append(
+            f"In {table.name}, the energy of {some(energy)} was divided by each interval's hours."
+        )
+    if table.stamps.at_ends:
+        reader.assumptions.append(f"The times of {table.name} end their intervals.")
+
+
+def _warn_of_edges(reader: Reader, table: Table, starts: Array, ends: Array) -> None:
+    stamps = table.stamps
+    option = table.sheet.options.stamps
+    place = table.sheet.place
+    if option and stamps.edge_source == "from its header" and stamps.at_ends != (option == "end"):
+        reader.warnings.append(place.fault(f"`stamps: {option}` has no effect, since the header says otherwise."))
+    if stamps.edge_source == "by default" and look_like_ends(stamps.local, (ends - starts)[starts.argmin()]):
+        reader.warnings.append(
+            place.fault(
+                "the times begin one step into an hour or a day and finish on a whole one, as if they ended their "
+                "intervals. They were read as starts. Say which they are, as in {file: ..., stamps: end}."
+            )
+        )
