@@ -17,6 +17,7 @@ from marketsim.inputs.schema.sections import MarketSection, Outline
 from marketsim.inputs.schema.simulation import SimulationSection
 from marketsim.inputs.schema.sweep import SweepSection
 from marketsim.inputs.system.reading import System, read_system
+from marketsim.inputs.system.unlimited import with_finite_ranges
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.inputs.uncertainty.sources import Uncertainty, read_uncertainty
@@ -46,6 +47,8 @@ def assemble(reader: Reader) -> Parts:
     outline = reader.validate(Outline, dict(data), ()) or Outline()
     reader.assumptions += outline.assumptions
     system, attitudes = _system(reader), read_attitudes(reader)
+    if system and system.unlimited:
+        system = _bounded(reader, system, outline.seed, attitudes)
     uncertainty = read_uncertainty(reader, system, outline.seed, attitudes)
     prices, policy = _prices(reader, system), reader.section(PolicySection, "policy")
     builder = _builder(reader, system, uncertainty, attitudes, prices, policy)
@@ -78,10 +81,24 @@ def _system(reader: Reader) -> System | None:
     return None
 
 
+def _bounded(reader: Reader, system: System, seed: int, attitudes: Attitudes) -> System | None:
+    """A trial builds the markets with the units still unlimited. Its faults show again in the pass that follows."""
+    trial = Reader(reader.document, dict(reader.memory))
+    uncertainty = read_uncertainty(trial, system, seed, attitudes)
+    policy = trial.section(PolicySection, "policy")
+    builder = _builder(trial, system, uncertainty, attitudes, _prices(trial, system), policy)
+    markets = _markets(trial, builder, uncertainty) if builder and uncertainty else ()
+    with reader.collecting():
+        return with_finite_ranges(reader, system, markets) if markets else system
+    return None
+
+
 def _prices(reader: Reader, system: System | None) -> MarketSection:
     prices = reader.section(MarketSection, "market")
     if system and reader.document.bare_grid and "voll" not in prices.model_fields_set:
-        dearest = max(max(abs(unit.cost), abs(unit.top_marginal_cost)) for unit in system.units)
+        costs = [unit.cost for unit in system.units]
+        costs += [unit.top_marginal_cost for unit in system.units if unit.name not in system.unlimited]
+        dearest = max(map(abs, costs))
         if (voll := float(f"{_BARE_GRID_VOLL_FACTOR * dearest:.1g}")) > prices.voll and dearest > prices.voll / 10:
             reader.assumptions.append(f"Lost load costs {voll:g} $/MWh, since the case's own costs reach {dearest:g}.")
             return MarketSection.model_validate({**prices.model_dump(exclude_unset=True), "voll": min(voll, 1e15)})

@@ -86,6 +86,53 @@ def test_a_concave_curve_is_named(case):
     assert "the cost of g1 is not convex" in study.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("header", "prefix", "version"),
+    [
+        ("function [baseMVA, bus, gen, branch, areas, gencost] = triangle\n", "", ""),
+        ("function mpc = triangle\n", "mpc.", "mpc.version = '1';\n"),
+        ("function mpc = triangle\n", "mpc.", "mpc.version = 1;\n"),
+        ("function mpc = triangle\n", "mpc.", ""),
+    ],
+)
+@pytest.mark.parametrize("flows", ["9 -2 -9 2", "1 2 -1 -2 0 0"])
+def test_the_flows_of_a_solved_case_in_format_1_are_no_angle_limits(tmp_path, header, prefix, version, flows):
+    body = CASE.split("\n", 2)[2].replace("mpc.", prefix).replace("-360 360", flows)
+    text = header + version + body
+    study = marketsim.load_study(write(tmp_path / "case.m", text))
+    assert cost(study) == pytest.approx(2705)
+    assert "is in format 1" in study.assumptions[0]
+    fields = parse_case_text(text, Place("case")).fields
+    savemat(tmp_path / "case.mat", {"mpc": fields} if prefix else fields)
+    assert figures(marketsim.load_study(tmp_path / "case.mat")) == figures(study)
+
+
+def test_a_case_without_a_version_but_with_a_wide_gen_keeps_its_angle_limits(case):
+    path = case(
+        ("mpc.version = '2';", ""), ("200 0;", "200 0" + " 0" * 11 + ";"), ("80 0 0 0 0 1 -360 360", "0 0 0 0 0 1 -4 4")
+    )
+    assert marketsim.load_study(path).markets[0].network.lines[2].max_flow == pytest.approx(1000 * math.radians(4))
+
+
+def test_two_references_in_one_island_draw_a_warning(case):
+    study = marketsim.load_study(case(("2 2 0  ", "2 3 0  ")))
+    assert "one island has several reference buses (1, 2)" in study.warnings[0]
+    assert cost(study) == pytest.approx(2705)
+    apart = case(("];\nmpc.gen =", "7 3 0 0 0 0 1 1 0 230 1 1.1 0.9;\n];\nmpc.gen ="))
+    assert not marketsim.load_study(apart).warnings
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ([("1 3 0  ", "1 4 0  "), ("2 2 0  ", "2 4 0  "), ("3 1 150", "3 4 150")], "every bus of .* is isolated"),
+        ([("100 1 200", "100 0 200")], "every generator of .* is out of service"),
+    ],
+)
+def test_a_case_that_leaves_no_unit_says_why(case, changes, reason):
+    assert re.search(reason, faults(case(*changes)))
+
+
 def test_a_dc_line_with_losses(case):
     """It takes 20 MW and delivers 20·0.95 − 1, and each of those saves 50 $."""
     path = case(extra="mpc.dcline = [1 3 1 0 0 0 0 1 1 0 20 0 0 0 0 1 0.05];\n")

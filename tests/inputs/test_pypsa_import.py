@@ -1,10 +1,13 @@
 """PyPSA networks, against PyPSA's own optimisation."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pypsa
 import pytest
 from input_samples import faults, figures, row
+from pypsa_networks import assert_agrees, export, optimise, triangle
 
 import marketsim
 
@@ -97,3 +100,141 @@ def test_a_gap_in_a_series_is_refused(network, tmp_path):
     study = exported(network, tmp_path)
     (tmp_path / "loads-p_set.csv").write_text(",gas\n0,1\n1,\n2,3\n")
     assert "'gas' has no figure for snapshot '2024-03-01 01:00:00'" in faults(study)
+
+
+both_forms = pytest.mark.parametrize("form", ["csv", "netcdf"])
+
+
+def cleared(system):
+    """The cost of each period, and the prices of the first."""
+    run = marketsim.run({"system": system})
+    assert run.solved
+    return [*run.summary.expected_cost, *row(run, "prices").values()]
+
+
+@both_forms
+def test_a_generator_exists_from_its_build_year_for_its_lifetime(form, tmp_path):
+    n = triangle()
+    n.investment_periods = [2025, 2035, 2045]
+    n.add("Generator", "new", bus="c", p_nom=120, marginal_cost=2, build_year=2035, lifetime=10)
+    system = export(n, form, tmp_path)
+    assert cleared({**system, "ignore": "expansion"}) == pytest.approx([5400, 840, 5400, 10, 30, 50])
+    assert cleared({**system, "snapshots": "2035"}) == pytest.approx([840, 10, 10, 10])
+
+
+def test_a_line_that_is_built_later_needs_one_investment_period_at_a_time(tmp_path):
+    n = triangle()
+    n.investment_periods = [2025, 2035]
+    n.lines.loc["ac", "build_year"] = 2035
+    system = export(n, "csv", tmp_path)
+    assert "branches that are built or retired between investment periods (ac)" in faults({"system": system})
+    assert cleared({**system, "snapshots": 2025}) == pytest.approx([1800, 10, 10, 10])
+    assert cleared({**system, "snapshots": 2035}) == pytest.approx([5400, 10, 30, 50])
+
+
+def test_a_carrier_that_is_neither_ac_nor_dc_draws_a_warning(tmp_path):
+    n = triangle()
+    n.buses["carrier"] = "electricity"
+    system = export(n, "csv", tmp_path)
+    assert "takes r for x" in marketsim.load_study({"system": system}).warnings[0]
+    assert cleared(system) == pytest.approx([5400, 10, 30, 50])
+
+
+@both_forms
+def test_what_was_optimised_to_nothing_has_no_size(form, tmp_path):
+    n = triangle()
+    n.add("Generator", "old", bus="c", p_nom=70, marginal_cost=15, p_nom_extendable=True, capital_cost=500)
+    n.add("Link", "cable", bus0="a", bus1="c", p_nom=20, p_nom_extendable=True, capital_cost=500)
+    assert cleared({**export(n, form, tmp_path), "ignore": "expansion"})[0] == pytest.approx(1100 + 70 * 15)
+    optimise(n)
+    assert cleared({**export(n, form, tmp_path), "ignore": "expansion"}) == pytest.approx([5400, 10, 30, 50])
+
+
+def test_a_line_that_was_optimised_to_nothing_still_ties_its_angles(tmp_path):
+    n = triangle()
+    n.lines.loc["ac", ["s_nom_extendable", "capital_cost"]] = True, 500
+    optimise(n)
+    assert n.lines.s_nom_opt["ac"] == 0
+    assert cleared({**export(n, "csv", tmp_path), "ignore": "expansion"})[0] == pytest.approx(180 * 50)
+
+
+def test_a_set_size_is_the_size(tmp_path):
+    n = triangle()
+    n.add("Generator", "new", bus="c", marginal_cost=15, p_nom_extendable=True, p_nom_set=40)
+    assert cleared({**export(n, "csv", tmp_path), "ignore": "expansion"})[0] == pytest.approx(5400 - 40 * 35)
+
+
+@pytest.mark.parametrize("size", [0, 25])
+def test_a_typed_line_without_circuits(size, tmp_path):
+    n = triangle()
+    n.lines.loc["ab", "s_nom"] = 100
+    n.lines.loc["ac", ["type", "length", "num_parallel", "s_nom"]] = "Al/St 240/40 2-bundle 220.0", 40, 0, size
+    system = export(n, "csv", tmp_path)
+    optimise(n)
+    assert n.objective == pytest.approx(5000 - 40 * size)
+    assert_agrees(system, n)
+    assert len(marketsim.load_study({"system": system}).warnings) == bool(size)
+
+
+@pytest.mark.parametrize("with_series", [False, True])
+def test_a_network_with_scenarios_is_refused_by_name(with_series, tmp_path):
+    n = triangle()
+    n.set_snapshots(HOURS)
+    if with_series:
+        n.add("Load", "town", bus="b", p_set=[10, 20, 30])
+    n.set_scenarios({"mild": 0.7, "cold": 0.3})
+    assert "this network has scenarios (mild, cold)" in faults({"system": export(n, "netcdf", tmp_path)})
+    assert cleared(export(n.get_scenario("mild"), "netcdf", tmp_path))[-3:] == pytest.approx([10, 30, 50])
+
+
+def test_a_standard_type_needs_no_pypsa(network, tmp_path, monkeypatch):
+    n = network.copy()
+    n.lines.loc["ac", "x"] = 1
+    n.transformers.loc["typed", ["x", "s_nom"]] = 0.5, 10
+    study = exported(n, tmp_path)
+    monkeypatch.setitem(sys.modules, "pypsa", None)
+    reactances = {line.name: 1 / line.susceptance for line in marketsim.load_study(study).markets[0].network.lines}
+    assert reactances["ac"] == pytest.approx(0.246 * 300 / 2 * 100 / 380**2)
+    assert reactances["typed"] == pytest.approx(np.sqrt(12.2**2 - 0.25**2) * 1.03 / 160)
+
+
+@pytest.fixture(scope="module")
+def overloaded():
+    """A component, named after its feature, for everything that is refused."""
+    n = triangle()
+    n.set_snapshots(HOURS)
+    generator = {"bus": "a", "p_nom": 10}
+    link = {"bus0": "a", "bus1": "b", "p_nom": 10}
+    n.add("Generator", "committable", committable=True, **generator)
+    n.add("Generator", "maintainable", maintainable=True, **generator)
+    n.add("Generator", "slow", ramp_limit_down=[0.1, 0.2, 0.3], **generator)
+    n.add("Generator", "swinging", ramp_limit_start_up=0.5, p_min_pu=-1, **generator)
+    n.add("Generator", "extendable", p_nom_extendable=True, **generator)
+    n.add("Generator", "rationed", e_sum_max=5, **generator)
+    n.add("Generator", "curved", marginal_cost={0: 0, 0.5: 5, 1: 9}, **generator)
+    n.add("Link", "three", bus2="c", **link)
+    n.add("Link", "many", bus12="c", **link)
+    n.add("Link", "late", delay=1, **link)
+    n.add("Link", "quadratic", marginal_cost_quadratic=1, **link)
+    n.add("Link", "seasonal", efficiency=[1, 0.9, 0.8], **link)
+    n.add("Transformer", "shifter", bus0="a", bus1="b", x=0.1, s_nom=10, phase_shift_min=-5, phase_shift_max=5)
+    n.add("StorageUnit", "battery", **generator)
+    n.add("Store", "tank", bus="a", e_nom=10)
+    n.add("Process", "kiln", **link)
+    n.add("GlobalConstraint", "cap", sense="<=", constant=1)
+    return n
+
+
+@both_forms
+def test_every_refusal_names_its_feature_and_components(overloaded, form, tmp_path):
+    system = export(overloaded, form, tmp_path)
+    found = faults({"system": system})
+    expected = [
+        *("unit commitment (committable)", "scheduling (maintainable)", "ramp limits (slow, swinging)"),
+        *("expansion (extendable)", "energy (rationed)", "piecewise curves (generators", "two ends (three, many)"),
+        *("on links (late)", "of links (quadratic)", "among snapshots (seasonal)", "phase shifts (shifter)"),
+        *("storage units (battery)", "stores (tank)", "processes (kiln)", "global constraints (cap)"),
+    ]
+    assert [text for text in expected if text not in found] == []
+    assert len(found.splitlines()) == len(expected)
+    assert marketsim.run({"system": {**system, "ignore": "all"}}).solved

@@ -11,7 +11,7 @@ import numpy as np
 
 from marketsim.inputs.errors import Place, quoted
 from marketsim.inputs.tables.cells import read_cells
-from marketsim.inputs.tables.headers import UNNAMED, Columns
+from marketsim.inputs.tables.headers import Columns
 from marketsim.inputs.tables.options import TableFile
 from marketsim.inputs.tables.sheet import Sheet, sheet_of
 from marketsim.inputs.text.files import read_bytes
@@ -25,13 +25,11 @@ _TRUTHS = {"true": "1", "false": "0"}
 Row = dict[str, Any]
 
 
-def read_foreign_sheet(reader: Reader, path: Path, named_at: Place, expected: Sequence[str] = ()) -> Sheet:
-    """Every column, with those that are `expected` in any spelling. Without any, the first row is the header."""
+def read_foreign_sheet(reader: Reader, path: Path, named_at: Place, expected: Sequence[str]) -> Sheet:
+    """Every column, with those that are `expected` in any spelling."""
     options, known = TableFile(file=str(path)), Columns(expected)
     data = read_bytes(path, named_at)
     cells = read_cells(data, options, "", lambda text: bool(known.find(text)), reader.warnings.append)
-    if not expected and cells.skipped:
-        cells = cells._replace(lines=[*cells.skipped, *cells.lines], skipped=[])
     others = [header for header in cells.lines[0][1] if header and not known.find(header)]
     return sheet_of(reader, cells, options, Columns([*expected, *others]))
 
@@ -75,7 +73,3 @@ def read_number_columns(reader: Reader, path: Path, named_at: Place, expected: S
     if lacking := [name for name in expected if name not in sheet.columns]:
         raise sheet.place.error(f"the table has no column {quoted(lacking[0])}.")
     return dict(zip(expected, np.transpose(sheet_numbers(reader, sheet, expected)), strict=True))
-
-
-def first_column(sheet: Sheet) -> Sequence[str]:
-    return sheet.columns.get("name") or sheet.columns.get(UNNAMED) or next(iter(sheet.columns.values()), ())

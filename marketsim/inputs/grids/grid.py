@@ -1,10 +1,10 @@
 """What an importer returns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from marketsim.inputs.errors import Place, some
 from marketsim.inputs.schema.rows import TABLES
@@ -15,12 +15,25 @@ from marketsim.inputs.uncertainty.scenarios import Profiles
 
 IGNORABLE = ("storage", "commitment", "ramping", "expansion", "constraints", "multi_links", "other")
 
+Bus = TypeVar("Bus")
+
+
+class Feature(NamedTuple):
+    """What marketsim does not model. `kind` is its word under `ignore`."""
+
+    kind: str
+    what: str
+    way_round: str = ""
+
 
 @dataclass
 class Grid:
+    """A unit's `capacity` and `min_output` may be infinite. `without_units` says why it has none, should that be so."""
+
     tables: dict[str, list[Record]] = field(default_factory=lambda: {table: [] for table in TABLES})
     profiles: Profiles = field(default_factory=dict)
     series: Series | None = None
+    without_units: str = ""
 
     def add(self, table: str, place: Place, **values: Any) -> None:
         """Add a row. `source` and `target` stand for the columns `from` and `to`, and None for the default."""
@@ -33,15 +46,26 @@ def link_limits(least: float, most: float) -> dict[str, float]:
     return {"limit": most} if least == -most else {"min_flow": least, "max_flow": most}
 
 
-def leave_out(reader: Reader, ignore: Sequence[str], kind: str, what: str, names: Sequence[str], place: Place) -> None:
+def first_buses(buses: Sequence[Bus], branches: Iterable[tuple[Bus, Bus]]) -> dict[Bus, Bus]:
+    """For each bus, the first of those that these branches join it to."""
+    from scipy.cluster.hierarchy import DisjointSet
+
+    islands = DisjointSet(buses)
+    for ends in branches:
+        islands.merge(*ends)
+    first: dict[Bus, Bus] = {}
+    return {bus: first.setdefault(islands[bus], bus) for bus in buses}
+
+
+def leave_out(reader: Reader, ignore: Sequence[str], feature: Feature, names: Sequence[str], place: Place) -> None:
     """Refuse what marketsim does not model, unless the study says to ignore its kind."""
     if not len(names):
         return
-    if kind in ignore or "all" in ignore:
-        reader.assumptions.append(f"Ignored {what}: {some(names)}.")
+    if feature.kind in ignore or "all" in ignore:
+        reader.assumptions.append(f"Ignored {feature.what}: {some(names)}.")
     else:
-        remedy = f"To go on without, add `ignore: [{kind}]` to `system`."
-        reader.fault(place, f"marketsim does not model {what} ({some(names)}). {remedy}")
+        remedy = f"{feature.way_round} To go on without, add `ignore: [{feature.kind}]` to `system`.".lstrip()
+        reader.fault(place, f"marketsim does not model {feature.what} ({some(names)}). {remedy}")
 
 
 def package_folder(name: str) -> Path | None:

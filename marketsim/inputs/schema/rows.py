@@ -148,7 +148,7 @@ class LineRow(BranchRow):
 class LinkRow(BranchRow):
     """A DC line, whose flow the ISO chooses."""
 
-    efficiency: Fraction = Field(default=1.0, gt=0, description="MW delivered at `to` for each MW taken at `from`.")
+    efficiency: Fraction = Field(default=1.0, description="MW delivered at `to` for each MW taken at `from`.")
     cost: Number = Field(default=0.0, description="$ for each MWh taken at `from`.")
 
 

@@ -13,16 +13,16 @@ from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
 
 Rows = Mapping[str, list[tuple[Any, Record]]]
 
-_RESULT_COLUMNS = ("period", "scenario")
-_SCENARIO_COLUMNS = (*_RESULT_COLUMNS, "probability", "total_demand")
-_NOT_AGENTS = (*_RESULT_COLUMNS, "contract", GOVERNMENT)
+RESULT_COLUMNS = ("period", "scenario")
+SCENARIO_COLUMNS = (*RESULT_COLUMNS, "probability", "total_demand")
+_NOT_AGENTS = (*RESULT_COLUMNS, "contract", GOVERNMENT)
 
 
 def check_names(reader: Reader, rows: Rows) -> None:
     """Units, loads and zones share the columns of a scenario table, and lines and links those of the flows."""
-    _check_shared_columns(reader, rows["units"] + rows["loads"], _SCENARIO_COLUMNS, "unit or load")
-    _check_shared_columns(reader, rows["lines"] + rows["links"], _RESULT_COLUMNS, "line or link")
-    taken = {row.name for row, _ in rows["units"] + rows["loads"]} | set(_SCENARIO_COLUMNS)
+    _check_shared_columns(reader, rows["units"] + rows["loads"], SCENARIO_COLUMNS, "unit or load")
+    _check_shared_columns(reader, rows["lines"] + rows["links"], RESULT_COLUMNS, "line or link")
+    taken = {row.name for row, _ in rows["units"] + rows["loads"]} | set(SCENARIO_COLUMNS)
     for load, record in rows["loads"]:
         if load.zone in taken:
             reader.fault(record.place_of("zone"), f"zone {quoted(load.zone)} has a unit's or load's name. Rename it.")
@@ -42,7 +42,7 @@ def _warn_of_look_alikes(reader: Reader, owners: list[tuple[str, Record]]) -> No
 
 def _check_owner(reader: Reader, unit: Any, record: Record) -> None:
     place = record.place_of("owner" if unit.owner else "name")
-    if unit.agent in _NOT_AGENTS and (unit.owner or unit.name not in _RESULT_COLUMNS):
+    if unit.agent in _NOT_AGENTS and (unit.owner or unit.name not in RESULT_COLUMNS):
         reader.fault(place, f"an owner cannot be called {quoted(unit.agent)}, which is a column of the results.")
 
 
@@ -56,13 +56,21 @@ def _check_shared_columns(reader: Reader, rows: list[tuple[Any, Record]], reserv
             reader.fault(place, f"another {kind} is called {quoted(row.name)}, at {seen[row.name].place}. Rename one.")
 
 
+def warn_of_draining_links(reader: Reader, rows: Rows) -> None:
+    for link, record in rows["links"]:
+        if link.efficiency <= 0:
+            effect = "takes power at both ends" if link.efficiency else "delivers nothing"
+            message = f"with an efficiency of {link.efficiency:g}, {quoted(link.name)} {effect}."
+            reader.warnings.append(record.place_of("efficiency").fault(message))
+
+
 def list_buses(reader: Reader, rows: Rows, imported: bool) -> tuple[str, ...]:
     """Listed buses first. Then those that the other tables name: in order of number, or else of appearance."""
     listed = {row.name: record.place for row, record in rows["buses"]}
     joined = {bus: record.place for row, record in rows["lines"] + rows["links"] for bus in (row.source, row.target)}
     places = listed | joined
     loose = _loose_buses(reader, rows, places, imported)
-    for bus in set(_RESULT_COLUMNS) & {*places, *loose}:
+    for bus in set(RESULT_COLUMNS) & {*places, *loose}:
         reader.fault((places | loose)[bus], f"a bus cannot be called {quoted(bus)}, which is a column of the results.")
     others = [bus for bus in (*joined, *loose) if bus not in listed]
     return (*listed, *(sorted(others, key=int) if all(bus.isdecimal() for bus in others) else others))

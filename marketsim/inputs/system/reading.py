@@ -1,17 +1,18 @@
 """The `system:` section: an imported grid, the study's own tables over it, and defaults for its units."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from marketsim.inputs.errors import Place, quoted, unknown
 from marketsim.inputs.grids.grid import IGNORABLE, Grid
+from marketsim.inputs.limits import MAGNITUDE
 from marketsim.inputs.schema.fields import as_bus, as_name, as_text, matching
 from marketsim.inputs.schema.rows import TABLES, LineRow, LinkRow, LoadRow, Row, UnitRow
 from marketsim.inputs.schema.sections import SystemSection
 from marketsim.inputs.series.series import Series
-from marketsim.inputs.system.checks import check_names, list_buses
+from marketsim.inputs.system.checks import check_names, list_buses, warn_of_draining_links
 from marketsim.inputs.system.records import Record, Unreadable, read_records
 from marketsim.inputs.system.unit_defaults import with_unit_defaults
 from marketsim.inputs.text.document import RowChange
@@ -27,7 +28,10 @@ _STAND_INS = {"capacity": 1e15, "reactance": 1.0, "from": "?", "to": "??"}
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Checked rows, before any policy. Unless it is `sound`, faulty rows are stand-ins that only hold their names."""
+    """Checked rows, before any policy. Unless it is `sound`, faulty rows are stand-ins that only hold their names.
+
+    `unlimited` names the units that were imported with an infinite size.
+    """
 
     buses: tuple[str, ...]
     lines: tuple[LineRow, ...]
@@ -38,6 +42,7 @@ class System:
     series: Series | None
     unit_places: Mapping[str, Place]
     sound: bool
+    unlimited: frozenset[str]
 
     @cached_property
     def quantities(self) -> Quantities:
@@ -57,19 +62,35 @@ def read_system(reader: Reader) -> System | None:
     if section is None or grid is None:
         return None
     if "units" in tables:
-        tables["units"] = with_unit_defaults(reader, tables["units"], section.unit_defaults)
+        finite = [replace(unit, values={**unit.values, **unit.unlimited_ends}) for unit in tables["units"]]
+        tables["units"] = with_unit_defaults(reader, finite, section.unit_defaults)
     rows = {table: _checked_rows(reader, table, records) for table, records in tables.items()}
     if len(rows) < len(TABLES) or not understood:
         return None
     if not rows["units"]:
-        raise reader.place(("system",)).error("the study has no units. List them under `system: units:`.")
+        if len(reader.faults) > faults and grid.without_units:
+            return None
+        reason = f", since {grid.without_units}" if grid.without_units else ""
+        raise reader.place(("system",)).error(f"the study has no units{reason}. List them under `system: units:`.")
     check_names(reader, rows)
+    warn_of_draining_links(reader, rows)
     buses = list_buses(reader, rows, imported=bool(grid.tables["buses"]))
     parts: list[Any] = [tuple(row for row, _ in rows[table]) for table in ("lines", "links", "units", "loads")]
     lines, links, units, loads = parts
-    profiles = read_profiles(reader, section.profiles, Quantities(units, loads), grid.profiles)
+    profiles = read_profiles(reader, section.profiles, Quantities(units, loads), within_ranges(grid.profiles, units))
     places = {row.name: record.place for row, record in rows["units"]}
-    return System(buses, lines, links, units, loads, profiles, grid.series, places, len(reader.faults) == faults)
+    unlimited = frozenset(row.name for row, record in rows["units"] if record.unlimited_ends)
+    sound = len(reader.faults) == faults
+    return System(buses, lines, links, units, loads, profiles, grid.series, places, sound, unlimited)
+
+
+def within_ranges(profiles: Profiles, units: tuple[UnitRow, ...]) -> Profiles:
+    """Where a profile is unlimited, its unit has that end of its range."""
+    ends = {unit.name: unit.capacity for unit in units} | {f"{unit.name}.min_output": unit.min_output for unit in units}
+    return {
+        period: {name: ends.get(name, mw) if abs(mw) >= MAGNITUDE else mw for name, mw in known.items()}
+        for period, known in profiles.items()
+    }
 
 
 def _read_tables(reader: Reader, section: SystemSection) -> tuple[Grid | None, dict[str, list[Record]]]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from marketsim.inputs.errors import Place
+from marketsim.inputs.limits import MAGNITUDE
 from marketsim.inputs.schema.rows import TABLES
 from marketsim.inputs.tables.headers import UNNAMED, Columns
 from marketsim.inputs.tables.sheet import Sheet, read_sheet
@@ -28,6 +29,13 @@ class Record:
 
     def place_of(self, column: str) -> Place:
         return self.own.get(column) or self.place.at(column)
+
+    @property
+    def unlimited_ends(self) -> dict[str, float]:
+        """The ends of a unit's range that its importer left open, each at the largest size that a study may give."""
+        ends = {"min_output": -MAGNITUDE, "capacity": MAGNITUDE}
+        imported = {key: self.values[key] for key in ends if key in self.values and key not in self.own}
+        return {key: ends[key] for key, mw in imported.items() if mw / ends[key] >= 1}
 
     def updated(self, other: "Record") -> "Record":
         return Record({**self.values, **other.values}, other.place, {**self.own, **other.own})

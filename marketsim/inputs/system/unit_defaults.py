@@ -1,10 +1,11 @@
 """`system.unit_defaults`: owners and deviation costs for many units in a few lines."""
 
+import math
 from typing import Any
 
 from pydantic import ValidationError
 
-from marketsim.inputs.errors import unknown
+from marketsim.inputs.errors import quoted, unknown
 from marketsim.inputs.schema.fields import amount_of, as_list, as_text, matching
 from marketsim.inputs.schema.rows import UnitRow
 from marketsim.inputs.schema.sections import UnitDefaults
@@ -30,7 +31,7 @@ def with_unit_defaults(reader: Reader, units: list[Record], source: Any) -> list
             reader.warnings.append(given.place.fault(f"this entry changes nothing, since {reason}."))
         for position in chosen:
             defaults[position] = defaults[position].updated(given)
-    return [_filled(unit, given) if given.values else unit for unit, given in zip(units, defaults, strict=True)]
+    return [_filled(reader, unit, given) if given.values else unit for unit, given in zip(units, defaults, strict=True)]
 
 
 def _chosen(reader: Reader, units: list[Record], column: str, rule: UnitDefaults, path: KeyPath) -> set[int]:
@@ -43,7 +44,7 @@ def _chosen(reader: Reader, units: list[Record], column: str, rule: UnitDefaults
     return {position for position, label in enumerate(labels) if label in wanted or not getattr(rule, column)}
 
 
-def _filled(unit: Record, defaults: Record) -> Record:
+def _filled(reader: Reader, unit: Record, defaults: Record) -> Record:
     wanted = {key: value for key, value in defaults.values.items() if key not in unit.own}
     values = {**unit.values, **{key: v for key, v in wanted.items() if key == "owner" or not isinstance(v, str)}}
     shares = [key for key, value in wanted.items() if key != "owner" and isinstance(value, str)]
@@ -51,10 +52,23 @@ def _filled(unit: Record, defaults: Record) -> Record:
         for group in ([key for key in shares if key not in _OF_ENERGY_COST], set(shares) & set(_OF_ENERGY_COST)):
             if group:
                 row = UnitRow.model_validate(values)
-                values |= {key: amount_of(wanted[key], _whole(row, key)) for key in group}
+                values |= {key: _share(reader, unit, row, key, defaults) for key in group}
     except ValidationError:
         pass  # reported when the row is checked
     return Record(values, unit.place, {**{key: defaults.own[key] for key in wanted}, **unit.own})
+
+
+def _share(reader: Reader, unit: Record, row: UnitRow, key: str, defaults: Record) -> float:
+    """A share of an unlimited size is no limit, but it cannot be a minimum or a cost."""
+    amount = amount_of(defaults.values[key], _whole(row, key))
+    of_size = row.quadratic_cost > 0 if key in _OF_ENERGY_COST else key != "cost"
+    if not (unit.unlimited_ends and of_size and amount):
+        return amount
+    if key in ("max_up", "max_down", "reserve_limit"):
+        return math.inf
+    message = f"{quoted(row.name)} has an unlimited size, so this cannot be a percentage. Give it a figure of its own."
+    reader.fault(defaults.own[key], message)
+    return 0.0
 
 
 def _whole(row: UnitRow, key: str) -> float:

@@ -38,7 +38,7 @@ def parse_case_binary(data: bytes, place: Place) -> Case:
     cases = {name: value for name, value in variables.items() if isinstance(value, dict) and "bus" in value}
     if len(cases) > 1 and "mpc" not in cases:
         raise place.error(f"the file holds several cases ({', '.join(cases)}). Save one, or call it mpc.")
-    return Case(place, cases.get("mpc") or next(iter(cases.values()), variables))
+    return Case(place, cases.get("mpc") or next(iter(cases.values()), variables), struct=bool(cases))
 
 
 class _Decoder:

@@ -24,6 +24,7 @@ _COLUMNS = {
 }
 _OPTIONAL = {"area", *_ANGLES}
 _MAY_BE_INFINITE = {"most", "least", *_RATINGS, *_ANGLES}
+_GEN_COLUMNS_OF_FORMAT_2 = 21
 
 Row = dict[str, float]
 
@@ -36,6 +37,7 @@ class Case:
     fields: dict[str, Any] = field(default_factory=dict)
     lines: dict[str, list[int]] = field(default_factory=dict)
     computed: list[int] = field(default_factory=list)  # the lines of statements that changed part of a matrix
+    struct: bool = True  # or else separate variables
 
     def row_place(self, table: str, row: int) -> Place:
         lines = self.lines.get(table, ())
@@ -52,6 +54,28 @@ class Case:
             raise self.place.error(f"this is not a MATPOWER case: it has no {some(lacking)}.")
         if self.matrix("baseMVA").size != 1 or not 0 < self.matrix("baseMVA").item() < math.inf:
             raise self.place.error("baseMVA must be one positive number.")
+
+    def drop_results_of_format_1(self, in_powermodels: bool) -> bool:
+        """There the columns that format 2 has for angle limits hold flows. True if the case had any.
+
+        Without a version, MATPOWER's loadcase takes a struct with a narrow `gen` for format 1. PowerModels does not.
+        """
+        if "version" in self.fields:
+            format_1 = self._version() == 1
+        else:
+            narrow = self.matrix("gen").shape[1] < _GEN_COLUMNS_OF_FORMAT_2
+            format_1 = not self.struct or (narrow and not in_powermodels)
+        results = min(_ANGLES.values())
+        if not format_1 or self.matrix("branch").shape[1] <= results:
+            return False
+        self.fields["branch"] = self.matrix("branch")[:, :results]
+        return True
+
+    def _version(self) -> float:
+        try:
+            return float(np.ravel(self.fields["version"])[0])
+        except (ValueError, TypeError, IndexError):
+            return math.nan
 
     def rows(self, table: str, report: Callable[[Place, str], None]) -> Iterator[tuple[int, Row, Place]]:
         """Each sound row with its position and place. The others are reported."""

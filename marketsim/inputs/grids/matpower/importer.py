@@ -1,13 +1,13 @@
 """A MATPOWER case as a study's tables. Units are g<row>, lines l<row>, DC lines dc<row> and loads d<bus>."""
 
-import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from marketsim.inputs.errors import Place, counted, some
-from marketsim.inputs.grids.grid import Grid, leave_out, link_limits
+from marketsim.inputs.grids.grid import Feature, Grid, first_buses, leave_out, link_limits
 from marketsim.inputs.grids.matpower.branches import as_in_powermodels, flow_limits
 from marketsim.inputs.grids.matpower.case import LABEL_FIELDS, USED_FIELDS, Case, Row
 from marketsim.inputs.grids.matpower.costs import read_cost
@@ -17,6 +17,8 @@ from marketsim.inputs.schema.sections import SystemSection
 from marketsim.inputs.text.reader import Reader
 from marketsim.market.market import CONSUMERS
 
+_CURVED_LINK_COSTS = Feature("other", "non-linear costs of DC lines")
+_REFERENCE = 3
 _ISOLATED = 4
 _SHORT_CIRCUIT = 1e-6  # per unit, for a branch with no reactance
 _ROUNDING = 1e-4  # the share of its cost by which a curve may fail to be convex without a warning
@@ -25,6 +27,11 @@ _ROUNDING = 1e-4  # the share of its cost by which a curve may fail to be convex
 def import_matpower(reader: Reader, section: SystemSection) -> Grid:
     case = read_case(reader, section.matpower or "")
     case.check_outline()
+    if case.drop_results_of_format_1(in_powermodels=section.dc_model == "powermodels"):
+        reader.assumptions.append(
+            f"{case.place} is in format 1, so its branch columns from the 12th on are results, and no angle limits. "
+            "A case in format 2 is a struct with version = '2'."
+        )
     if case.computed:
         reader.assumptions.append(f"The statements on line {some(case.computed)} of {case.place} were applied.")
     return _Importer(reader, case, section).run()
@@ -35,6 +42,7 @@ class _Importer:
         self.reader, self.case, self.section = reader, case, section
         self.grid = Grid()
         self.in_service: dict[float, bool] = {}
+        self.references: list[str] = []
         self.noted: dict[str, list[str]] = {}
 
     def run(self) -> Grid:
@@ -42,10 +50,19 @@ class _Importer:
         self._add_units()
         self._add_lines()
         self._add_links()
+        self._warn_of_shared_references()
         self._leave_out_extensions()
         self._name_the_unused()
         self.reader.assumptions += [f"{text}: {some(names)}." for text, names in self.noted.items()]
+        self.grid.without_units = self._without_units()
         return self.grid
+
+    def _without_units(self) -> str:
+        if self.in_service and not any(self.in_service.values()):
+            return f"every bus of {self.case.place} is isolated (type 4)"
+        if len(self.case.matrix("gen")):
+            return f"every generator of {self.case.place} is out of service or at an isolated bus"
+        return f"{self.case.place} has no generator"
 
     def _note(self, text: str, name: str) -> None:
         self.noted.setdefault(text, []).append(name)
@@ -73,6 +90,8 @@ class _Importer:
                 self._note("Ignored isolated buses", bus)
                 continue
             self.grid.add("buses", place, name=bus)
+            if row["kind"] == _REFERENCE:
+                self.references.append(bus)
             if demand := row["demand"] + row["shunt"]:
                 zone = f"area_{_bus(row.get('area', 1))}"
                 self.grid.add("loads", place, name=f"d{bus}", bus=bus, demand=demand, zone=zone)
@@ -83,18 +102,11 @@ class _Importer:
         names, types = self.case.unit_names(), self.case.unit_types()
         self._check_cost_table()
         for index, row, place in self._working("gen", "g", "generators"):
-            least, most = self._finite_range(row, name := names[index])
+            name = names[index]
+            least, most = row["least"], row["most"]
             values = {"min_output": least, "capacity": most, **self._cost("gencost", index, name)}
             owner = CONSUMERS if least < 0 >= most else None
             self.grid.add("units", place, name=name, bus=_bus(row["bus"]), owner=owner, type=types[index], **values)
-
-    def _finite_range(self, row: Row, name: str) -> tuple[float, float]:
-        if math.isfinite(row["least"]) and math.isfinite(row["most"]):
-            return row["least"], row["most"]
-        reach = sum(abs(load.values["demand"]) for load in self.grid.tables["loads"])
-        self._note(f"Unlimited outputs were limited to the total load of {reach:,.0f} MW", name)
-        least, most = (math.copysign(reach, mw) if math.isinf(mw) else mw for mw in (row["least"], row["most"]))
-        return least, most
 
     def _check_cost_table(self) -> None:
         costs, units = len(self.case.matrix("gencost")), len(self.case.matrix("gen"))
@@ -136,11 +148,24 @@ class _Importer:
             name, ends = f"dc{index + 1}", {"source": _bus(row["bus"]), "target": _bus(row["to"])}
             cost = self._cost("dclinecost", index, name)
             if any(value for key, value in cost.items() if key != "cost"):
-                leave_out(self.reader, self.section.ignore, "other", "non-linear costs of DC lines", [name], place)
+                leave_out(self.reader, self.section.ignore, _CURVED_LINK_COSTS, [name], place)
             values = {**link_limits(row["least"], row["most"]), "efficiency": 1 - row["loss"], "cost": cost.get("cost")}
             self.grid.add("links", place, name=name, **ends, **values)
             if row["fixed_loss"]:
                 self.grid.add("loads", place, name=f"{name}_loss", bus=ends["target"], demand=row["fixed_loss"])
+
+    def _warn_of_shared_references(self) -> None:
+        if len(self.references) < 2:
+            return
+        buses = [record.values["name"] for record in self.grid.tables["buses"]]
+        island = first_buses(buses, [(line.values["from"], line.values["to"]) for line in self.grid.tables["lines"]])
+        counts = Counter(island[bus] for bus in self.references)
+        if shared := [bus for bus in self.references if counts[island[bus]] > 1]:
+            message = (
+                f"one island has several reference buses ({some(shared)}). MATPOWER fixes the angle of each, which "
+                "constrains the flows. marketsim leaves them free. Keep one of type 3 to make the two agree."
+            )
+            self.reader.warnings.append(self.case.place.fault(message))
 
     def _leave_out_extensions(self) -> None:
         """What PowerModels, MatACDC and MATPOWER's own extensions add to a dispatch."""
@@ -150,9 +175,10 @@ class _Importer:
             ("other", "meshed DC grids"): self._given("convdc", "dcconv"),
             ("other", "three-phase parts"): self._given("bus3p"),
             ("constraints", "user-defined constraints and costs"): self._given("A", "N"),
+            ("constraints", "callbacks, such as for reserves or interface limits"): self._given("userfcn"),
         }
         for (kind, what), names in extensions.items():
-            leave_out(self.reader, self.section.ignore, kind, what, names, self.case.place)
+            leave_out(self.reader, self.section.ignore, Feature(kind, what), names, self.case.place)
 
     def _given(self, *names: str) -> list[str]:
         given = {name: value for name, value in self.case.fields.items() if name in names}

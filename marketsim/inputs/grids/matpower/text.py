@@ -103,7 +103,7 @@ class _Script:
             prefix = next((name[:-3] for name in self.variables if name.endswith(".bus")), "")
         fields = {name[len(prefix) :]: value for name, value in self.variables.items() if name.startswith(prefix)}
         lines = {name[len(prefix) :]: rows for name, rows in self.lines.items() if name.startswith(prefix)}
-        return Case(self.place, fields, lines, self.computed)
+        return Case(self.place, fields, lines, self.computed, struct=bool(prefix))
 
     def read(self, statement: str, line: int) -> bool:
         """False at the end of the case's function."""
