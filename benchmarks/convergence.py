@@ -13,9 +13,9 @@ from itertools import product
 import numpy as np
 
 from benchmarks.random_markets import features, random_market, rescaled, with_general_attitudes
-from marketsim.agents.model import clear
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.solve import prepare
+from marketsim.designs.auction import clear
 from marketsim.designs.base import Design
 from marketsim.designs.contracts import Contracts, ContractTerms
 from marketsim.designs.registry import DESIGNS
@@ -54,10 +54,10 @@ def trial(task: tuple[str, int]) -> tuple[str, float]:
     market = with_general_attitudes(market, seed) if row.endswith(GENERAL) else market
     design = forward_and_call(market) if name == "contracts" else DESIGNS[name]()
     result = clear(market, design, SOLVER)
-    if result.status != "solved" or result.settlement is None:
+    if result.status != "solved" or result.point is None:
         return f"{result.status}: {result.message}", result.seconds
-    regret, cost = result.settlement.regrets.sum(), abs(result.market.probability @ result.settlement.cost)
-    if design.certified_regret == "own" and regret > max(1e-6 * cost, 1e-9):
+    regret, cost = result.point.regrets.sum(), abs(result.point.ledger.market.probability @ result.point.ledger.cost)
+    if any(check.name == "regret" for check in result.point.checks) and regret > max(1e-6 * cost, 1e-9):
         return f"solved, but its regret of {regret:.2g} is above 1e-6 of its net cost of {cost:.3g}", result.seconds
     return "", result.seconds
 

@@ -12,6 +12,7 @@ Times are CPU seconds. Memory is the peak of the whole process so far, certifica
 from collections.abc import Iterator
 from dataclasses import replace
 
+from benchmarks.one_period import OnePeriod
 from benchmarks.operator_markets import pglib_market, with_reserve_offers
 from benchmarks.timing import parser, peak_gigabytes, print_table, time_design
 from marketsim.designs.dispatch import EconomicDispatch
@@ -36,12 +37,11 @@ def rows(case: str) -> Iterator[dict[str, object]]:
         dispatch = time_design(EconomicDispatch(), market, 2, "reference")[0]
         for tail in (1.0, 0.1):
             timing, result = time_design(design.model_copy(update={"shed_tail": tail}), market, 1)
-            assert result.settlement is not None
             yield {
                 "Grid": name,
                 "Drastic rating": f"{design.drastic_rating:g}",
                 "α": f"{1 - tail:g}",
-                "Outages survived": f"{result.settlement.tables['outages'].labels['status'].count('survived'):,}",
+                "Outages survived": f"{OnePeriod(result).tables['outages'].labels['status'].count('survived'):,}",
                 "`risk_sced`, s": timing,
                 "`dispatch`, s": dispatch,
                 "Ratio": f"{timing.seconds / dispatch.seconds:.1f}",

@@ -12,24 +12,24 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from benchmarks.timing import parser, print_table
+from marketsim.certificate.security import infeasibility
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.risk_lmp import RiskLmp
 from marketsim.experiments.examples import find_example
 from marketsim.inputs.study import load_study
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
-from marketsim.market.operation.certificate import infeasibility
 
 FIGURES = "Cost gap, %", "Worst violation, MW", "Worst price error, $/MWh"
 
 
 def mean_errors(design: RiskLmp, market: Market, counts: Sequence[int], seeds: int) -> Array:
     """(counts, figures)."""
-    best = design.plan(market, design.clear(market, SolverOptions()))
+    best = design.solve(market.horizon, SolverOptions())[0].plan
 
     def errors(iterations: int, seed: int) -> list[float]:
         sampled = design.model_copy(update={"method": "primal_dual", "iterations": iterations, "seed": seed})
-        schedule, multipliers = sampled.plan(market, sampled.clear(market, SolverOptions()))
+        schedule, multipliers = sampled.solve(market.horizon, SolverOptions())[0].plan
         gap = 100 * abs(schedule.objective / best.schedule.objective - 1)
         return [gap, infeasibility(schedule), np.abs(multipliers.prices - best.multipliers.prices).max()]
 

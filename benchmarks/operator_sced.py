@@ -14,10 +14,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.one_period import OnePeriod
 from benchmarks.operator_markets import pglib_market, with_linear_costs, with_reserve_offers
 from benchmarks.timing import parser, print_table, time_design, time_whole
 from benchmarks.whole_programs import sced_program
-from marketsim.clearing.options import SolverOptions
+from marketsim.designs.auction import clear
 from marketsim.designs.sced import RiskSced
 from marketsim.market.market import Market
 from marketsim.market.network import Network
@@ -36,8 +37,9 @@ def slides_market(case: str) -> Market:
 
 
 def unsurvivable(market: Market) -> tuple[str, ...]:
-    outcome = RiskSced(infeasible_outages="leave_out").clear(market, SolverOptions())
-    return tuple(outcome.tables["left_out_outages"].labels["line"]) if "left_out_outages" in outcome.tables else ()
+    result = clear(market, RiskSced(infeasible_outages="leave_out"))
+    table = OnePeriod(result).tables.get("left_out_outages")
+    return tuple(table.labels["line"]) if table else ()
 
 
 def rows(cases: list[str], time_limit: float) -> Iterator[dict[str, object]]:
@@ -46,7 +48,7 @@ def rows(cases: list[str], time_limit: float) -> Iterator[dict[str, object]]:
         left_out = unsurvivable(market)
         for tail in (1.0, 0.1):
             design = RiskSced(shed_tail=tail, exclude_outages=left_out)
-            operation, benders = design.operation(market), time_design(design, market, 5)[0]
+            operation, benders = design.operation(market.horizon), time_design(design, market, 5)[0]
             whole = time_whole(sced_program(operation), time_limit)
             regions = None
             if len(market.network.buses) <= 30:

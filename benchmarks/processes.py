@@ -13,10 +13,11 @@ from dataclasses import asdict, dataclass, replace
 from time import perf_counter
 
 from benchmarks.grid_markets import grid_market
+from benchmarks.one_period import OnePeriod
 from benchmarks.timing import peak_gigabytes
-from marketsim.agents.model import clear
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.solve import prepare
+from marketsim.designs.auction import clear
 from marketsim.designs.registry import DESIGNS
 
 
@@ -56,7 +57,7 @@ def _ours(method: str, grid: str, scenarios: int, design: str) -> Measured:
     if results[0].seconds < 3:
         results += [clear(market, DESIGNS[design](), solver) for _ in range(2)]
     result = sorted(results, key=lambda each: each.seconds)[len(results) // 2]
-    objective = (result.settlement and result.settlement.objective) or math.nan
+    objective = (result.point and OnePeriod(result).objective) or math.nan
     return Measured(result.status, objective, result.seconds, result.certifying_seconds, perf_counter() - ended, memory)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim.market.arrays import Array
-from marketsim.market.market import CONSUMERS, ISO, Loads, Market
+from marketsim.market.market import CONSUMERS, ISO, Loads, Market, Snapshot
 from marketsim.market.network import Line, Link, Network
 from marketsim.market.risk import Polyhedral, RiskMeasure, Semideviation, TailMixture
 from marketsim.market.units import Fleet, Unit
@@ -47,7 +47,7 @@ def random_market(seed: int, most_scenarios: int = 200, most_buses: int = 24) ->
     agents = dict.fromkeys([*(unit.owner for unit in fleet.units if unit.owner != CONSUMERS), CONSUMERS, ISO])
     common = _attitude(rng, has, probability) if rng.random() < 0.4 else None
     voll = float(rng.choice([300, 1000, 10000]))
-    return Market(
+    return Snapshot(
         network=_network(rng, has, buses, total),
         fleet=fleet,
         loads=_loads(rng, buses, count, total),

@@ -20,12 +20,12 @@ import yaml
 
 import marketsim
 from benchmarks.timing import print_table
-from marketsim.agents.daily.days import rows_of
-from marketsim.agents.model import clear
+from marketsim.certificate.real_time import errors
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Problem
 from marketsim.clearing.solve import solve
-from marketsim.clearing.spot.market import SpotMarket, real_time_errors
+from marketsim.clearing.spot.market import SpotMarket
+from marketsim.designs.auction import clear
 from marketsim.market.outcome import Outcome
 
 WIND = {"309_WIND_1": 90, "317_WIND_1": 480, "303_WIND_1": 500, "122_WIND_1": 430}  # mean MW
@@ -45,8 +45,8 @@ def write_study(folder: Path) -> Path:
 
 def real_time(path: Path, days: int, pyomo_days: int) -> list[dict[str, str]]:
     study = marketsim.load_study(path)
-    level = clear(study.markets[0], study.designs["stochastic"]).settlement.outcome.precommitment
-    market, reference = study.draw(days, np.random.default_rng(0))[0].market, SolverOptions(method="reference")
+    level = clear(study.markets[0], study.designs["stochastic"]).point.solution.precommitment
+    market, reference = study.draw(days, np.random.default_rng(0))[0].market.horizon, SolverOptions(method="reference")
     singles = [market.subset(np.array([day])) for day in range(pyomo_days)]
     solve(Problem(singles[0], fixed=level), reference)  # loads Pyomo
 
@@ -55,18 +55,18 @@ def real_time(path: Path, days: int, pyomo_days: int) -> list[dict[str, str]]:
     seconds = {"one Pyomo model a day": (time.process_time() - started) / pyomo_days}
 
     started = time.process_time()
-    dispatch = SpotMarket(market, study.solver).clear(market.fleet, market.demand, level)
+    dispatch = SpotMarket(market, study.solver).clear(np.arange(days), level)
     seconds["warm, in a batch"] = (time.process_time() - started) / days
 
     spot, started = SpotMarket(market, study.solver), time.process_time()
     for day, share in enumerate(np.linspace(1, 0.98, days)):
-        spot.clear(rows_of(market.fleet, slice(day, day + 1)), market.demand[day : day + 1], share * level)
+        spot.clear(np.array([day]), share * level)
     seconds["warm, new precommitments each day"] = (time.process_time() - started) / days
 
-    costs = [Outcome(level, one).cost(single, market.voll)[0] for one, single in zip(expected, singles, strict=True)]
-    np.testing.assert_allclose(Outcome(level, dispatch).cost(market, market.voll)[:pyomo_days], costs, rtol=1e-7)
-    assert real_time_errors(market, level, dispatch).max() <= 1
-    print(f"A line is at its limit on {np.abs(dispatch.line_prices).any(axis=1).mean():.0%} of the days.\n")
+    costs = [Outcome(single, level, one).cost(market.voll)[0] for one, single in zip(expected, singles, strict=True)]
+    np.testing.assert_allclose(Outcome(market, level, dispatch).cost(market.voll)[:pyomo_days], costs, rtol=1e-7)
+    assert errors(Outcome(market, level, dispatch)).max() <= 1
+    print(f"A line is at its limit on {np.abs(dispatch.line_prices).any(axis=-1).mean():.0%} of the days.\n")
     slowest = seconds["one Pyomo model a day"]
     return [
         {"Real time": name, "ms a day": f"{1000 * spent:.2f}", "Times faster": f"{slowest / spent:.0f}"}

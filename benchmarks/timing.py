@@ -9,11 +9,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from benchmarks.one_period import OnePeriod
 from benchmarks.whole_programs import WholeProgram
-from marketsim.agents.model import certify
-from marketsim.agents.result import Result
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.threads import one_blas_thread
+from marketsim.designs.auction import Result, certify
 from marketsim.designs.base import Design
 from marketsim.market.market import Market
 
@@ -48,12 +48,12 @@ def time_design(
     for _ in range(repeats):
         with one_blas_thread():
             started = time.process_time()
-            outcome = design.clear(market, SolverOptions(method=method))
+            solution = design.solve(market.horizon, SolverOptions(method=method))[0]
             seconds.append(time.process_time() - started)
-    result = certify(market, design, outcome)
+    result = certify(market, design, solution)
     if result.status != "solved":
         raise AssertionError(f"{design.name} is not certified: {result.message}")
-    return Timing(min(seconds), design.objective(market, outcome) or 0.0), result
+    return Timing(min(seconds), OnePeriod(result).objective or 0.0), result
 
 
 def time_whole(program: WholeProgram, time_limit: float, solver: str = "choose") -> Timing:

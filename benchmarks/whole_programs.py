@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from marketsim.market.arrays import Array
-from marketsim.market.operation.problem import Operation
+from marketsim.market.security.problem import Operation
 
 Block = tuple[Array, sparse.sparray | Array]  # some columns, and their coefficients
 

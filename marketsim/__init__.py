@@ -11,27 +11,36 @@ from marketsim.version import __version__
 
 if TYPE_CHECKING:
     from marketsim.agents.behaviour import Behaviour, Bid, Evening, Morning
+    from marketsim.agents.model import MarketModel
+    from marketsim.agents.operator import SystemOperator
+    from marketsim.agents.participants import Consumers, Generator, Participant, RenewableOwner
     from marketsim.api import open_results, run, simulate, sweep, verify, write_report
     from marketsim.designs.sceq_exact import exact_sceq
-    from marketsim.experiments.errors import ResultsError
     from marketsim.experiments.examples import copy_example, list_examples
     from marketsim.experiments.run.results import Run
     from marketsim.experiments.simulation.results import Simulation
     from marketsim.experiments.sweep.results import Sweep
     from marketsim.inputs.errors import StudyError
     from marketsim.inputs.study import Study, load_study
+    from marketsim.results.errors import ResultsError
 
 __all__ = [
     "Behaviour",
     "Bid",
+    "Consumers",
     "Evening",
+    "Generator",
+    "MarketModel",
     "Morning",
+    "Participant",
+    "RenewableOwner",
     "ResultsError",
     "Run",
     "Simulation",
     "Study",
     "StudyError",
     "Sweep",
+    "SystemOperator",
     "__version__",
     "copy_example",
     "exact_sceq",
@@ -47,8 +56,11 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(("Behaviour", "Bid", "Evening", "Morning"), "agents.behaviour"),
+    **dict.fromkeys(("Consumers", "Generator", "Participant", "RenewableOwner"), "agents.participants"),
+    "MarketModel": "agents.model",
+    "SystemOperator": "agents.operator",
     "Simulation": "experiments.simulation.results",
-    "ResultsError": "experiments.errors",
+    "ResultsError": "results.errors",
     "Run": "experiments.run.results",
     "Study": "inputs.study",
     "StudyError": "inputs.errors",

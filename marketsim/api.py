@@ -7,21 +7,22 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from marketsim.experiments.errors import DamageError, ResultsError
 from marketsim.experiments.progress import Progress, visible_progress
 from marketsim.experiments.run.execution import export_models, run_in_memory, run_to_folder
 from marketsim.experiments.run.results import Run, open_run
 from marketsim.experiments.run.verification import run_faults
-from marketsim.experiments.storage.folders import staged
-from marketsim.experiments.storage.manifest import read_manifest, write_manifest
-from marketsim.experiments.storage.results import Finisher, Results
 from marketsim.experiments.sweep.cluster import cluster_workers
 from marketsim.experiments.sweep.execution import run_sweep
 from marketsim.experiments.sweep.results import Sweep, open_sweep
 from marketsim.experiments.sweep.verification import sweep_faults
 from marketsim.experiments.sweep.workers import local_workers
+from marketsim.experiments.updating import current_run, current_sweep
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.study import Study, load_study
+from marketsim.results.errors import DamageError, ResultsError
+from marketsim.results.folders import staged
+from marketsim.results.frames import Finisher, Results
+from marketsim.results.manifest import read_manifest, write_manifest
 
 if TYPE_CHECKING:
     from marketsim.experiments.simulation.results import Simulation
@@ -110,7 +111,7 @@ def write_report(folder: str | Path) -> Path:
     results, manifest = open_results(folder), read_manifest(Path(folder))
     kept = {name for name in manifest["files"] if not _is_redrawn(name)}
     with staged(Path(folder), keep=kept) as scratch:
-        _report(results, scratch)
+        _report(_current(results), scratch)
         write_manifest(scratch, manifest, also=kept)
     return Path(folder) / "report.html"
 
@@ -142,6 +143,13 @@ def verify(folder: str | Path, *, progress: bool | Progress = False) -> Verdict:
         return Verdict([*faults, f"the stored study cannot be read: {error}"], False)
 
 
+def _current(results: Any) -> Any:
+    """A report shows today's figures, whichever version stored the results."""
+    if isinstance(results, Run):
+        return current_run(results)
+    return current_sweep(results) if isinstance(results, Sweep) else results
+
+
 def _is_redrawn(name: str) -> bool:
     """The report's files hold no result of their own."""
     return name == "report.html" or name.startswith(("figures/", "tables/"))
@@ -149,7 +157,7 @@ def _is_redrawn(name: str) -> bool:
 
 def _faults(results: "Run | Sweep | Simulation", folder: Path, progress: Progress) -> Iterator[str]:
     if isinstance(results, Run):
-        with progress.task("Verifying", len(results.study.markets)) as advance:
+        with progress.task("Verifying", len(results.study.horizons)) as advance:
             yield from run_faults(results, advance)
     elif isinstance(results, Sweep):
         yield from sweep_faults(results, progress)
@@ -194,7 +202,7 @@ def _report_or_say_why(results: Any, folder: Path, progress: Progress) -> None:
 def _notebook_html(results: Any) -> str:
     from marketsim.report import api
 
-    return api.notebook_html(results)
+    return api.notebook_html(_current(results))
 
 
 Results.html_view = _notebook_html

@@ -3,6 +3,9 @@
 import json
 import os
 import shlex
+import subprocess
+import sys
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -162,6 +165,26 @@ def example(
 
 
 @app.command()
+def viz(
+    study: Annotated[str | None, typer.Argument(metavar="[STUDY]", help="Default: the example `learning`.")] = None,
+    design: Annotated[str | None, typer.Option("--design", metavar="NAME", help="Default: raeq.")] = None,
+    port: Annotated[int, typer.Option("--port", min=1, max=65535, help="Of the page on this machine.")] = 8765,
+) -> None:
+    """Serve a page on which agents learn to precommit, with sliders for risk aversion."""
+    from marketsim.inputs.errors import StudyError, missing_extra
+
+    with explained():
+        if not find_spec("solara"):
+            raise StudyError(missing_extra("marketsim viz", "viz"))
+        if study:
+            _load(study, [design] if design else None, None)
+        command = [sys.executable, "-m", "solara", "run", "marketsim.viz", "--production", f"--port={port}"]
+        environment = os.environ | {"MARKETSIM_VIZ": json.dumps([study, design])}
+        status = subprocess.call([*command, "--host=localhost", "--no-open"], env=environment)
+    raise typer.Exit(status)
+
+
+@app.command()
 def schema() -> None:
     """Print the study file's JSON Schema, for editors."""
     from marketsim.inputs.schema.json_schema import json_schema
@@ -186,7 +209,7 @@ def _load(source: str, designs: list[str] | None, settings: list[str] | None) ->
 
 
 def _destination(out: Path | None, study: "Study", kind: str) -> Path:
-    from marketsim.experiments.storage.folders import default_folder
+    from marketsim.results.folders import default_folder
 
     return out or default_folder(study.name, kind)
 

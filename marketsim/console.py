@@ -16,7 +16,7 @@ import typer
 if TYPE_CHECKING:
     from marketsim.api import Verdict
     from marketsim.experiments.simulation.results import Simulation
-    from marketsim.experiments.storage.results import Results
+    from marketsim.results.frames import Results
 
 FAILED, BAD_INPUT, NOT_SOLVED, INTERRUPTED = 1, 2, 3, 130
 _MOST_FAULTS = 30
@@ -37,8 +37,8 @@ def tell(message: str) -> None:
 @contextmanager
 def explained(when_stopped: str = "") -> Iterator[None]:
     """Turns what a user can cause, and mend, into a message and an exit status."""
-    from marketsim.experiments.errors import BlockedError, ResultsError
     from marketsim.inputs.errors import StudyError
+    from marketsim.results.errors import BlockedError, ResultsError
 
     try:
         yield

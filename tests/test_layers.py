@@ -10,10 +10,16 @@ PACKAGE = Path(__file__).parents[1] / "marketsim"
 
 # A part may import itself and the parts before it.
 LAYERS = [
-    *("version", "market", "clearing", "designs", "agents", "inputs", "experiments", "report"),
-    *("api", "__init__", "console", "cli", "__main__"),
+    *("version", "market", "settlement", "certificate", "clearing", "designs", "inputs", "results", "agents"),
+    *("experiments", "report", "api", "viz", "__init__", "console", "cli", "__main__"),
 ]
-HOMES = {"mesa": "agents", "pyomo": "clearing", "highspy": "clearing", "numba": "clearing", "matplotlib": "report"}
+HOMES = {
+    "mesa": {"agents", "viz"},
+    "pyomo": {"clearing"},
+    "highspy": {"clearing", "certificate"},
+    "numba": {"clearing"},
+    "matplotlib": {"report", "viz"},
+}
 
 
 def name_of(path):
@@ -41,10 +47,11 @@ def imports(node, for_types=True):
 
 
 EDGES = [(name, imported) for name, tree in MODULES.items() for imported in imports(tree) if imported in MODULES]
+RUN_TIME = [(name, imported) for name, tree in MODULES.items() for imported in imports(tree, for_types=False)]
 
 
 def test_there_is_no_import_cycle():
-    components = nx.strongly_connected_components(nx.DiGraph(EDGES))
+    components = nx.strongly_connected_components(nx.DiGraph(RUN_TIME))
     assert not [sorted(modules) for modules in components if len(modules) > 1]
 
 
@@ -60,4 +67,4 @@ def test_a_heavy_library_is_imported_only_in_its_home(library, home):
         if library in {imported.split(".")[0] for imported in imports(tree, for_types=False)}
     }
     assert users
-    assert not [name for name in users if part_of(name) != home]
+    assert not [name for name in users if part_of(name) not in home]

@@ -1,98 +1,171 @@
-"""The Mesa model of one period: agents offer, the ISO clears, and every agent checks the result for itself."""
+"""The Mesa model: one design's market, day after day."""
 
-from dataclasses import replace
-from time import perf_counter
-from typing import cast
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
-from mesa import Agent, Model
+from mesa import Agent, DataCollector, Model
 
-from marketsim.agents.participants import Consumers, SystemOperator, create_participants
-from marketsim.agents.result import INFEASIBLE, NOT_CONVERGED, SOLVED, Result, Settlement
-from marketsim.agents.settlement import settle
-from marketsim.clearing.options import SolverOptions
-from marketsim.clearing.problem import InfeasibleError, SolverError
+from marketsim.agents.accounting import DAY_FIGURES, DAY_TEXTS, Entries, whole_days
+from marketsim.agents.behaviour import BehaviourError
+from marketsim.agents.casting import Cast, located
+from marketsim.agents.nature import Days, Nature
+from marketsim.agents.operator import SystemOperator
+from marketsim.agents.plan import true_offers
+from marketsim.agents.session import ClearingSession, Session
+from marketsim.agents.tape import Tape
 from marketsim.clearing.threads import one_blas_thread
+from marketsim.designs.auction import SOLVED
 from marketsim.designs.base import Design
-from marketsim.market.market import CONSUMERS, ISO, Market
-from marketsim.market.outcome import Outcome
-from marketsim.market.packing import with_other_equilibria
+from marketsim.inputs.errors import StudyError
+from marketsim.inputs.study import Study, load_study
+from marketsim.market.arrays import Array
+from marketsim.market.market import ISO
+
+_DAY_COLUMNS = ("design", "day", "period", *DAY_FIGURES, *DAY_TEXTS[:-1])
+_AGENT_COLUMNS = {"agent": "name", "payoff": "payoff", "hedge": "hedge", "precommitted": "precommitted"}
 
 
 class MarketModel(Model):
-    def __init__(self, market: Market) -> None:
-        super().__init__(rng=0)
-        self.participants = create_participants(self, market)
-        getattr(Agent, "_ids", {}).pop(self, None)  # through this register, Mesa 3.3 keeps every model alive
-        self.consumers = cast(Consumers, self.participants[market.agents.index(CONSUMERS)])
-        self.operator = cast(SystemOperator, self.participants[market.agents.index(ISO)])
+    """`step()` plays a day: agents offer, the ISO clears, nature draws, and agents settle and learn.
 
-    def clear(self, market: Market, design: Design, solver: SolverOptions) -> Result:
-        """Try each method in turn until one is certified, and otherwise keep the best point."""
-        offered = self.operator.assemble(market, self.agents.map("offer", market), self.consumers.bid(market))
-        results = []
-        for method in _methods(design, solver):
-            results.append(self._attempt(offered, design, solver.model_copy(update={"method": method})))
-            if results[-1].status != NOT_CONVERGED:
-                break
-        return replace(
-            min(results, key=_distance),
-            seconds=sum(result.seconds for result in results),
-            certifying_seconds=sum(result.certifying_seconds for result in results),
-        )
+    `study` is a path, a mapping or a `Study`, and `design` a label or a name; by default the study's first. `rng` seeds
+    the days and the agents. By default it is the study's `seed`, which gives the days of `simulate`. `behaviours` and
+    `agents` map an agent's name to a behaviour or a subclass of `Participant`. Any other keyword changes the study,
+    with dots or double underscores in its key.
+    """
 
-    def certify(self, market: Market, design: Design, outcome: Outcome) -> Result:
-        return _judged(market, design, settle(self.participants, market, design, outcome))
-
-    def _attempt(self, market: Market, design: Design, solver: SolverOptions) -> Result:
-        started = perf_counter()
+    def __init__(
+        self,
+        study: str | Path | Mapping[str, Any] | Study,
+        design: str | Design | None = None,
+        *,
+        rng: Any = None,
+        behaviours: Any = None,
+        agents: Mapping[str, type] | None = None,
+        roles: Cast | None = None,
+        **settings: Any,
+    ) -> None:
+        self.study = _study(study, design, settings, behaviours, agents)
+        self.label = design.name if isinstance(design, Design) else design or next(iter(self.study.designs))
+        self.design = design if isinstance(design, Design) else self.study.designs[self.label]
+        self.nature = Nature(self.study, _seed(self.study, rng))
+        super().__init__(rng=self.nature.seed)
         try:
-            outcomes = design.search(market, solver)
-        except (InfeasibleError, SolverError, ArithmeticError, np.linalg.LinAlgError) as error:
-            status = INFEASIBLE if isinstance(error, InfeasibleError) else NOT_CONVERGED
-            seconds = perf_counter() - started
-            return Result(design, design.settled_market(market), status, None, str(error), solver.method, seconds)
-        cleared = perf_counter()
-        result = self._certified(market, design, outcomes)
-        return replace(
-            result, method=solver.method, seconds=cleared - started, certifying_seconds=perf_counter() - cleared
+            roles = roles or Cast(self.study).playing(self.design)
+            self.participants = {name: roles.agent(self, name) for name in self.study.markets[0].accounts}
+        except BehaviourError as error:
+            raise located(self.study, error) from error.__cause__
+        getattr(Agent, "_ids", {}).pop(self, None)  # through this register, Mesa 3.3 keeps every model alive
+        self.iso = cast(SystemOperator, self.participants[ISO])
+        self.adapts = roles.adapts
+        self.day = 0
+        self.running: bool = True
+        self.today: dict[str, Any] = dict.fromkeys(_DAY_COLUMNS, np.nan)
+        self.datacollector = DataCollector(
+            model_reporters={name: partial(_figure, name) for name in _DAY_COLUMNS},
+            agent_reporters=_AGENT_COLUMNS,
+            tables={"days": list(_DAY_COLUMNS)},
         )
+        self._deciding = [self.participants[name] for name in roles.choices]
+        self._block: list[Days] = []
 
-    def _certified(self, market: Market, design: Design, outcomes: list[Outcome]) -> Result:
-        """The first certified outcome, carrying any others that are."""
-        results = [self.certify(market, design, outcome) for outcome in outcomes]
-        solved = [outcome for outcome, result in zip(outcomes, results, strict=True) if result.status == SOLVED]
-        if len(solved) < 2:
-            return min(results, key=_distance)
-        return self.certify(market, design, with_other_equilibria(market, solved[0], solved[1:]))
+    def step(self) -> None:
+        if not self.running:
+            raise self.study.fault(("uncertainty", "history"), f"it ends after {self.day} day(s). Start it earlier.")
+        row = self.day % self.nature.block_size
+        if row == 0:
+            self._block = self.nature.draw(range(self.day + 1, self.day + 1 + self.nature.block_size))
+        tape = Tape()
+        try:
+            with one_blas_thread():
+                sessions = [self._trade(number, days, np.array([row]), tape) for number, days in enumerate(self._block)]
+                entries = Entries.joined([[session.close(tape)] for session in sessions])
+        except BehaviourError as error:
+            raise located(self.study, error) from error.__cause__
+        self.day += 1
+        self.running = not (self.nature.replays and self.day >= self.study.replay_days)
+        if all(session.ledger for session in sessions):
+            self.agents.do("settle", [session.ledger for session in sessions])
+        self._collect(entries)
+
+    def play(self, block: Sequence[Days], tape: Tape) -> Entries:
+        """The days of `step`, a block at once. Unless an agent adapts, they are decided once and cleared as a batch."""
+        rows = np.arange(len(block[0]))
+        turns = list(product(rows[:, None] if self.adapts else [rows], range(len(block))))
+        if not tape.definitions.day_by_day:
+            turns.sort(key=lambda turn: turn[1])
+        sessions: list[Session | None] = [None] * len(block)
+        entries: list[list[Entries]] = [[] for _ in block]
+        for batch, number in turns:
+            last = sessions[number]
+            sessions[number] = self._trade(number, block[number], batch, tape)
+            if last and last is not sessions[number]:
+                entries[number].append(last.close(tape))
+        for closed, session in zip(entries, filter(None, sessions), strict=True):
+            closed.append(session.close(tape))
+        return Entries.joined(entries)
+
+    def _trade(self, number: int, days: Days, rows: Array, tape: Tape) -> Session:
+        """One of the study's markets, on these rows of `days`."""
+        day = days.first + int(rows[0])
+        offers = true_offers(days.planning)
+        for agent in self._deciding:
+            agent.submit_offer(day, days.planning, offers)
+        session = self.iso.open_session(number, days, tape.decision("offers", offers), tape)
+        session.open_rows.append(rows)
+        if not isinstance(session, ClearingSession):
+            return session
+        precommitment = session.plan.schedule.copy()
+        for agent in self._deciding:
+            agent.submit_precommitment(day, session.plan, precommitment)
+        precommitment = tape.decision("precommitment", session.plan.rounded(precommitment))
+        dispatch = session.clear(rows, precommitment, tape)
+        if self.adapts and self._deciding and not np.isnan(dispatch.prices).any():
+            ledger = session.books(rows, precommitment, dispatch)
+            for agent in self._deciding:
+                agent.learn(ledger, int(days.nearest[rows[0]]))
+        return session
+
+    def _collect(self, entries: Entries) -> None:
+        """The table `days` gets a row for each market, and the model's own row is for the whole day."""
+        rows = []
+        for days, figures, texts in zip(self._block, entries.figures[0], entries.texts[0].tolist(), strict=True):
+            values = (self.label, self.day, days.planning.period, *figures.tolist(), *texts[:-1])
+            rows.append(dict(zip(_DAY_COLUMNS, values, strict=True)))
+            self.datacollector.add_table_row("days", rows[-1])
+        self.today = next((row for row in rows if row["status"] != SOLVED), rows[0])
+        if len(rows) > 1:
+            totals = dict(zip(DAY_FIGURES, whole_days(DAY_FIGURES, entries.figures)[0].tolist(), strict=True))
+            outages = ", ".join(str(row["outage"]) for row in rows if row["outage"])
+            self.today = self.today | totals | {"period": "all", "scenario": "", "outage": outages}
+        self.datacollector.collect(self)
+        if not hasattr(self.datacollector, "_collection_steps"):
+            records = self.datacollector._agent_records  # Mesa 3.3's batch_run counts these from 0
+            records[self.steps - 1] = records.pop(self.steps)
 
 
-def clear(market: Market, design: Design, solver: SolverOptions | None = None) -> Result:
-    with one_blas_thread():
-        return MarketModel(market).clear(market, design, solver or SolverOptions())
+def _figure(name: str, model: MarketModel) -> Any:
+    return model.today[name]
 
 
-def certify(market: Market, design: Design, outcome: Outcome) -> Result:
-    """Settle and check a given outcome, without clearing anything."""
-    with one_blas_thread():
-        return MarketModel(market).certify(market, design, outcome)
+def _study(source: Any, design: Any, keywords: dict[str, Any], behaviours: Any, agents: Mapping | None) -> Study:
+    settings = dict(keywords.pop("settings", {})) | {key.replace("__", "."): value for key, value in keywords.items()}
+    if behaviours is not None:
+        settings["simulation.behaviours"] = behaviours
+    if not isinstance(design, str | Design | None):
+        raise StudyError(f"`design` is one label or name, such as 'raeq', not {design!r:.60}.")
+    study = load_study(source, designs=[design] if isinstance(design, str) else (), settings=settings)
+    if not agents:
+        return study
+    chosen = study.simulation.behaviours.model_dump(exclude_defaults=True)
+    return study.changed({"simulation.behaviours": chosen | {"agents": {**chosen.get("agents", {}), **agents}}})
 
 
-def _methods(design: Design, solver: SolverOptions) -> list[str]:
-    if not design.has_reference:
-        return ["fast"]
-    return ["fast", "reference"] if solver.method == "auto" else [solver.method]
-
-
-def _judged(market: Market, design: Design, settlement: Settlement) -> Result:
-    message = "; ".join(check.describe() for check in settlement.failures)
-    return Result(design, design.settled_market(market), NOT_CONVERGED if message else SOLVED, settlement, message)
-
-
-def _distance(result: Result) -> float:
-    """How far a result is from a verdict: the largest multiple of a limit among its failed checks."""
-    if result.status != NOT_CONVERGED:
-        return 0.0
-    if result.settlement is None:
-        return float("inf")
-    return max(min(1e300, check.value / max(check.limit, 1e-300)) for check in result.settlement.failures)
+def _seed(study: Study, rng: Any) -> int:
+    if rng is None:
+        return study.seed
+    return int(rng) if isinstance(rng, int | np.integer) else int(np.random.default_rng(rng).integers(2**63))

@@ -1,4 +1,4 @@
-"""The one two-stage problem that every design poses, and its solution."""
+"""The one two-stage problem that every design poses, and what a solver makes of it."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,8 @@ import numpy as np
 from marketsim.market.arrays import Array
 from marketsim.market.contracts import Listing
 from marketsim.market.market import Market
-from marketsim.market.outcome import Dispatch
 from marketsim.market.risk import RiskMeasure
+from marketsim.market.solution import Solution
 
 
 class InfeasibleError(Exception):
@@ -25,9 +25,12 @@ class Problem:
 
     - `fixed`: nobody; they are given.
     - `planner`: one planner, who minimises the worst expected cost over the intersection of these risk sets, plus
-      `charge` for each MW precommitted.
+      `charge` for each MW precommitted. If it stands for agents who have `pooled` their risk, it also bears what they
+      have sold to the government, at prices that it takes as given. That makes an equilibrium of it.
     - Neither: each owner, by its own attitude, while all agents trade `listings`. This is an equilibrium and no
       optimisation problem.
+
+    `fixed` and `charge` are (periods, units). A solver for one period gets a `Snapshot`, and no such axis in or out.
     """
 
     market: Market
@@ -35,27 +38,26 @@ class Problem:
     charge: Array | None = None
     fixed: Array | None = None
     listings: tuple[Listing, ...] = ()
+    pooled: bool = False
 
     @property
     def is_equilibrium(self) -> bool:
-        return self.fixed is None and not self.planner
+        exposed = self.pooled and any(holding.government for holding in self.market.mandates)
+        return self.fixed is None and (exposed or not self.planner)
 
     @staticmethod
     def spot(market: Market) -> "Problem":
         """Real time alone, for a market in which no unit precommits."""
-        return Problem(market, fixed=np.zeros(len(market.fleet)))
+        return Problem(market, fixed=np.zeros(market.fleet.available.shape[1:]))
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """A solver's best point. Only the certificate can say whether it solves the problem."""
+class Point(Solution):
+    """A solver's best point, with its multipliers. Only the certificate can say whether it solves the problem."""
 
-    precommitment: Array
-    dispatch: Dispatch
-    precommitment_value: Array  # (scenarios, units): the real-time value of one more MW precommitted
+    precommitment_value: Array  # (scenarios, periods, units): the real-time value of one more MW precommitted
     weights: Array  # (scenarios, decision makers): the planner's worst-case measure, or every agent's
     shares: Array  # (scenarios, the planner's sets): the payoff that each risk set bears
     positions: Array  # (agents, contracts)
     contract_prices: Array
     iterations: int = 0
-    stable: bool | None = None  # of an equilibrium, under the agents' adjustment; None when not examined

@@ -1,10 +1,13 @@
 """Solve a two-stage problem by the method asked for. Solvers are imported on first use, since they load slowly."""
 
+from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from marketsim.clearing.options import SolverOptions
-from marketsim.clearing.problem import Problem, Solution
+from marketsim.clearing.problem import Point, Problem
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -23,28 +26,46 @@ def prepare(solver: SolverOptions) -> None:
         from marketsim.clearing.interior_point.warm_up import warm_up
 
         warm_up()
-        import_module("marketsim.clearing.operation.solve")
+        import_module("marketsim.clearing.security.solve")
         import_module("networkx")
 
 
-def solve(problem: Problem, solver: SolverOptions) -> Solution:
+def solve(problem: Problem, solver: SolverOptions) -> Point:
     if problem.is_equilibrium or solver.method != "reference":
         from marketsim.clearing.interior_point.path import follow
 
-        return follow(problem, solver)
+        return _with_period(follow(_without_period(problem), solver))
 
     from marketsim.clearing.reference.two_stage import solve_reference
 
-    return solve_reference(problem, solver)
+    return _with_period(solve_reference(_without_period(problem), solver))
 
 
-def search(problem: Problem, solver: SolverOptions, starts: int, seed: int) -> list[Solution]:
+def search(problem: Problem, solver: SolverOptions, starts: int, seed: int) -> list[Point]:
     from marketsim.clearing.interior_point.search import search_equilibria
 
-    return search_equilibria(problem, solver, starts, seed)
+    return [_with_period(point) for point in search_equilibria(_without_period(problem), solver, starts, seed)]
 
 
 def formulate(problem: Problem) -> "ConcreteModel":
     from marketsim.clearing.reference.formulation import two_stage_model
 
-    return two_stage_model(problem)
+    return two_stage_model(_without_period(problem))
+
+
+def _without_period(problem: Problem) -> Problem:
+    market = problem.market
+    shape = market.fleet.available.shape[1:]
+    fixed, charge = (
+        None if given is None else np.broadcast_to(given, shape)[0] for given in (problem.fixed, problem.charge)
+    )
+    return replace(problem, market=market.snapshot, fixed=fixed, charge=charge)
+
+
+def _with_period(point: Point) -> Point:
+    return replace(
+        point,
+        precommitment=point.precommitment[None],
+        dispatch=point.dispatch[:, None],
+        precommitment_value=point.precommitment_value[:, None],
+    )

@@ -1,17 +1,24 @@
 """What every design provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, ClassVar, Literal
+from collections.abc import Iterable, Iterator, Sequence
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
+from marketsim.certificate.claims import Claim
 from marketsim.clearing.options import SolverOptions
-from marketsim.market.checks import Check, dispatch_checks
-from marketsim.market.market import Market
-from marketsim.market.outcome import Outcome
-from marketsim.market.table import Table
-from marketsim.market.terms import Terms
+from marketsim.clearing.problem import Point, Problem
+from marketsim.clearing.solve import formulate, solve
+from marketsim.market.arrays import Array
+from marketsim.market.market import FORECAST, Market
+from marketsim.market.names import listed
+from marketsim.market.outcome import Breaches, Outcome
+from marketsim.market.solution import Solution
+from marketsim.market.table import Axes, Table
+from marketsim.settlement.ledger import Ledger
+from marketsim.settlement.transfers import Transfer
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -19,58 +26,104 @@ if TYPE_CHECKING:
 # A fault's place is a path into the design's own options, or into the study if it starts with "/".
 Fault = tuple[tuple[str | int, ...], str]
 
+# The designs that others are measured against, by name.
+LEAST_COST = "stochastic"
+NO_RISK_TRADING = "raeq"
+FULL_RISK_TRADING = "risk_trading"
+ON_THE_FORECAST = "two_settlement"
+FORESIGHT = "perfect_foresight"
+
 
 class Design(BaseModel, ABC):
-    """A design's fields are its options. Its methods are all given the study's market, with every scenario.
+    """A design's fields are its options. It poses a `problem`, pays `transfers` and makes `claims`.
 
-    The methods that take an `Outcome` solve nothing. An outcome is what a run stores, so that `marketsim verify` can
-    call them again.
+    Each method is given the study's market, with every scenario. Those that take a solution, which is of the
+    `solution_type`, solve nothing: `marketsim verify` calls them again on the stored one.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
     name: ClassVar[str]
     title: ClassVar[str]  # a few plain words for the report
-    two_stage: ClassVar[bool] = True
-    has_reference: ClassVar[bool] = True
-    # Whose regret must vanish for `solved`, and whose is reported: that of the agents as they are, or if risk-neutral.
-    certified_regret: ClassVar[Literal["own", "neutral"] | None] = None
-    reported_regret: ClassVar[Literal["own", "neutral"]] = "own"
+    solution_type: ClassVar[type[Solution]] = Solution
+    two_stage: ClassVar[bool] = True  # False: it clears once, at the forecast
+    clears_real_time: ClassVar[bool] = True  # False: on a simulated day the system must `follow` its solution
+    agents_precommit: ClassVar[bool] = True  # False: behaviours have nothing to choose
+    trades_some_risk: ClassVar[bool] = False  # True: it is placed between no risk trading and full risk trading
+
+    def problem(self, market: Market) -> Problem:
+        """A design that poses no such problem overrides `solve`, `has_reference` and `formulation` instead."""
+        raise NotImplementedError(f"the design {self.name} must define `problem` or `solve`")
+
+    def transfers(self, market: Market, solution: Any) -> list[Transfer]:
+        """What is paid beyond the real-time price of energy and any mandated hedges."""
+        return []
+
+    @abstractmethod
+    def claims(self, market: Market, solution: Any) -> list[Claim]:
+        """What the certificate must prove for the status `solved`."""
 
     def faults(self, market: Market) -> Iterator[Fault]:
         """What makes this design bad input for this market, each with its remedy."""
         return iter(())
 
-    def settled_market(self, market: Market) -> Market:
-        """The market whose scenarios are the rows of the outcome, and whose costs the agents bear."""
-        return market if self.two_stage else market.at_forecast()
+    def announce(self, market: Market, point: Point) -> Solution:
+        """What the ISO makes public of the solver's point."""
+        return Solution(point.precommitment, point.dispatch)
 
-    @abstractmethod
-    def clear(self, market: Market, solver: SolverOptions) -> Outcome:
-        """The best point found, certified or not. Raises `InfeasibleError` or `SolverError` if there is none."""
+    def solve(self, market: Market, solver: SolverOptions) -> list[Solution]:
+        """The best point found, certified or not, then any distinct ones. Raises `InfeasibleError` or `SolverError`."""
+        return [self.announce(market, solve(self.problem(market), solver))]
 
-    def search(self, market: Market, solver: SolverOptions) -> list[Outcome]:
-        """Distinct candidates, for a design that can have several solutions."""
-        return [self.clear(market, solver)]
+    def has_reference(self, market: Market) -> bool:
+        return not self.problem(market).is_equilibrium
 
     def formulation(self, market: Market) -> "ConcreteModel | None":
         """The reference model, for export; None if the design is no optimisation problem."""
+        return formulate(self.problem(market)) if self.has_reference(market) else None
+
+    def rules(self, market: Market) -> Market:
+        """The planning scenarios or a simulation's days, with the costs and limits that hold under this design."""
+        return market
+
+    def settled_market(self, market: Market) -> Market:
+        """The market whose scenarios are the rows of the solution."""
+        return self.rules(market) if self.two_stage else market.at_forecast()
+
+    def outcome(self, market: Market, solution: Any) -> Outcome:
+        return Outcome(self.settled_market(market), solution.precommitment, solution.dispatch)
+
+    def follow(self, market: Market, solution: Any, days: Market, draws: Array) -> tuple[Outcome, Breaches]:
+        """What happens on these days without a real-time market. Each has a uniform draw that picks its contingency."""
+        raise NotImplementedError(f"the design {self.name} clears real time")
+
+    def axes(self, market: Market) -> Axes:
+        """The names along each axis that a `Stored` field can have."""
+        return market.names | {"scenario": market.scenarios if self.two_stage else (FORECAST,)}
+
+    def objective(self, market: Market, solution: Any, ledger: Ledger) -> float | None:
+        """What the design minimises, if anything."""
         return None
 
-    def terms(self, market: Market, outcome: Outcome) -> Terms:
-        return Terms()
-
-    def checks(self, market: Market, outcome: Outcome) -> list[Check]:
-        """The certificate, apart from the agents' regrets."""
-        return dispatch_checks(self.settled_market(market), outcome)
-
-    def objective(self, market: Market, outcome: Outcome) -> float | None:
-        return None
-
-    def derived_tables(self, market: Market, outcome: Outcome) -> dict[str, Table]:
-        """Further results that follow from the outcome, by file name."""
+    def tables(self, market: Market, solution: Any, ledger: Ledger) -> dict[str, Table]:
+        """Further results that follow from the solution, by file name."""
         return {}
 
-    def notes(self, market: Market, outcome: Outcome) -> list[str]:
+    def notes(self, market: Market, solution: Any, ledger: Ledger) -> list[str]:
         """Sentences that the user should read with this result."""
         return []
+
+
+def expected_cost(ledger: Ledger) -> float:
+    """As the agents see it: with taxes, and with lost load at the price cap."""
+    return float(ledger.market.probability @ ledger.outcome.cost(ledger.market.price_cap))
+
+
+def unknown_names(
+    place: tuple[str | int, ...], names: Iterable[str], kind: str, known: Sequence[str]
+) -> Iterator[Fault]:
+    for name in sorted(set(names) - set(known)):
+        remedy = f"Use one of {listed(known)}" if known else "The system has none"
+        if near := get_close_matches(name, known, n=1):
+            remedy = f"Did you mean '{near[0]}'?"
+        yield place, f"there is no {kind} called '{name}'. {remedy}"

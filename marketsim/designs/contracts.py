@@ -1,26 +1,35 @@
 """The risk-averse equilibrium when agents can trade a few contracts: an incomplete market for risk."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from difflib import get_close_matches
-from typing import Literal
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
-from marketsim.clearing.problem import Problem, Solution
-from marketsim.designs.base import Fault
-from marketsim.designs.raeq import Raeq
-from marketsim.market.checks import Check, dispatch_checks, excess, power_tolerance
-from marketsim.market.contracts import Contract, Listing
+from marketsim.certificate.claims import Claim, RealTimeClears
+from marketsim.certificate.regret import NoRegret
+from marketsim.certificate.risk_markets import ContractsClear
+from marketsim.clearing.problem import Point, Problem
+from marketsim.designs.base import Design, Fault, unknown_names
+from marketsim.designs.raeq import Equilibrium, Raeq
+from marketsim.market.arrays import Array
+from marketsim.market.contracts import FOLLOW_OUTPUT, Contract, Holding, Listing
 from marketsim.market.market import Market
-from marketsim.market.outcome import Outcome
-from marketsim.market.table import Table
-from marketsim.market.terms import Terms
+from marketsim.market.solution import Solution, Stored
+from marketsim.market.table import Axes, Table
+from marketsim.settlement.ledger import Ledger
+from marketsim.settlement.transfers import Holdings, Transfer, payout
+
+
+@dataclass(frozen=True, eq=False)
+class Hedged(Equilibrium):
+    contract_prices: Annotated[Array, Stored("contracts", "contract", column="price")]
+    positions: Annotated[Array, Stored("positions", "contract", "agent")]
 
 
 class ContractTerms(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = Design.model_config
 
     name: str = Field(min_length=1)
     kind: Literal["forward", "call", "put", "ppa", "cfd"] = "forward"
@@ -32,15 +41,15 @@ class ContractTerms(BaseModel):
 
     @property
     def follows_output(self) -> bool:
-        return self.kind in ("ppa", "cfd")
+        return self.kind in FOLLOW_OUTPUT
 
     def faults(self, market: Market) -> Iterator[Fault]:
         if self.bus is not None:
-            yield from _unknown(("bus",), self.bus, market.network.buses, "bus")
+            yield from unknown_names(("bus",), [self.bus], "bus", market.network.buses)
         elif len(market.network.buses) > 1 and not self.follows_output:
             yield (), f"the contract '{self.name}' needs a `bus`, whose price settles it"
         if self.unit is not None and self.follows_output:
-            yield from _unknown(("unit",), self.unit, market.fleet.names, "unit")
+            yield from unknown_names(("unit",), [self.unit], "unit", market.fleet.names)
         elif self.follows_output:
             yield (), f"a {self.kind} needs the `unit` whose output it follows"
         elif self.unit is not None:
@@ -52,20 +61,15 @@ class ContractTerms(BaseModel):
         yield from _unknown_traders(self.traders, market)
 
     def contract(self, market: Market) -> Contract:
-        volume, bus = np.full(len(market.scenarios), -1.0 if self.kind == "put" else 1.0), 0
-        if self.unit is not None:
-            index = market.fleet.names.index(self.unit)
-            available, unit = market.fleet.available[:, index], market.fleet.units[index]
-            volume, bus = available / (unit.capacity or available.max() or 1.0), unit.bus
-        if self.bus is not None:
-            bus = market.network.buses.index(self.bus)
-        return Contract(self.name, bus, self.strike or 0.0, volume, option=self.kind in ("call", "put"))
+        bus = None if self.bus is None else market.network.buses.index(self.bus)
+        return Contract.of(self.name, self.kind, self.strike or 0.0, bus, market.fleet, self.unit)
 
 
 class Contracts(Raeq):
     name = "contracts"
     title = "Risk-averse equilibrium with contracts"
-    model_config = ConfigDict(coerce_numbers_to_str=True)
+    solution_type = Hedged
+    trades_some_risk = True
 
     contracts: tuple[ContractTerms, ...] = ()
     traders: tuple[str, ...] | None = Field(None, description="Who may trade. Default: every agent.")
@@ -80,61 +84,50 @@ class Contracts(Raeq):
     def problem(self, market: Market) -> Problem:
         return Problem(market, listings=self._listings(market))
 
-    def announcements(self, market: Market, solution: Solution) -> dict[str, Table]:
-        return super().announcements(market, solution) | {
-            "contracts": Table.of({"contract": self._names}, price=solution.contract_prices),
-            "positions": Table({"contract": self._names}, market.agents, solution.positions.T),
-        }
+    def announce(self, market: Market, point: Point) -> Solution:
+        return Hedged(point.precommitment, point.dispatch, point.weights, point.contract_prices, point.positions.T)
 
-    def terms(self, market: Market, outcome: Outcome) -> Terms:
-        prices, positions = outcome.tables["contracts"]["price"], outcome.tables["positions"].values.T
-        terms = super().terms(market, outcome)
-        return replace(terms, listings=self._listings(market), contract_prices=prices, positions=positions)
+    def transfers(self, market: Market, solution: Hedged) -> list[Transfer]:
+        return [self._holdings(market, solution)]
 
-    def checks(self, market: Market, outcome: Outcome) -> list[Check]:
-        positions = outcome.tables["positions"].values
-        limits = np.reshape([listing.limits for listing in self._listings(market)], positions.shape)
+    def claims(self, market: Market, solution: Any) -> list[Claim]:
+        listings = self._listings(market)
         return [
-            *dispatch_checks(market, outcome),
-            Check("unmatched positions", excess(positions.sum(axis=1), 0, 0), power_tolerance(market), "MW"),
-            Check("position beyond its limit", excess(positions, -limits, limits), power_tolerance(market), "MW"),
+            RealTimeClears(),
+            ContractsClear(listings, solution.positions, solution.contract_prices),
+            NoRegret(listings=listings, traded=self._holdings(market, solution), hints=solution.worst_cases),
         ]
 
-    def derived_tables(self, market: Market, outcome: Outcome) -> dict[str, Table]:
-        prices, listings = outcome.tables["contracts"]["price"], self._listings(market)
-        payouts = np.array(
-            [market.probability @ listing.contract.payout(outcome.dispatch.prices) for listing in listings]
-        )
+    def axes(self, market: Market) -> Axes:
+        return {**super().axes(market), "contract": self._names}
+
+    def tables(self, market: Market, solution: Any, ledger: Ledger) -> dict[str, Table]:
+        payouts = [market.probability @ payout(terms.contract(market), ledger.outcome) for terms in self.contracts]
         premia = Table.of(
             {"contract": self._names},
-            price=prices,
+            price=solution.contract_prices,
             expected_payout=payouts,
-            risk_premium=prices - payouts,
-            open_interest=np.maximum(outcome.tables["positions"].values, 0).sum(axis=1),
+            risk_premium=solution.contract_prices - payouts,
+            open_interest=np.maximum(solution.positions, 0).sum(axis=1),
         )
-        return super().derived_tables(market, outcome) | {"risk_premia": premia}
+        return super().tables(market, solution, ledger) | {"risk_premia": premia}
+
+    def _holdings(self, market: Market, solution: Hedged) -> Holdings:
+        held = zip(self.contracts, solution.positions, solution.contract_prices, strict=True)
+        return Holdings([Holding(terms.contract(market), positions, price) for terms, positions, price in held])
 
     @property
     def _names(self) -> list[str]:
         return [terms.name for terms in self.contracts]
 
     def _listings(self, market: Market) -> tuple[Listing, ...]:
-        def limits(terms: ContractTerms) -> np.ndarray:
+        def limits(terms: ContractTerms) -> Array:
             traders = next(names for names in (terms.traders, self.traders, market.agents) if names is not None)
             return terms.limit * np.isin(market.agents, traders)
 
         return tuple(Listing(terms.contract(market), limits(terms)) for terms in self.contracts)
 
 
-def _unknown_traders(traders: Sequence[str] | None, market: Market) -> Iterator[Fault]:
+def _unknown_traders(traders: tuple[str, ...] | None, market: Market) -> Iterator[Fault]:
     for index, trader in enumerate(traders or ()):
-        yield from _unknown(("traders", index), trader, market.agents, "agent")
-
-
-def _unknown(place: tuple[str | int, ...], name: str, known: Sequence[str], kind: str) -> Iterator[Fault]:
-    if name not in known:
-        near = get_close_matches(name, known, n=1)
-        remedy = (
-            f"Did you mean '{near[0]}'?" if near else f"Use one of {', '.join(known[:8])}{', …' * (len(known) > 8)}"
-        )
-        yield place, f"there is no {kind} called '{name}'. {remedy}"
+        yield from unknown_names(("traders", index), [trader], "agent", market.agents)

@@ -1,26 +1,37 @@
 """Deterministic economic dispatch at the mean scenario."""
 
+from marketsim.certificate.claims import Claim, RealTimeClears
 from marketsim.clearing.problem import Problem
-from marketsim.designs.optimised import OptimisedDesign
+from marketsim.designs.base import Design, expected_cost
 from marketsim.market.market import Market
-from marketsim.market.outcome import Outcome
+from marketsim.market.solution import Solution
 from marketsim.market.table import Table
+from marketsim.settlement.ledger import Ledger
+from marketsim.settlement.transfers import ForwardSchedule, Transfer
 
 
-class EconomicDispatch(OptimisedDesign):
+class EconomicDispatch(Design):
     name = "dispatch"
     title = "Economic dispatch at the forecast"
     two_stage = False
+    agents_precommit = False
 
     def problem(self, market: Market) -> Problem:
         return Problem.spot(market.at_forecast())
 
-    def derived_tables(self, market: Market, outcome: Outcome) -> dict[str, Table]:
+    def transfers(self, market: Market, solution: Solution) -> list[Transfer]:
+        """On a simulated day, only departures from the dispatch settle at the real-time price."""
+        return [ForwardSchedule.of(market.at_forecast(), solution.dispatch)]
+
+    def claims(self, market: Market, solution: Solution) -> list[Claim]:
+        return [RealTimeClears()]
+
+    def objective(self, market: Market, solution: Solution, ledger: Ledger) -> float:
+        return expected_cost(ledger)
+
+    def tables(self, market: Market, solution: Solution, ledger: Ledger) -> dict[str, Table]:
         """The energy part of a price is the price at the first bus of its island."""
-        network, prices = market.network, outcome.dispatch.prices[0]
-        energy = prices[network.references[network.island]]
-        return {
-            "price_components": Table.of(
-                {"bus": network.buses}, price=prices, energy=energy, congestion=prices - energy
-            )
-        }
+        prices = solution.dispatch.prices[0]
+        energy = prices[:, market.network.references[market.network.island]]
+        parts = Table.long(market.axes("period", "bus"), price=prices, energy=energy, congestion=prices - energy)
+        return {"price_components": parts}

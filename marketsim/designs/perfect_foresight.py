@@ -1,16 +1,26 @@
 """Deviation is free and unlimited: the lower bound on cost."""
 
+from marketsim.certificate.claims import Claim, RealTimeClears
 from marketsim.clearing.problem import Problem
-from marketsim.designs.optimised import OptimisedDesign
+from marketsim.designs.base import FORESIGHT, Design, expected_cost
 from marketsim.market.market import Market
+from marketsim.market.solution import Solution
+from marketsim.settlement.ledger import Ledger
 
 
-class PerfectForesight(OptimisedDesign):
-    name = "perfect_foresight"
+class PerfectForesight(Design):
+    name = FORESIGHT
     title = "Perfect foresight"
+    agents_precommit = False
 
-    def settled_market(self, market: Market) -> Market:
+    def rules(self, market: Market) -> Market:
         return market.with_free_deviation()
 
     def problem(self, market: Market) -> Problem:
-        return Problem.spot(self.settled_market(market))
+        return Problem.spot(self.rules(market))
+
+    def claims(self, market: Market, solution: Solution) -> list[Claim]:
+        return [RealTimeClears()]
+
+    def objective(self, market: Market, solution: Solution, ledger: Ledger) -> float:
+        return expected_cost(ledger)

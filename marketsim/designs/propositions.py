@@ -4,13 +4,11 @@ import math
 
 import numpy as np
 
-from marketsim.market.accounts import unit_profits
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
-from marketsim.market.outcome import Outcome
 from marketsim.market.risk import RiskMeasure, TailMixture
 from marketsim.market.table import Table
-from marketsim.market.terms import Terms
+from marketsim.settlement.ledger import Ledger
 
 
 def _factor(attitude: RiskMeasure, probability: Array) -> float:
@@ -28,16 +26,29 @@ def owner_factors(market: Market) -> Array:
     return agent_factors(market)[market.owner]
 
 
-def proposition_tables(market: Market, outcome: Outcome, terms: Terms | None = None) -> dict[str, Table]:
-    """One row for each unit that precommits. 1/α caps a worst case's density, so the system's α is the largest."""
+def proposition_tables(ledger: Ledger) -> dict[str, Table]:
+    """One row for each unit that precommits, in a market of one period.
+
+    1/α caps a worst case's density, so the system's α is the largest.
+    """
+    market = ledger.market
+    if len(market.timeline) > 1:
+        return {}
+    probability = market.probability
     chosen = np.flatnonzero(market.fleet.precommits)
-    up, down, probability = market.fleet.up_cost[chosen], market.fleet.down_cost[chosen], market.probability
-    own, system = owner_factors(market)[chosen], agent_factors(market).max()
+    up = market.fleet.up_cost[chosen]
+    down = market.fleet.down_cost[chosen]
+    factors = agent_factors(market)
+    own = factors[market.owner[chosen]]
+    system = factors.max()
     spread = np.where(up + down > 0, up + down, np.nan)
-    alone, traded = own * up / spread, (up + (1 - system) * down) / spread
-    level, output = outcome.precommitment[chosen], outcome.dispatch.output[:, chosen]
+    alone = own * up / spread
+    traded = (up + (1 - system) * down) / spread
+    level = ledger.outcome.precommitment[0, chosen]
+    output = ledger.outcome.dispatch.output[:, 0, chosen]
     order = np.argsort(output.T, axis=1)
-    ranked, cumulative = np.take_along_axis(output.T, order, axis=1), np.cumsum(probability[order], axis=1)
+    ranked = np.take_along_axis(output.T, order, axis=1)
+    cumulative = np.cumsum(probability[order], axis=1)
     table = Table.of(
         {"unit": [market.fleet.names[index] for index in chosen]},
         precommitment=level,
@@ -47,7 +58,7 @@ def proposition_tables(market: Market, outcome: Outcome, terms: Terms | None = N
         proposition_9_mw=_quantile(ranked, cumulative, alone),
         proposition_14_quantile=traded,
         proposition_14_mw=_quantile(ranked, cumulative, traded),
-        expected_profit=probability @ unit_profits(market, outcome, terms or Terms())[:, chosen],
+        expected_profit=probability @ ledger.scheduled_profits[:, chosen],
         proposition_12_bound=(1 - own) * up * level,
         proposition_16_bound=-(1 - system) * down * level,
     )

@@ -1,23 +1,33 @@
 """The risk-averse equilibrium without risk trading: RAEQ in Cory-Wright and Zakeri."""
 
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar
+
 from pydantic import Field
 
+from marketsim.certificate.claims import Claim, RealTimeClears
+from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.options import SolverOptions
-from marketsim.clearing.problem import Problem, Solution
-from marketsim.clearing.solve import search, solve
-from marketsim.designs.base import Design
+from marketsim.clearing.problem import Point, Problem
+from marketsim.clearing.solve import search
+from marketsim.designs.base import NO_RISK_TRADING, Design
 from marketsim.designs.propositions import proposition_tables
+from marketsim.market.arrays import Array
 from marketsim.market.market import Market
-from marketsim.market.outcome import Outcome
+from marketsim.market.solution import Solution, Stored
 from marketsim.market.table import Table
-from marketsim.market.terms import Terms
+from marketsim.settlement.ledger import Ledger
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium(Solution):
+    worst_cases: Annotated[Array, Stored("worst_cases", "scenario", "agent")]
 
 
 class Raeq(Design):
-    name = "raeq"
+    name = NO_RISK_TRADING
     title = "Risk-averse equilibrium, no risk trading"
-    has_reference = False
-    certified_regret = "own"
+    solution_type: ClassVar[type[Solution]] = Equilibrium
 
     starts: int = Field(1, ge=1, le=10_000, description="Search for several equilibria from this many starts.")
     seed: int = Field(0, ge=0, description="Seeds the starts.")
@@ -25,25 +35,17 @@ class Raeq(Design):
     def problem(self, market: Market) -> Problem:
         return Problem(market)
 
-    def clear(self, market: Market, solver: SolverOptions) -> Outcome:
-        return self._outcome(market, solve(self.problem(market), solver))
+    def announce(self, market: Market, point: Point) -> Solution:
+        return Equilibrium(point.precommitment, point.dispatch, point.weights)
 
-    def search(self, market: Market, solver: SolverOptions) -> list[Outcome]:
+    def solve(self, market: Market, solver: SolverOptions) -> list[Solution]:
         if self.starts == 1:
-            return [self.clear(market, solver)]
-        return [self._outcome(market, found) for found in search(self.problem(market), solver, self.starts, self.seed)]
+            return super().solve(market, solver)
+        points = search(self.problem(market), solver, self.starts, self.seed)
+        return [replace(self.announce(market, point), stable=point.stable) for point in points]
 
-    def announcements(self, market: Market, solution: Solution) -> dict[str, Table]:
-        return {"worst_cases": Table({"scenario": market.scenarios}, market.agents, solution.weights)}
+    def claims(self, market: Market, solution: Equilibrium) -> list[Claim]:
+        return [RealTimeClears(), NoRegret(hints=solution.worst_cases)]
 
-    def terms(self, market: Market, outcome: Outcome) -> Terms:
-        return Terms(worst_cases=outcome.tables["worst_cases"].values)
-
-    def derived_tables(self, market: Market, outcome: Outcome) -> dict[str, Table]:
-        return proposition_tables(market, outcome)
-
-    def _outcome(self, market: Market, solution: Solution) -> Outcome:
-        tables = self.announcements(market, solution)
-        if solution.stable is not None:
-            tables["stability"] = Table.of({}, stable=[solution.stable])
-        return Outcome(solution.precommitment, solution.dispatch, tables)
+    def tables(self, market: Market, solution: Equilibrium, ledger: Ledger) -> dict[str, Table]:
+        return proposition_tables(ledger)

@@ -4,21 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from marketsim.certificate.claims import Claim, RealTimeClears
+from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.problem import Problem
-from marketsim.designs.base import Fault
-from marketsim.designs.optimised import OptimisedDesign
+from marketsim.designs.base import Design, Fault
 from marketsim.designs.propositions import owner_factors, proposition_tables
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
-from marketsim.market.outcome import Outcome
+from marketsim.market.solution import Solution
 from marketsim.market.table import Table
-from marketsim.market.terms import Terms
+from marketsim.settlement.ledger import Ledger
 
 
-class RaeqNewsvendor(OptimisedDesign):
+class RaeqNewsvendor(Design):
     name = "raeq_newsvendor"
     title = "Risk-averse newsvendor rule"
-    certified_regret = "neutral"
 
     def faults(self, market: Market) -> Iterator[Fault]:
         unknown = np.isnan(owner_factors(market)) & (market.fleet.up_cost > 0)
@@ -32,14 +32,11 @@ class RaeqNewsvendor(OptimisedDesign):
     def problem(self, market: Market) -> Problem:
         return Problem(market, planner=(market.neutral,), charge=_charge(market))
 
-    def terms(self, market: Market, outcome: Outcome) -> Terms:
-        return Terms(charge=_charge(market))
+    def claims(self, market: Market, solution: Solution) -> list[Claim]:
+        return [RealTimeClears(), NoRegret(neutral=True, charge=_charge(market))]
 
-    def objective(self, market: Market, outcome: Outcome) -> None:
-        return None
-
-    def derived_tables(self, market: Market, outcome: Outcome) -> dict[str, Table]:
-        return proposition_tables(market, outcome)
+    def tables(self, market: Market, solution: Solution, ledger: Ledger) -> dict[str, Table]:
+        return proposition_tables(ledger)
 
 
 def _charge(market: Market) -> Array:

@@ -1,22 +1,23 @@
 """Ndrio, Madavan and Bose's dispatch with an affine reserve policy and CVaR limits, priced by risk-LMPs."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
+from marketsim.certificate.checks import Tolerances
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.base import Fault
-from marketsim.designs.operator.policy import PolicyDesign
-from marketsim.designs.operator.storage import write_plan
+from marketsim.designs.security.policy import PolicyDesign
 from marketsim.market.market import Market
-from marketsim.market.operation import settlement
-from marketsim.market.operation.plan import SIGNS, Plan
-from marketsim.market.operation.problem import Operation, Security
-from marketsim.market.outcome import Outcome
+from marketsim.market.security.plan import SIGNS, Plan
+from marketsim.market.security.problem import Operation, Security
+from marketsim.market.security.solution import Secured
+from marketsim.market.solution import Solution
 from marketsim.market.table import Table
+from marketsim.settlement import security as settlement
+from marketsim.settlement.ledger import Ledger
 
 _MOST_PRIMAL_DUAL_ENTRIES = 4_000_000  # lines times buses
 
@@ -32,8 +33,7 @@ class RiskLmp(PolicyDesign):
     step: float = Field(2.5, gt=0, description="Of `primal_dual`: its steps are step/√iterations.")
     seed: int = Field(0, ge=0, description="Of the samples that `primal_dual` draws.")
 
-    @property
-    def has_reference(self) -> bool:  # type: ignore[override]
+    def has_reference(self, market: Market) -> bool:
         """A method that was chosen by name is never replaced by another."""
         return self.method != "primal_dual"
 
@@ -48,23 +48,25 @@ class RiskLmp(PolicyDesign):
     def operation(self, market: Market) -> Operation:
         return self._policy_operation(market, Security())
 
-    def clear(self, market: Market, solver: SolverOptions) -> Outcome:
+    def solve(self, market: Market, solver: SolverOptions) -> list[Solution]:
+        from marketsim.clearing.security.primal_dual import PrimalDual
+        from marketsim.clearing.security.solve import solve_operation
+
         operation = self.operation(market)
-        outcome = write_plan(self._solve(operation, solver), market.scenarios)
         if self.method == "primal_dual":
-            return outcome
-        return replace(outcome, tables=outcome.tables | self._holdout_tables(market, operation, solver))
+            rng = np.random.default_rng(self.seed)
+            return [Secured.of(PrimalDual(operation).solve(self.iterations, self.step, rng, solver.time_limit))]
+        whole = self.method == "whole_lp" or solver.method == "reference"
+        plan = solve_operation(operation, "whole" if whole else "cuts", solver)
+        return [Secured.of(plan, self._holdout(market, operation, solver))]
 
-    def derived_tables(self, market: Market, outcome: Outcome) -> dict[str, Table]:
-        return {
-            "merchandising_surplus": _surplus_table(self.plan(market, outcome)),
-            **self._policy_tables(market, outcome),
-        }
+    def tables(self, market: Market, solution: Secured, ledger: Ledger) -> dict[str, Table]:
+        return {"merchandising_surplus": _surplus_table(solution.plan), **self._policy_tables(market, solution)}
 
-    def notes(self, market: Market, outcome: Outcome) -> list[str]:
-        plan, notes = self.plan(market, outcome), self._policy_notes(market, outcome)
-        surplus = _surplus_table(plan)
-        if surplus["surplus"][0] < -outcome.tolerance(plan.schedule.operation.market):
+    def notes(self, market: Market, solution: Secured, ledger: Ledger) -> list[str]:
+        notes = self._policy_notes(market, solution)
+        surplus = _surplus_table(solution.plan)
+        if surplus["surplus"][0] < -Tolerances.of(ledger.outcome).money:
             notes.append(
                 f"The ISO is ${-surplus['surplus'][0]:,.2f} short: the room kept on full lines for forecast errors "
                 f"is worth ${surplus['risk_term'][0]:,.2f}, and their limits ${surplus['congestion_rent'][0]:,.2f}."
@@ -72,16 +74,6 @@ class RiskLmp(PolicyDesign):
         if self.method == "primal_dual":
             notes.append("The primal-dual method's errors fall only like 1/√iterations. `method: cuts` is exact.")
         return notes
-
-    def _solve(self, operation: Operation, solver: SolverOptions) -> Plan:
-        from marketsim.clearing.operation.primal_dual import PrimalDual
-        from marketsim.clearing.operation.solve import solve_operation
-
-        if self.method == "primal_dual":
-            rng = np.random.default_rng(self.seed)
-            return PrimalDual(operation).solve(self.iterations, self.step, rng, solver.time_limit)
-        whole = self.method == "whole_lp" or solver.method == "reference"
-        return solve_operation(operation, "whole" if whole else "cuts", solver)
 
 
 def _surplus_table(plan: Plan) -> Table:

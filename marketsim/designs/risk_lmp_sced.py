@@ -6,13 +6,14 @@ from typing import Literal
 from pydantic import Field
 
 from marketsim.clearing.options import SolverOptions
-from marketsim.designs.operator.policy import PolicyDesign
-from marketsim.designs.operator.security import SheddingDesign
-from marketsim.designs.operator.storage import write_plan
+from marketsim.designs.security.contingencies import SheddingDesign
+from marketsim.designs.security.policy import PolicyDesign
 from marketsim.market.market import Market
-from marketsim.market.operation.problem import Operation
-from marketsim.market.outcome import Outcome
+from marketsim.market.security.problem import Operation
+from marketsim.market.security.solution import Secured
+from marketsim.market.solution import Solution
 from marketsim.market.table import Table
+from marketsim.settlement.ledger import Ledger
 
 
 class RiskLmpSced(SheddingDesign, PolicyDesign):
@@ -26,18 +27,16 @@ class RiskLmpSced(SheddingDesign, PolicyDesign):
         operation = self._policy_operation(market, self._security(market))
         return operation if len(operation.errors) else replace(operation, must_take=False)
 
-    def clear(self, market: Market, solver: SolverOptions) -> Outcome:
-        from marketsim.clearing.operation.solve import solve_operation
+    def solve(self, market: Market, solver: SolverOptions) -> list[Solution]:
+        from marketsim.clearing.security.solve import solve_operation
 
-        operation, leave_out = self.operation(market), self.infeasible_outages == "leave_out"
         whole = self.method == "whole_lp" or solver.method == "reference"
-        plan = solve_operation(operation, "whole" if whole else "cuts", solver, leave_out=leave_out)
-        outcome, solved = write_plan(plan, market.scenarios), plan.schedule.operation
-        tables = self._left_out_tables(operation, solved) | self._holdout_tables(market, solved, solver)
-        return replace(outcome, tables=outcome.tables | tables)
+        leave_out = self.infeasible_outages == "leave_out"
+        plan = solve_operation(self.operation(market), "whole" if whole else "cuts", solver, leave_out=leave_out)
+        return [Secured.of(plan, self._holdout(market, plan.schedule.operation, solver))]
 
-    def derived_tables(self, market: Market, outcome: Outcome) -> dict[str, Table]:
-        return self._security_tables(market, outcome) | self._policy_tables(market, outcome)
+    def tables(self, market: Market, solution: Secured, ledger: Ledger) -> dict[str, Table]:
+        return self._security_tables(market, solution.plan) | self._policy_tables(market, solution)
 
-    def notes(self, market: Market, outcome: Outcome) -> list[str]:
-        return self._security_notes(market, outcome) + self._policy_notes(market, outcome)
+    def notes(self, market: Market, solution: Secured, ledger: Ledger) -> list[str]:
+        return self._security_notes(solution.plan, ledger) + self._policy_notes(market, solution)

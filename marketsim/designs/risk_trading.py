@@ -1,27 +1,35 @@
 """The risk-averse equilibrium with a full set of Arrow–Debreu securities: RASLP in Cory-Wright and Zakeri."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated
 
-import numpy as np
-
+from marketsim.certificate.claims import Claim, RealTimeClears
+from marketsim.certificate.regret import NoRegret
+from marketsim.certificate.risk_markets import SecuritiesClear
 from marketsim.clearing.intersection import disagreeing
-from marketsim.clearing.problem import Problem, Solution
-from marketsim.designs.base import Fault
-from marketsim.designs.optimised import OptimisedDesign
+from marketsim.clearing.problem import Point, Problem
+from marketsim.designs.base import FULL_RISK_TRADING, Design, Fault
 from marketsim.designs.propositions import proposition_tables
-from marketsim.market.accounts import unhedged_payoffs
-from marketsim.market.checks import PROBABILITY_TOLERANCE, Check, dispatch_checks, excess
+from marketsim.market.arrays import Array
 from marketsim.market.market import Market
-from marketsim.market.outcome import Outcome
 from marketsim.market.risk_pool import RiskPool
+from marketsim.market.solution import Solution, Stored
 from marketsim.market.table import Table
-from marketsim.market.terms import Terms
+from marketsim.settlement.ledger import Ledger, settle
+from marketsim.settlement.transfers import Holdings, Securities, Transfer
 
 
-class RiskTrading(OptimisedDesign):
-    name = "risk_trading"
+@dataclass(frozen=True, eq=False)
+class Insured(Solution):
+    state_prices: Annotated[Array, Stored("state_prices", "scenario", column="price")]
+    securities: Annotated[Array, Stored("securities", "scenario", "agent")]
+
+
+class RiskTrading(Design):
+    name = FULL_RISK_TRADING
     title = "Risk-averse equilibrium, full risk trading"
-    certified_regret = "own"
+    solution_type = Insured
 
     def faults(self, market: Market) -> Iterator[Fault]:
         if agents := disagreeing(market.attitudes, market.probability):
@@ -32,44 +40,34 @@ class RiskTrading(OptimisedDesign):
             yield ("/", "risk"), fault
 
     def problem(self, market: Market) -> Problem:
-        return Problem(market, planner=_pool(market).sets)
+        return Problem(market, planner=_pool(market).sets, pooled=True)
 
-    def announcements(self, market: Market, solution: Solution) -> dict[str, Table]:
+    def announce(self, market: Market, point: Point) -> Solution:
         """Securities turn each agent's payoff into its share of the total, at no cost under the state prices."""
-        state_prices = solution.weights[:, 0]
-        unhedged = unhedged_payoffs(market, Outcome(solution.precommitment, solution.dispatch))
-        swap = _pool(market).allocate(unhedged.sum(axis=1), solution.shares) - unhedged
-        return {
-            "state_prices": Table.of({"scenario": market.scenarios}, price=state_prices),
-            "securities": Table({"scenario": market.scenarios}, market.agents, swap - state_prices @ swap),
-        }
+        state_prices = point.weights[:, 0]
+        outcome = self.outcome(market, point)
+        uninsured = settle(outcome, [Holdings.mandated(outcome)]).perceived
+        swap = _pool(market).allocate(uninsured.sum(axis=1), point.shares) - uninsured
+        return Insured(point.precommitment, point.dispatch, state_prices, swap - state_prices @ swap)
 
-    def terms(self, market: Market, outcome: Outcome) -> Terms:
-        return Terms(
-            state_prices=outcome.tables["state_prices"]["price"], securities=outcome.tables["securities"].values
-        )
+    def transfers(self, market: Market, solution: Insured) -> list[Transfer]:
+        return [Securities(solution.securities)]
 
-    def checks(self, market: Market, outcome: Outcome) -> list[Check]:
-        state_prices, securities = outcome.tables["state_prices"]["price"], outcome.tables["securities"].values
-        distinct = {attitude.key: attitude for attitude in market.attitudes.values()}.values()
-        outside = float(np.max([attitude.distance(state_prices) for attitude in distinct]))
+    def claims(self, market: Market, solution: Insured) -> list[Claim]:
         return [
-            *dispatch_checks(market, outcome),
-            Check("state prices outside a risk set", outside, PROBABILITY_TOLERANCE, "probability"),
-            Check("unmatched securities", excess(securities.sum(axis=1), 0, 0), outcome.tolerance(market)),
-            Check("unpaid securities", excess(state_prices @ securities, 0, 0), outcome.tolerance(market)),
+            RealTimeClears(),
+            SecuritiesClear(solution.state_prices, solution.securities),
+            NoRegret(state_prices=solution.state_prices, securities=Securities(solution.securities)),
         ]
 
-    def objective(self, market: Market, outcome: Outcome) -> float:
-        hedged = unhedged_payoffs(market, outcome) + outcome.tables["securities"].values
-        return -sum(
-            attitude.value(payoff) for attitude, payoff in zip(market.attitudes.values(), hedged.T, strict=True)
-        )
+    def objective(self, market: Market, solution: Insured, ledger: Ledger) -> float:
+        payoffs = zip(market.attitudes.values(), ledger.perceived.T, strict=True)
+        return -sum(attitude.value(payoff) for attitude, payoff in payoffs)
 
-    def derived_tables(self, market: Market, outcome: Outcome) -> dict[str, Table]:
-        return proposition_tables(market, outcome)
+    def tables(self, market: Market, solution: Insured, ledger: Ledger) -> dict[str, Table]:
+        return proposition_tables(ledger)
 
-    def notes(self, market: Market, outcome: Outcome) -> list[str]:
+    def notes(self, market: Market, solution: Insured, ledger: Ledger) -> list[str]:
         neutral = [agent for agent, attitude in market.attitudes.items() if attitude.only_measure is not None]
         if not neutral or len(neutral) == len(market.agents):
             return []

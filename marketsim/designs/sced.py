@@ -8,12 +8,13 @@ from pydantic import Field
 
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.base import Fault
-from marketsim.designs.operator.security import SecureDesign, SheddingDesign
-from marketsim.designs.operator.storage import write_plan
+from marketsim.designs.security.contingencies import SecureDesign, SheddingDesign
 from marketsim.market.market import Market
-from marketsim.market.operation.problem import Operation, Security
-from marketsim.market.outcome import Outcome
+from marketsim.market.security.problem import Operation, Security
+from marketsim.market.security.solution import Secured
+from marketsim.market.solution import Solution
 from marketsim.market.table import Table
+from marketsim.settlement.ledger import Ledger
 
 _MOST_LINES_FOR_REGIONS = 200
 
@@ -29,22 +30,21 @@ class _Sced(SecureDesign):
             yield ("method",), f"cre takes up to {_MOST_LINES_FOR_REGIONS} lines, and there are {lines:,}; use benders"
 
     def operation(self, market: Market) -> Operation:
-        return Operation(market.at_forecast(), security=self._security(market))
+        return Operation(market.snapshot.at_forecast(), security=self._security(market))
 
-    def clear(self, market: Market, solver: SolverOptions) -> Outcome:
-        from marketsim.clearing.operation.solve import Method, solve_operation
+    def solve(self, market: Market, solver: SolverOptions) -> list[Solution]:
+        from marketsim.clearing.security.solve import Method, solve_operation
 
         methods: dict[str, Method] = {"benders": "cuts", "whole_lp": "whole", "cre": "regions"}
-        operation, method = self.operation(market), "whole" if solver.method == "reference" else methods[self.method]
-        plan = solve_operation(operation, method, solver, leave_out=self.infeasible_outages == "leave_out")
-        outcome = write_plan(plan, market.scenarios)
-        return replace(outcome, tables=outcome.tables | self._left_out_tables(operation, plan.schedule.operation))
+        method = "whole" if solver.method == "reference" else methods[self.method]
+        leave_out = self.infeasible_outages == "leave_out"
+        return [Secured.of(solve_operation(self.operation(market), method, solver, leave_out=leave_out))]
 
-    def derived_tables(self, market: Market, outcome: Outcome) -> dict[str, Table]:
-        return self._security_tables(market, outcome)
+    def tables(self, market: Market, solution: Secured, ledger: Ledger) -> dict[str, Table]:
+        return self._security_tables(market, solution.plan)
 
-    def notes(self, market: Market, outcome: Outcome) -> list[str]:
-        return self._security_notes(market, outcome)
+    def notes(self, market: Market, solution: Secured, ledger: Ledger) -> list[str]:
+        return self._security_notes(solution.plan, ledger)
 
 
 class PreventiveSced(_Sced):

@@ -1,84 +1,80 @@
 """The sequential competitive equilibrium of Dahlin and Jain: a risk-averse ISO and risk-neutral generators."""
 
+from dataclasses import dataclass
+from typing import Annotated
+
 import numpy as np
 
-from marketsim.clearing.problem import Problem, Solution
-from marketsim.designs.optimised import OptimisedDesign
+from marketsim.certificate.claims import Claim, RealTimeClears
+from marketsim.certificate.planner import PlannerOptimal, PremiumsFollowWeights, supporting_slopes
+from marketsim.certificate.regret import NoRegret
+from marketsim.clearing.problem import Point, Problem
+from marketsim.designs.base import Design
 from marketsim.designs.propositions import proposition_tables
 from marketsim.market.arrays import Array
-from marketsim.market.checks import PROBABILITY_TOLERANCE, Check, dispatch_checks
 from marketsim.market.market import ISO, Market
-from marketsim.market.outcome import Outcome
-from marketsim.market.profit import Prospect
+from marketsim.market.solution import Solution, Stored
 from marketsim.market.table import Table
-from marketsim.market.terms import Terms
+from marketsim.settlement.ledger import Ledger
+from marketsim.settlement.transfers import ForwardSale, Premium, Transfer
 
 
-class Sceq(OptimisedDesign):
+@dataclass(frozen=True, eq=False)
+class Planned(Solution):
+    weights: Annotated[Array, Stored("planner_weights", "scenario", column="weight")]
+    premiums: Annotated[Array, Stored("premiums", "period", "unit", column="premium")]
+
+    @property
+    def forward_prices(self) -> Array:
+        """P1 (periods, buses)."""
+        return np.tensordot(self.weights, self.dispatch.prices, axes=1)
+
+
+class Sceq(Design):
     name = "sceq"
     title = "Risk-averse planner, sequential prices"
-    certified_regret = "neutral"
-    reported_regret = "neutral"
+    solution_type = Planned
 
     def problem(self, market: Market) -> Problem:
         return Problem(market, planner=(market.attitudes[ISO],))
 
-    def announcements(self, market: Market, solution: Solution) -> dict[str, Table]:
-        weights = solution.weights[:, 0]
-        premium = (weights - market.probability) @ solution.precommitment_value
-        return {
-            "planner_weights": Table.of({"scenario": market.scenarios}, weight=weights),
-            "premiums": Table.of({"unit": market.fleet.names}, premium=np.where(_earns_premium(market), premium, 0)),
-        }
+    def announce(self, market: Market, point: Point) -> Solution:
+        """At the end of a unit's range its multiplier is unbounded, so it is held to what the unit can earn there."""
+        weights = point.weights[:, 0]
+        values = np.clip(point.precommitment_value, *supporting_slopes(self.outcome(market, point)))
+        premiums = np.tensordot(weights - market.probability, values, axes=1)
+        return Planned(point.precommitment, point.dispatch, weights, np.where(_earns_premium(market), premiums, 0))
 
-    def terms(self, market: Market, outcome: Outcome) -> Terms:
+    def transfers(self, market: Market, solution: Planned) -> list[Transfer]:
         """Inflexible units with a certain cost earn P1 in place of the real-time price; others earn their premium."""
-        prices = outcome.dispatch.prices[:, market.fleet.bus]
-        premium = outcome.tables["premiums"]["premium"]
-        return Terms(premium=np.where(sells_forward(market), _weights(outcome) @ prices - prices, premium))
+        return [ForwardSale(solution.forward_prices, _sells_forward(market)), Premium(solution.premiums)]
 
-    def checks(self, market: Market, outcome: Outcome) -> list[Check]:
-        attitude, weights = market.attitudes[ISO], _weights(outcome)
-        cost, tolerance = outcome.cost(market, market.price_cap), outcome.tolerance(market)
+    def claims(self, market: Market, solution: Planned) -> list[Claim]:
         return [
-            *dispatch_checks(market, outcome),
-            Check(
-                "weights outside the ISO's risk set", attitude.distance(weights), PROBABILITY_TOLERANCE, "probability"
-            ),
-            Check("weights short of the worst case", -attitude.value(-cost) - float(weights @ cost), tolerance),
-            Check("planner's regret", _planner_regret(market, outcome), tolerance),
+            RealTimeClears(),
+            PlannerOptimal(solution.weights),
+            NoRegret(neutral=True, reported=True),
+            PremiumsFollowWeights(solution.premiums, _earns_premium(market), solution.weights),
         ]
 
-    def objective(self, market: Market, outcome: Outcome) -> float:
-        return -market.attitudes[ISO].value(-outcome.cost(market, market.price_cap))
+    def objective(self, market: Market, solution: Planned, ledger: Ledger) -> float:
+        return -market.attitudes[ISO].value(-ledger.outcome.cost(market.price_cap))
 
-    def derived_tables(self, market: Market, outcome: Outcome) -> dict[str, Table]:
-        forward = Table.of({"bus": market.network.buses}, price=_weights(outcome) @ outcome.dispatch.prices)
-        return {"forward_prices": forward, **proposition_tables(market, outcome, self.terms(market, outcome))}
+    def tables(self, market: Market, solution: Planned, ledger: Ledger) -> dict[str, Table]:
+        forward = Table.long(market.axes("period", "bus"), price=solution.forward_prices)
+        return {"forward_prices": forward, **proposition_tables(ledger)}
 
-    def notes(self, market: Market, outcome: Outcome) -> list[str]:
+    def notes(self, market: Market, solution: Planned, ledger: Ledger) -> list[str]:
         if len(market.scenarios) > 1 and market.attitudes[ISO].key == market.neutral.key:
             return ["The ISO is risk-neutral, so the planner's solution is that of the stochastic design."]
         return []
 
 
-def _weights(outcome: Outcome) -> Array:
-    return outcome.tables["planner_weights"]["weight"]
-
-
-def sells_forward(market: Market) -> Array:
+def _sells_forward(market: Market) -> Array:
     fleet = market.fleet
-    certain = (np.ptp(fleet.cost, axis=0) == 0) & (np.ptp(fleet.quadratic_cost, axis=0) == 0)
-    return fleet.values("inflexible", bool) & certain
+    uncertain = np.ptp(fleet.cost, axis=0) + np.ptp(fleet.quadratic_cost, axis=0)
+    return fleet.values("inflexible", bool) & ~uncertain.any(axis=0)
 
 
 def _earns_premium(market: Market) -> Array:
-    return market.fleet.precommits & ~sells_forward(market)
-
-
-def _planner_regret(market: Market, outcome: Outcome) -> float:
-    """What other precommitments would gain under the planner's weights, with no premium."""
-    fleet, weights = market.fleet, _weights(outcome)
-    prospect = Prospect(fleet, outcome.dispatch.prices[:, fleet.bus], np.zeros(len(fleet)))
-    best = prospect.best(weights, 0.01 * outcome.tolerance(market))[1]
-    return best - float(weights @ prospect.at(outcome.precommitment)[0].sum(axis=1))
+    return market.fleet.precommits & ~_sells_forward(market)

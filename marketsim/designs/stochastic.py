@@ -1,20 +1,28 @@
 """The ISO minimises expected cost: SLP in Cory-Wright and Zakeri."""
 
+from marketsim.certificate.claims import Claim, RealTimeClears
+from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.problem import Problem
-from marketsim.designs.optimised import OptimisedDesign
+from marketsim.designs.base import LEAST_COST, Design, expected_cost
 from marketsim.designs.propositions import proposition_tables
 from marketsim.market.market import Market
-from marketsim.market.outcome import Outcome
+from marketsim.market.solution import Solution
 from marketsim.market.table import Table
+from marketsim.settlement.ledger import Ledger
 
 
-class Stochastic(OptimisedDesign):
-    name = "stochastic"
+class Stochastic(Design):
+    name = LEAST_COST
     title = "Risk-neutral stochastic auction"
-    certified_regret = "neutral"
 
     def problem(self, market: Market) -> Problem:
         return Problem(market, planner=(market.neutral,))
 
-    def derived_tables(self, market: Market, outcome: Outcome) -> dict[str, Table]:
-        return proposition_tables(market, outcome)
+    def claims(self, market: Market, solution: Solution) -> list[Claim]:
+        return [RealTimeClears(), NoRegret(neutral=True)]
+
+    def objective(self, market: Market, solution: Solution, ledger: Ledger) -> float:
+        return expected_cost(ledger)
+
+    def tables(self, market: Market, solution: Solution, ledger: Ledger) -> dict[str, Table]:
+        return proposition_tables(ledger)

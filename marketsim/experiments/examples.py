@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 
-from marketsim.experiments.errors import ResultsError
+from marketsim.results.errors import ResultsError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 

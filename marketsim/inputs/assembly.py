@@ -12,7 +12,7 @@ from marketsim.inputs.markets.building import MarketBuilder, build_network
 from marketsim.inputs.schema.attitudes import Attitudes, read_attitudes
 from marketsim.inputs.schema.designs import read_designs
 from marketsim.inputs.schema.fields import as_folder_name
-from marketsim.inputs.schema.policy import PolicySection, agents_of
+from marketsim.inputs.schema.policy import PolicySection
 from marketsim.inputs.schema.sections import MarketSection, Outline
 from marketsim.inputs.schema.simulation import SimulationSection
 from marketsim.inputs.schema.sweep import SweepSection
@@ -21,7 +21,7 @@ from marketsim.inputs.system.unlimited import with_finite_ranges
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.inputs.uncertainty.sources import Uncertainty, read_uncertainty
-from marketsim.market.market import Market
+from marketsim.market.market import Market, Snapshot
 
 # A grid file alone has no value of lost load. This multiple of its dearest cost keeps shedding a last resort.
 _BARE_GRID_VOLL_FACTOR = 1000
@@ -34,7 +34,7 @@ class Parts:
     prices: MarketSection
     builder: MarketBuilder
     uncertainty: Uncertainty
-    markets: tuple[Market, ...]
+    markets: tuple[Snapshot, ...]
     designs: dict[str, Design]
     design_entries: list[dict[str, Any]]
     solver: SolverOptions
@@ -56,8 +56,9 @@ def assemble(reader: Reader) -> Parts:
     listed = read_designs(reader, any(len(market.scenarios) > 1 for market in markets))
     solver, simulation = reader.section(SolverOptions, "solver"), reader.section(SimulationSection, "simulation")
     sweep = reader.validate(SweepSection, data["sweep"], ("sweep",)) if data.get("sweep") else None
-    _check_against_markets(reader, markets, {path: design for design, _, path in listed.values()})
-    _check_against_markets(reader, markets[:1], {("simulation",): simulation, ("sweep",): sweep})
+    horizons = horizons_of(markets)
+    _check_against_markets(reader, horizons, {path: design for design, _, path in listed.values()})
+    _check_against_markets(reader, horizons[:1], {("simulation",): simulation, ("sweep",): sweep})
     reader.stop_if_faulty()
     assert builder and uncertainty
     designs = {label: design for label, (design, _, _) in listed.items()}
@@ -65,6 +66,10 @@ def assemble(reader: Reader) -> Parts:
     market_checks.warn_of_idle_levers(reader, policy, builder.system, markets[0])
     name, entries = outline.name or _folder_name(reader.document.stem), [entry for _, entry, _ in listed.values()]
     return Parts(name, outline, prices, builder, uncertainty, markets, designs, entries, solver, sweep, simulation)
+
+
+def horizons_of(markets: tuple[Snapshot, ...]) -> tuple[Market, ...]:
+    return tuple(Market.of([market]) for market in markets)
 
 
 def _folder_name(stem: str) -> str:
@@ -126,8 +131,8 @@ def _builder(
     cap, floor = _price_range(reader, prices, policy)
     if system is None:
         return None
-    owners = {unit.name: unit.agent for unit in system.units}
-    attitudes.check_agents(reader, agents_of(list(owners.values())), owners)
+    owners = {unit.name: unit.agent for unit in system.units} | {load.name: load.agent for load in system.loads}
+    attitudes.check_agents(reader, PolicySection().agents(system), owners)
     if _report(reader, ("policy",), policy.faults(system)) or not system.sound:
         return None
     network = build_network(system, policy)
@@ -138,7 +143,7 @@ def _builder(
     )
 
 
-def _markets(reader: Reader, builder: MarketBuilder, uncertainty: Uncertainty) -> tuple[Market, ...]:
+def _markets(reader: Reader, builder: MarketBuilder, uncertainty: Uncertainty) -> tuple[Snapshot, ...]:
     with reader.collecting():
         markets = tuple(builder.planned(scenarios) for scenarios in uncertainty.planning)
         faults = len(reader.faults)

@@ -11,7 +11,7 @@ import numpy as np
 
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.base import Design
-from marketsim.inputs.assembly import Parts, assemble
+from marketsim.inputs.assembly import Parts, assemble, horizons_of
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.saving import saved_files
 from marketsim.inputs.schema.policy import PolicySection
@@ -22,13 +22,13 @@ from marketsim.inputs.text.document import Document, open_document
 from marketsim.inputs.text.reader import Memory, Reader
 from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.market.arrays import Array
-from marketsim.market.market import Market
+from marketsim.market.market import Market, Snapshot
 
 
 class Outcomes(NamedTuple):
     """What happened in one period: a scenario for each day, and the planning scenario that it equals, or −1."""
 
-    market: Market
+    market: Snapshot
     planned: Array
 
 
@@ -36,18 +36,18 @@ class Day(NamedTuple):
     """A day of a history, period by period."""
 
     date: str
-    planning: tuple[Market, ...]
+    planning: tuple[Snapshot, ...]
     actual: tuple[Outcomes, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """A checked study, with one market for each period. It holds all that it read, and never goes back to disk."""
+    """A checked study, with a snapshot of its market for each period. It never goes back to disk."""
 
     name: str
     description: str
     seed: int
-    markets: tuple[Market, ...]
+    markets: tuple[Snapshot, ...]
     designs: dict[str, Design]
     solver: SolverOptions
     policy: PolicySection
@@ -61,6 +61,11 @@ class Study:
 
     def __repr__(self) -> str:
         return f"Study({self.name!r}, periods={len(self.markets)}, designs={list(self.designs)})"
+
+    @cached_property
+    def horizons(self) -> tuple[Market, ...]:
+        """The markets that are cleared, each on its own: one for each period."""
+        return horizons_of(self.markets)
 
     @property
     def folder(self) -> Path:

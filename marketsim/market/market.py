@@ -1,35 +1,45 @@
-"""One period of a market."""
+"""A market: its timeline, scenarios, network, units, loads, agents and rules."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from marketsim.market.arrays import Array, sum_by
+from marketsim.market.arrays import Array, sharing, sum_by
 from marketsim.market.contracts import Holding
 from marketsim.market.network import Network
 from marketsim.market.risk import RiskMeasure, TailMixture
+from marketsim.market.timeline import Timeline
 from marketsim.market.units import Fleet
 
 CONSUMERS = "consumers"
 ISO = "iso"
 GOVERNMENT = "government"
 FORECAST = "forecast"
+_WHO_IS_WHO = ("agents", "accounts", "owner", "load_owner")
 
 
 @dataclass(frozen=True, eq=False)
 class Loads:
-    """Inelastic demand (scenarios, loads)."""
+    """Inelastic demand. Its owner, `consumers` by default, pays for it and bears its lost load."""
 
     names: tuple[str, ...]
     bus: Array
     demand: Array
+    owners: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "owners", self.owners or (CONSUMERS,) * len(self.names))
 
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """`attitudes` holds every agent's risk measure, in the order of `agents`: the owners, `consumers` and `iso`."""
+    """Its figures are (scenarios, periods, items).
+
+    `attitudes` holds every agent's risk measure, in the order of `agents`: the owners, `consumers` and `iso`.
+    """
 
     network: Network
     fleet: Fleet
@@ -40,8 +50,42 @@ class Market:
     voll: float
     price_cap: float
     price_floor: float
-    period: str = "1"
+    timeline: Timeline = field(default_factory=Timeline)
     mandates: tuple[Holding, ...] = ()
+
+    @staticmethod
+    def of(snapshots: Sequence["Snapshot"]) -> "Market":
+        """The market that clears these periods together. They must share all but their figures."""
+        first = snapshots[0]
+        if len(snapshots) == 1:
+            loads = replace(first.loads, demand=first.loads.demand[:, None])
+            market = first._recast(Market, fleet=first.fleet.indexed(np.s_[:, None]), loads=loads)
+            vars(market)["snapshot"] = first
+            return market
+        demand = np.stack([snapshot.loads.demand for snapshot in snapshots], axis=1)
+        return first._recast(
+            Market,
+            fleet=Fleet.over_periods([snapshot.fleet for snapshot in snapshots]),
+            loads=replace(first.loads, demand=demand),
+            timeline=Timeline(tuple(snapshot.timeline.periods[0] for snapshot in snapshots)),
+        )
+
+    @cached_property
+    def snapshot(self) -> "Snapshot":
+        """A market of one period, without that axis."""
+        if len(self.timeline) > 1:
+            raise ValueError(f"this takes one period at a time, and the market has {len(self.timeline)}")
+        loads = replace(self.loads, demand=self.loads.demand[:, 0])
+        return self._recast(Snapshot, fleet=self.fleet.indexed(np.s_[:, 0]), loads=loads)
+
+    @property
+    def horizon(self) -> "Market":
+        """With the period axis, whether or not this is a snapshot."""
+        return self
+
+    @property
+    def period(self) -> str:
+        return self.timeline.label
 
     @cached_property
     def agents(self) -> list[str]:
@@ -49,19 +93,39 @@ class Market:
 
     @cached_property
     def accounts(self) -> list[str]:
-        """Everyone with a payoff: the agents, and the government if it taxes or pays anything."""
-        involved = self.fleet.values("energy_tax").any() or self.fleet.payment.any()
-        return [*self.agents, GOVERNMENT] if involved else self.agents
+        """Everyone with a payoff: the agents, and the government if it taxes, pays or holds anything."""
+        taxes = self.fleet.energy_tax.any() or self.fleet.payment.any()
+        holds = any(holding.government for holding in self.mandates)
+        return [*self.agents, GOVERNMENT] if taxes or holds else self.agents
+
+    @cached_property
+    def names(self) -> dict[str, Sequence[str]]:
+        """What lies along each axis that a figure can have."""
+        return {
+            "scenario": self.scenarios,
+            "period": [period.name for period in self.timeline.periods],
+            "unit": self.fleet.names,
+            "bus": self.network.buses,
+            "line": [line.name for line in self.network.lines],
+            "link": [link.name for link in self.network.links],
+            "agent": self.agents,
+        }
+
+    def axes(self, *axes: str) -> dict[str, Sequence[str]]:
+        return {axis: self.names[axis] for axis in axes}
 
     @cached_property
     def owner(self) -> Array:
         """The index in `agents` of each unit's owner."""
-        position = {agent: index for index, agent in enumerate(self.agents)}
-        return np.array([position[unit.owner] for unit in self.fleet.units], dtype=int)
+        return self._places([unit.owner for unit in self.fleet.units])
+
+    @cached_property
+    def load_owner(self) -> Array:
+        return self._places(self.loads.owners)
 
     @cached_property
     def demand(self) -> Array:
-        """(scenarios, buses)."""
+        """At each bus."""
         return self.by_bus(self.loads.demand, self.loads.bus)
 
     @cached_property
@@ -70,9 +134,14 @@ class Market:
 
     @cached_property
     def size(self) -> float:
-        """A MW figure that no bus can inject, take or dump more than."""
-        units = np.maximum(np.abs(self.fleet.available).max(axis=0), np.abs(self.fleet.min_output)).sum()
-        return float(units + np.abs(self.demand).sum(axis=1).max()) or 1.0
+        """About the most MW of supply and demand that can move. Capacity that nobody would buy from does not count."""
+        demand = np.abs(self.loads.demand).sum(axis=-1).max()
+        return 2 * max(float(demand), self.fleet.traded(float(demand), self.price_floor)) or 1.0
+
+    @property
+    def rounding(self) -> float:
+        """The MW within which a solver takes two levels for one."""
+        return 1e-8 * self.size
 
     @property
     def neutral(self) -> RiskMeasure:
@@ -84,37 +153,79 @@ class Market:
     def by_owner(self, values: Array) -> Array:
         return sum_by(values, self.owner, len(self.agents))
 
-    def with_free_deviation(self) -> "Market":
+    def by_load_owner(self, values: Array) -> Array:
+        return sum_by(values, self.load_owner, len(self.agents))
+
+    def lost_load(self, shed: Array) -> Array:
+        """Each load's part of what is shed at its bus, in proportion to demand."""
+        demand = np.maximum(self.loads.demand, 0)
+        at_bus = self.by_bus(demand, self.loads.bus)[..., self.loads.bus]
+        return shed[..., self.loads.bus] * demand / np.where(at_bus > 0, at_bus, 1)
+
+    def demand_of(self, agent: int) -> tuple[Array, Array]:
+        """An agent's demand at each bus, and the part of what can be shed there that would be its own."""
+        owned = self.load_owner == agent
+        sheddable = self.lost_load(self.sheddable)
+        return self.by_bus(self.loads.demand * owned, self.loads.bus), self.by_bus(sheddable * owned, self.loads.bus)
+
+    def served(self, shed: Array) -> Array:
+        return self.loads.demand - self.lost_load(shed)
+
+    def mean_price(self, prices: Array, load: Array | None = None) -> Array:
+        """Over buses, weighted by their load. They count equally where there is no fixed load."""
+        load = self.sheddable if load is None else load
+        weights = load + ~load.any(axis=-1, keepdims=True)
+        return (prices * weights).sum(axis=-1) / weights.sum(axis=-1)
+
+    def with_free_deviation(self) -> Self:
         return replace(self, fleet=self.fleet.without_deviation_costs())
 
-    def subset(self, chosen: Array) -> "Market":
+    def subset(self, chosen: Array) -> Self:
         """The chosen scenarios, equally likely, with every agent neutral."""
-        fleet, probability = self.fleet, np.full(len(chosen), 1 / len(chosen))
-        return replace(
+        probability = np.full(len(chosen), 1 / len(chosen))
+        part = replace(
             self,
-            fleet=Fleet(fleet.units, fleet.available[chosen], fleet.cost[chosen], fleet.quadratic_cost[chosen]),
+            fleet=self.fleet.indexed(chosen),
             loads=replace(self.loads, demand=self.loads.demand[chosen]),
             scenarios=tuple(self.scenarios[index] for index in chosen),
             probability=probability,
             attitudes=dict.fromkeys(self.agents, TailMixture(probability)),
-            mandates=(),
         )
+        return sharing(part, self, _WHO_IS_WHO)
 
-    def at_forecast(self) -> "Market":
+    def at_forecast(self) -> Self:
         """The market with a single scenario, the mean, and nothing to deviate from."""
-        fleet, weights = self.fleet.without_deviation_costs(), self.probability
-        means = (_mean(values, weights) for values in (fleet.available, fleet.cost, fleet.quadratic_cost))
+        fleet = self.fleet.without_deviation_costs()
         return replace(
             self,
-            fleet=Fleet(fleet.units, *means),
-            loads=replace(self.loads, demand=_mean(self.loads.demand, weights)),
+            fleet=Fleet(fleet.units, *map(self._mean, fleet.figures)),
+            loads=replace(self.loads, demand=self._mean(self.loads.demand)),
             scenarios=(FORECAST,),
             probability=np.ones(1),
             attitudes=dict.fromkeys(self.agents, TailMixture(np.ones(1))),
-            mandates=(),
         )
 
+    def _mean(self, values: Array) -> Array:
+        """Clipped, so that rounding cannot move a figure that is the same in every scenario."""
+        mean = np.tensordot(self.probability, values, axes=1)
+        return np.clip(mean, values.min(axis=0), values.max(axis=0))[None]
 
-def _mean(values: Array, weights: Array) -> Array:
-    """Clipped, so that rounding cannot move a figure that is the same in every scenario."""
-    return np.clip(weights @ values, values.min(axis=0), values.max(axis=0))[None]
+    def _places(self, agents: Sequence[str]) -> Array:
+        position = {agent: index for index, agent in enumerate(self.agents)}
+        return np.array([position[agent] for agent in agents], dtype=int)
+
+    def _recast(self, kind: type, **changes: Any) -> Any:
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return sharing(kind(**values | changes), self, _WHO_IS_WHO)
+
+
+class Snapshot(Market):
+    """One period of a market, as a study states it and a one-period solver reads it: figures are (scenarios, items)."""
+
+    @property
+    def snapshot(self) -> "Snapshot":
+        return self
+
+    @property
+    def horizon(self) -> Market:
+        return Market.of([self])

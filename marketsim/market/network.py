@@ -67,6 +67,10 @@ class Network:
         return self.line_values("max_flow")
 
     @cached_property
+    def link_cost(self) -> Array:
+        return self.link_values("cost")
+
+    @cached_property
     def incidence(self) -> sparse.csr_array:
         """(lines, buses): +1 at each line's source and −1 at its target."""
         return self._ends(self.lines, np.ones(len(self.lines)), -np.ones(len(self.lines)))

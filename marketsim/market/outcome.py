@@ -1,4 +1,4 @@
-"""What the ISO announces, and what it costs."""
+"""What happens in each scenario of a market, and what it costs."""
 
 from dataclasses import dataclass, field
 
@@ -6,51 +6,46 @@ import numpy as np
 
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
-from marketsim.market.table import Table
-
-
-@dataclass(frozen=True, eq=False)
-class Dispatch:
-    """Real time, one row a scenario. A line's price is positive at its upper limit and negative at its lower."""
-
-    output: Array
-    shed: Array
-    dumped: Array
-    flows: Array
-    link_flows: Array
-    prices: Array
-    line_prices: Array
-
-    def injection(self, market: Market) -> Array:
-        """Net MW that each bus sends into the AC lines."""
-        local = market.by_bus(self.output, market.fleet.bus) + self.shed - self.dumped - market.demand
-        return local + self.link_flows @ market.network.link_injection
-
-    def operator_cost(self, market: Market) -> Array:
-        """What the ISO bears in each scenario: dumping, and running the links."""
-        return self.link_flows @ market.network.link_values("cost") - market.price_floor * self.dumped.sum(axis=1)
+from marketsim.market.solution import Dispatch
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A cleared period. `tables` holds what only some designs announce, such as state prices, by file name."""
+    """The scenarios of `market` are those that a design planned with, or the days of a simulation."""
 
-    precommitment: Array
+    market: Market
+    precommitment: Array  # (periods, units), or with a row for each day
     dispatch: Dispatch
-    tables: dict[str, Table] = field(default_factory=dict)
+    nearest: Array | slice = field(default_factory=lambda: np.s_[:])  # the planning scenario that each counts as
+    other_costs: Array | float = 0.0  # $ (scenarios, agents) beyond the dispatch's own, such as for holding reserve
 
-    def cost(self, market: Market, lost_load_value: float) -> Array:
-        """Each scenario's cost to the agents. Decisions value lost load at the price cap, and reports at `voll`."""
-        units = market.fleet.total_cost(self.dispatch.output, self.precommitment).sum(axis=1)
-        return units + lost_load_value * self.dispatch.shed.sum(axis=1) + self.dispatch.operator_cost(market)
+    @property
+    def unit_prices(self) -> Array:
+        return self.dispatch.prices[..., self.market.fleet.bus]
 
-    def gross_cost(self, market: Market) -> float:
-        """Expected cost with every cost and bid in absolute value: the yardstick of tolerances."""
-        fleet, dispatch = market.fleet, self.dispatch
-        units = np.abs(fleet.energy_cost(dispatch.output)) + fleet.deviation_cost(dispatch.output, self.precommitment)
-        lost = abs(market.price_cap) * dispatch.shed.sum(axis=1)
-        return float(market.probability @ (units.sum(axis=1) + lost + np.abs(dispatch.operator_cost(market))))
+    @property
+    def operator_cost(self) -> Array:
+        """$/h (scenarios, periods) that the ISO bears: dumping, and running the links."""
+        links = self.dispatch.link_flows @ self.market.network.link_cost
+        return links - self.market.price_floor * self.dispatch.dumped.sum(axis=-1)
 
-    def tolerance(self, market: Market) -> float:
-        """The $ within which regrets and duality gaps count as zero."""
-        return max(1e-6 * self.gross_cost(market), 1e-9)
+    @property
+    def emissions(self) -> Array:
+        """Tonnes (scenarios, units)."""
+        return self.market.timeline.total(self.dispatch.output) * self.market.fleet.values("emission_rate")
+
+    def cost(self, lost_load_value: float) -> Array:
+        """Each scenario's $ to the agents, taxes included. Decisions value lost load at the cap, reports at `voll`."""
+        units = self.market.fleet.total_cost(self.dispatch.output, self.precommitment).sum(axis=-1)
+        lost_load = lost_load_value * self.dispatch.shed.sum(axis=-1)
+        cost = (units + lost_load + self.operator_cost) @ self.market.timeline.duration
+        return cost + np.sum(np.atleast_2d(self.other_costs), axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Breaches:
+    """What befell a design that does not clear real time again, on each day."""
+
+    count: Array  # how many limits of lines and units were broken
+    mw: Array  # by how much, in total
+    contingency: tuple[str, ...]  # the line that was lost, or ""

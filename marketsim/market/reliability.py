@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from marketsim.market.arrays import Array
-from marketsim.market.checks import power_tolerance
 from marketsim.market.market import Market
-from marketsim.market.operation.samples import Samples
+from marketsim.market.security.samples import Samples
 from marketsim.market.units import Fleet
 
 
@@ -41,7 +40,7 @@ class Requirement:
 
     @cached_property
     def tolerance(self) -> float:
-        return power_tolerance(self.forecast)
+        return self.forecast.rounding
 
     @cached_property
     def net_load(self) -> Array:

@@ -4,10 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from marketsim.market.arrays import Array
+from marketsim.market.arrays import Array, sharing
+
+_PER_UNIT = (
+    *("names", "bus", "min_output", "up_cost", "down_cost", "max_up", "max_down"),
+    *("fixed_cost", "energy_tax", "payment", "precommits", "steps"),
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Unit:
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """Units with their available MW and cost coefficients, each (scenarios, units)."""
+    """Units with their available MW and cost coefficients: (scenarios, periods, units), or (scenarios, units)."""
 
     units: tuple[Unit, ...]
     available: Array
@@ -61,16 +67,29 @@ class Fleet:
 
     def select(self, chosen: Array) -> "Fleet":
         units = tuple(self.units[index] for index in chosen)
-        return Fleet(units, self.available[:, chosen], self.cost[:, chosen], self.quadratic_cost[:, chosen])
+        return Fleet(units, *(values[..., chosen] for values in self.figures))
+
+    @property
+    def figures(self) -> tuple[Array, Array, Array]:
+        return self.available, self.cost, self.quadratic_cost
+
+    def indexed(self, index: Any) -> "Fleet":
+        """The same units in some scenarios or periods."""
+        return self.with_figures(self.available[index], self.cost[index], self.quadratic_cost[index])
+
+    def with_figures(self, available: Array, cost: Array, quadratic_cost: Array) -> "Fleet":
+        return sharing(Fleet(self.units, available, cost, quadratic_cost), self, _PER_UNIT)
+
+    @staticmethod
+    def over_periods(fleets: Sequence["Fleet"]) -> "Fleet":
+        figures = zip(*(fleet.figures for fleet in fleets), strict=True)
+        return fleets[0].with_figures(*(np.stack(each, axis=1) for each in figures))
 
     @staticmethod
     def join(fleets: Sequence["Fleet"]) -> "Fleet":
-        return Fleet(
-            tuple(unit for fleet in fleets for unit in fleet.units),
-            np.hstack([fleet.available for fleet in fleets]),
-            np.hstack([fleet.cost for fleet in fleets]),
-            np.hstack([fleet.quadratic_cost for fleet in fleets]),
-        )
+        figures = zip(*(fleet.figures for fleet in fleets), strict=True)
+        units = tuple(unit for fleet in fleets for unit in fleet.units)
+        return Fleet(units, *(np.concatenate(each, axis=-1) for each in figures))
 
     def without_deviation_costs(self) -> "Fleet":
         free = (
@@ -90,10 +109,10 @@ class Fleet:
                 cost_steps=tuple(sorted((*unit.cost_steps, (level, unit.up_cost + unit.down_cost)))),
             )
             if unit.precommits
-            else unit
+            else replace(unit, min_output=floor)
             for unit, level, floor in zip(self.units, precommitment.tolist(), least[0].tolist(), strict=True)
         )
-        fleet = Fleet(tuple(units), np.maximum(most, least), self.cost - self.down_cost, self.quadratic_cost)
+        fleet = Fleet(tuple(units), most, self.cost - self.down_cost, self.quadratic_cost)
         return fleet.without_deviation_costs()
 
     def values(self, field: str, kind: type = float) -> Array:
@@ -132,6 +151,10 @@ class Fleet:
         return self.values("fixed_cost")
 
     @cached_property
+    def energy_tax(self) -> Array:
+        return self.values("energy_tax")
+
+    @cached_property
     def payment(self) -> Array:
         return self.values("precommitment_payment")
 
@@ -156,12 +179,16 @@ class Fleet:
         return np.where(self.precommits, self.min_output, 0.0), np.where(self.precommits, most, 0.0)
 
     def output_range(self, precommitment: Array) -> tuple[Array, Array]:
-        """The least and the most that each unit can produce in real time, both (scenarios, units)."""
+        """The least and the most that each unit can produce in real time. One that falls short gives all it has."""
+        most = np.minimum(self.available, precommitment + self.max_up)
         least = np.maximum(self.min_output, precommitment - self.max_down)
-        return np.broadcast_to(least, self.available.shape), np.minimum(self.available, precommitment + self.max_up)
+        return np.minimum(least, most), most
 
     def energy_cost(self, output: Array) -> Array:
-        cost = self.fixed_cost + (self.cost + self.quadratic_cost * output) * output
+        return self.fixed_cost + self.variable_cost(output)
+
+    def variable_cost(self, output: Array) -> Array:
+        cost = (self.cost + self.quadratic_cost * output) * output
         for start, rise in self.steps:
             cost += rise * np.maximum(output - start, 0)
         return cost
@@ -176,7 +203,7 @@ class Fleet:
 
     def taxes(self, output: Array, precommitment: Array) -> Array:
         """The part of `total_cost` that goes to the government."""
-        return self.values("energy_tax") * output - self.payment * precommitment
+        return self.energy_tax * output - self.payment * precommitment
 
     def marginal_cost(self, output: Array) -> Array:
         """The energy cost of one more MW."""
@@ -193,6 +220,25 @@ class Fleet:
             margin = margin - rise
             output = np.where((rise > 0) & (output > start), np.maximum(start, self._output_at(margin)), output)
         return np.clip(output, self.min_output, self.available)
+
+    def traded(self, demand: float, price_floor: float) -> float:
+        """About the most MW that the units would sell to this demand and to each other, if no line limited them."""
+        available = self.available.reshape(-1, len(self)).max(axis=0)
+        cost, curvature = (values.reshape(-1, len(self)).mean(axis=0) for values in (self.cost, self.quadratic_cost))
+        fleet = self.with_figures(available, cost, curvature)
+
+        def sales(price: float) -> tuple[float, float]:
+            output = fleet.supply(np.array(price))
+            return float(output[output > 0].sum()), demand - float(output[output < 0].sum())
+
+        low = price_floor
+        high = max(float(cost.max()), low) + 1
+        forced = max(sales(low)[0], sales(high)[1])
+        for _ in range(40 if (self.min_output < 0).any() else 0):
+            middle = (low + high) / 2
+            sold, bought = sales(middle)
+            low, high = (middle, high) if sold < bought else (low, middle)
+        return max(forced, min(sales(high)[0], sales(low)[1]))
 
     def _output_at(self, margin: Array) -> Array:
         unbounded = np.where(margin > 0, np.inf, -np.inf)

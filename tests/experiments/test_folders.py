@@ -9,8 +9,8 @@ import pytest
 
 import marketsim
 from marketsim.experiments.run import execution
-from marketsim.experiments.storage.books import FolderBook
-from marketsim.experiments.storage.folders import default_folder
+from marketsim.results.books import FolderBook
+from marketsim.results.folders import default_folder
 from tests.experiments.studies import command, failing, newsvendor, snapshot, write
 
 

@@ -1,5 +1,6 @@
 import json
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 import marketsim
 from marketsim.designs.stochastic import Stochastic
 from marketsim.experiments.run.verification import run_faults
-from marketsim.market.table import Table
+from marketsim.market.solution import Solution, Stored
 from tests.experiments.studies import newsvendor, rows, untimed
 
 CONTRACT_COLUMNS = "design period status objective expected_cost precommitment shortfall expected_shed regret seconds"
@@ -112,7 +113,7 @@ def test_the_shortfall_is_empty_when_stochastic_is_not_solved(monkeypatch):
     def give_up(*_):
         raise SolverError("no point")
 
-    monkeypatch.setattr(Stochastic, "search", give_up)
+    monkeypatch.setattr(Stochastic, "solve", give_up)
     run = marketsim.run(newsvendor(designs=["two_settlement"]))
     assert run.solved
     assert run.summary.shortfall.isna().all()
@@ -154,20 +155,24 @@ def test_awkward_names_read_back_exactly(tmp_path):
     assert marketsim.verify(tmp_path)
 
 
+@dataclass(frozen=True, eq=False)
+class Numbered(Solution):
+    numbers: Annotated[np.ndarray, Stored("extra", "item", column="number")]
+
+
 class Ragged(Stochastic):
-    """Announces a table whose shape depends on the period, and checks that it gets the same back."""
+    """Announces a figure whose shape depends on the period, and checks that it gets the same back."""
 
-    def search(self, market, solver):
-        outcomes = super().search(market, solver)
-        return [replace(outcome, tables=outcome.tables | {"extra": self.extra(market)}) for outcome in outcomes]
+    solution_type = Numbered
 
-    def extra(self, market):
-        count = int(market.period) - 1
-        return Table({"item": ["x"] * count}, [f"in_{market.period}"], np.ones((count, 1)))
+    def announce(self, market, point):
+        return Numbered(point.precommitment, point.dispatch, np.arange(int(market.period) - 1.0))
 
-    def notes(self, market, outcome):
-        have, want = outcome.tables["extra"], self.extra(market)
-        assert (have.labels, have.columns, have.values.tolist()) == (want.labels, want.columns, want.values.tolist())
+    def axes(self, market):
+        return super().axes(market) | {"item": ["x"] * (int(market.period) - 1)}
+
+    def notes(self, market, solution, ledger):
+        assert solution.numbers.tolist() == list(range(int(market.period) - 1))
         return ["Always.", *["Late."] * (market.period == "3")]
 
 

@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from marketsim.experiments.errors import DamageError
-from marketsim.experiments.storage.books import FolderBook, MemoryBook
 from marketsim.experiments.sweep.points import pack, unpack
 from marketsim.inputs.tables.formulas import guard
 from marketsim.market.table import Table
+from marketsim.results.books import FolderBook, MemoryBook
+from marketsim.results.errors import DamageError
 
 NAMES = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=6) | st.sampled_from(
     [
@@ -82,4 +82,4 @@ def test_tables_may_be_empty_and_differ_by_period(tmp_path):
 def test_a_damaged_row_is_named(tmp_path, row, complaint):
     (tmp_path / "table.csv").write_text(f"period,mw\n1,2\n{row}\n")
     with pytest.raises(DamageError, match=complaint):
-        FolderBook(tmp_path, {"table": [0]}).read("table")
+        FolderBook(tmp_path, {"text_columns": {"table": [0]}}).read("table")

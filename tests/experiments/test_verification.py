@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from dataclasses import replace
 
@@ -86,7 +87,7 @@ def test_an_added_row_is_a_fault(folder, name):
 def test_a_network_table_without_any_figure_is_a_fault(folder, name):
     for row in range(1, 6):
         edit(folder / f"risk_trading/{name}.csv", row, "tie", lambda _: "")
-    assert "risk_trading, period 1" in marketsim.verify(folder).faults[0]
+    assert re.match(r"risk_trading\S*, period 1", marketsim.verify(folder).faults[0])
 
 
 def test_every_design_verifies_from_its_files_over_two_periods(tmp_path):
@@ -116,18 +117,18 @@ def test_a_later_format_asks_for_an_upgrade(folder):
 
 def test_a_damaged_manifest_entry_is_named(folder):
     manifest = json.loads((folder / "manifest.json").read_text())
-    manifest["designs"]["risk_trading"]["announced"] = None
+    manifest["designs"]["risk_trading"]["checks"] = None
     (folder / "manifest.json").write_text(json.dumps(manifest))
-    assert "designs.risk_trading.announced" in marketsim.verify(folder).faults[0]
+    assert "designs.risk_trading.checks" in marketsim.verify(folder).faults[0]
 
 
 def test_an_unconverged_run_is_intact_but_cannot_be_passed_off_as_solved(tmp_path, monkeypatch):
-    search = Stochastic.search
+    search = Stochastic.solve
 
     def one_mw_off(*arguments):
         return [replace(outcome, precommitment=outcome.precommitment * 89 / 90) for outcome in search(*arguments)]
 
-    monkeypatch.setattr(Stochastic, "search", one_mw_off)
+    monkeypatch.setattr(Stochastic, "solve", one_mw_off)
     study = newsvendor(designs=["stochastic"], solver={"method": "fast"})
     assert marketsim.run(study, tmp_path, report=False).summary.status.tolist() == ["not_converged"]
     verdict = marketsim.verify(tmp_path)

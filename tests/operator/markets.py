@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.one_period import OnePeriod
 from benchmarks.operator_markets import operator_market
 from marketsim import load_study
-from marketsim.agents.model import clear
 from marketsim.clearing.options import SolverOptions
+from marketsim.designs.auction import clear
 from marketsim.designs.registry import DESIGNS
 from marketsim.market.market import Loads
 
@@ -24,15 +25,15 @@ def solved(market, name, solver="fast", **options):
     """The settlement, which must be certified with no help from the other method."""
     result = attempt(market, name, solver, **options)
     assert result.status == "solved", result.message
-    return result.settlement
+    return OnePeriod(result)
 
 
 def prices(settlement):
-    return settlement.outcome.dispatch.prices[0]
+    return settlement.dispatch.prices[0]
 
 
 def output(settlement):
-    return settlement.outcome.dispatch.output[0]
+    return settlement.dispatch.output[0]
 
 
 def rows(table, *labels):

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from benchmarks.one_period import OnePeriod
 from benchmarks.operator_markets import operator_market, windy_market
 from benchmarks.operator_sced import slides_market, unsurvivable
 from benchmarks.whole_programs import sampled_program, sced_program
-from marketsim.agents.model import clear
 from marketsim.clearing.options import SolverOptions
+from marketsim.designs.auction import clear
 from marketsim.designs.registry import DESIGNS
 from tests.operator.markets import attempt, market_of, small, solved, windy_corridor
 
@@ -60,14 +61,14 @@ def test_the_combined_design_reaches_the_reference(seed):
 def test_both_methods_reach_the_whole_lp_of_the_slides(case, tail):
     market = slides_market(case)
     options = {"shed_tail": tail, "exclude_outages": unsurvivable(market)}
-    optimum, _ = sced_program(DESIGNS["risk_sced"](**options).operation(market)).solve()
+    optimum, _ = sced_program(DESIGNS["risk_sced"](**options).operation(market.horizon)).solve()
     for method in ("benders", "cre"):
         assert solved(market, "risk_sced", method=method, **options).objective == pytest.approx(optimum, rel=1e-7)
 
 
 def test_cuts_reach_the_sampled_lp_of_the_paper():
     market = windy_market("case39_epri", samples=30, farms=3)
-    optimum, _ = sampled_program(DESIGNS["risk_lmp"]().operation(market)).solve()
+    optimum, _ = sampled_program(DESIGNS["risk_lmp"]().operation(market.horizon)).solve()
     assert solved(market, "risk_lmp").objective == pytest.approx(optimum, rel=1e-7)
 
 
@@ -83,8 +84,8 @@ def test_cuts_end_when_many_policies_are_equally_cheap():
 def test_screening_in_blocks_changes_nothing(monkeypatch):
     market = slides_market("case30_ieee__api")
     whole = solved(market, "risk_sced").objective
-    monkeypatch.setattr("marketsim.market.operation.samples.BLOCK_ENTRIES", 100)
-    monkeypatch.setattr("marketsim.clearing.operation.space._MOST_DENSE_ENTRIES", 0)
+    monkeypatch.setattr("marketsim.market.security.samples.BLOCK_ENTRIES", 100)
+    monkeypatch.setattr("marketsim.clearing.security.space._MOST_DENSE_ENTRIES", 0)
     assert solved(market, "risk_sced").objective == pytest.approx(whole, rel=1e-9)
 
 
@@ -99,17 +100,17 @@ def test_primal_dual_approaches_the_optimum_and_says_how_far_it_is():
     result = attempt(market, "risk_lmp", "auto", method="primal_dual", iterations=4000, **tails)
     assert result.status == "not_converged"
     assert "duality gap" in result.message
-    assert result.settlement.objective == pytest.approx(solved(market, "risk_lmp", **tails).objective, rel=0.05)
+    assert OnePeriod(result).objective == pytest.approx(solved(market, "risk_lmp", **tails).objective, rel=0.05)
 
 
 def test_primal_dual_stays_finite_with_far_too_long_a_step():
     result = attempt(market_of(windy_corridor()), "risk_lmp", method="primal_dual", iterations=2000, step=1000)
     assert result.status == "not_converged"
-    assert np.isfinite(result.settlement.payoffs).all()
+    assert np.isfinite(OnePeriod(result).payoffs).all()
 
 
 def test_a_reference_that_would_not_fit_in_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("marketsim.clearing.reference.operation_solution._MOST_ROWS", 10)
+    monkeypatch.setattr("marketsim.clearing.reference.security_solution._MOST_ROWS", 10)
     result = attempt(small(10), "risk_sced", method="whole_lp")
     assert result.status == "not_converged"
     assert "use the default method" in result.message

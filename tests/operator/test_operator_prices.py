@@ -32,7 +32,7 @@ def with_errors_scaled(market, scale):
 
 def fully_shed(market, settlement):
     """Buses where one more MW of demand is also one more MW that may be shed, which π_mar leaves out."""
-    table, demand = settlement.outcome.tables.get("outage_shed"), market.probability @ market.demand
+    table, demand = settlement.tables.get("outage_shed"), market.probability @ market.demand
     buses = [market.network.buses.index(bus) for bus in table.labels["bus"]] if table else []
     return {bus for row, bus in enumerate(buses) if table["mw"][row] > demand[bus] - 1e-6}
 
@@ -75,7 +75,7 @@ def test_the_surplus_is_that_of_proposition_2_and_of_the_books(seed):
     found = solved(market, "risk_lmp", line_tail=0.1, unit_tail=0.3)
     table = found.tables["merchandising_surplus"]
     assert table["surplus"] == pytest.approx(table["proposition_2"] + table["links_and_shifters"], abs=1e-3)
-    running_links = found.outcome.dispatch.link_flows[0] @ market.network.link_values("cost")
+    running_links = found.dispatch.link_flows[0] @ market.network.link_values("cost")
     assert table["surplus"][0] - running_links == pytest.approx(found.payoffs[0, market.agents.index("iso")], abs=1e-3)
 
 

@@ -99,7 +99,7 @@ def test_a_broken_assumption_is_named(needed, units, options, part):
 
 def test_real_time_sheds_what_the_schedule_does_not_cover():
     market = market_needing(150)
-    outcome = solved(market, "reliability_pricing", tail=0.2).outcome
-    days = ReliabilityPricing(tail=0.2).realise(market, outcome, market, np.zeros(2))
-    assert days.shed == pytest.approx([20, 0])
-    assert days.dumped == pytest.approx([0, 20])
+    solution = solved(market, "reliability_pricing", tail=0.2).solution
+    days, _ = ReliabilityPricing(tail=0.2).follow(market.horizon, solution, market.horizon, np.zeros(2))
+    assert days.dispatch.shed.ravel() == pytest.approx([20, 0])
+    assert days.dispatch.dumped.ravel() == pytest.approx([0, 20])

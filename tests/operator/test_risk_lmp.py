@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from marketsim.designs.risk_lmp import RiskLmp
-from marketsim.market.operation.samples import Samples
+from marketsim.market.security.samples import Samples
 from tests.operator.markets import attempt, corridor, market_of, output, prices, rows, solved, windy_corridor
 
 HALF = {"line_tail": 0.5, "unit_tail": 0.5}
@@ -18,7 +18,7 @@ HALF = {"line_tail": 0.5, "unit_tail": 0.5}
 def test_dispatch_policy_and_prices(method):
     found = solved(market_of(windy_corridor()), "risk_lmp", method=method, **HALF)
     assert output(found) == pytest.approx([117.5, 12.5, 30])
-    assert found.outcome.tables["participation"]["factor"] == pytest.approx([1 / 6, 5 / 6])
+    assert found.tables["participation"]["factor"] == pytest.approx([1 / 6, 5 / 6])
     assert found.objective == pytest.approx(1800)
     assert prices(found) == pytest.approx([10, 30])  # one more MW in the south is half coal and half gas
 
@@ -80,10 +80,11 @@ def test_an_uncertain_load_is_settled_like_a_renewable():
 
 def test_real_time_follows_the_policy():
     market, design = market_of(windy_corridor()), RiskLmp(**HALF)
-    day = design.realise(market, solved(market, "risk_lmp", **HALF).outcome, market, np.zeros(4))
-    assert day.output[:, 1] == pytest.approx(12.5 + np.array([20, 10, -10, -20]) * 5 / 6)
-    assert day.cost.mean() == pytest.approx(1800)
-    assert day.violations.tolist() == [2, 0, 0, 1]
+    solution = solved(market, "risk_lmp", **HALF).solution
+    days, breaches = design.follow(market.horizon, solution, market.horizon, np.zeros(4))
+    assert days.dispatch.output[:, 0, 1] == pytest.approx(12.5 + np.array([20, 10, -10, -20]) * 5 / 6)
+    assert days.cost(market.voll).mean() == pytest.approx(1800)
+    assert breaches.count.tolist() == [2, 0, 0, 1]
 
 
 @pytest.mark.parametrize("solver", ["fast", "reference"])

@@ -10,7 +10,7 @@ from benchmarks.operator_sced import slides_market, unsurvivable
 from marketsim import StudyError, load_study
 from marketsim.designs.sced import RiskSced
 from marketsim.market.network import Line, Network
-from marketsim.market.operation.outages import outage_factors, splitting_lines
+from marketsim.market.security.outages import outage_factors, splitting_lines
 from tests.operator.markets import attempt, corridor, market_of, output, prices, rows, small, solved
 
 METHODS = "benders", "whole_lp", "cre"
@@ -56,7 +56,7 @@ def test_both_price_rules_with_their_payments(method):
 def test_scarce_reserve_is_priced_at_the_lost_load_that_it_saves():
     found = solved(market_of(corridor(reserve_limit=20)), "risk_sced", shed_tail=0.1)
     assert found.tables["unit_settlement"]["up_price"][1] == pytest.approx(0.002 * 1000 / 0.1)
-    assert rows(found.outcome.tables["outage_shed"], "outage", "bus") == {
+    assert rows(found.tables["outage_shed"], "outage", "bus") == {
         ("east", "south"): [pytest.approx(16)],
         ("west", "south"): [pytest.approx(16)],
     }
@@ -120,9 +120,9 @@ def test_no_outage_that_was_left_out_can_be_put_back(case):
     ("options", "fault"),
     [
         ({"outage_probability": 0.6}, "the probabilities of the 2 outages sum to 1.2"),
-        ({"outage_probability": {"eastt": 0.1}}, "no line 'eastt'; did you mean 'east'"),
-        ({"exclude_outages": ["x"]}, "no line 'x'"),
-        ({"nodal_voll": {"soth": 1}}, "no bus 'soth'; did you mean 'south'"),
+        ({"outage_probability": {"eastt": 0.1}}, "no line called 'eastt'. Did you mean 'east'"),
+        ({"exclude_outages": ["x"]}, "no line called 'x'"),
+        ({"nodal_voll": {"soth": 1}}, "no bus called 'soth'. Did you mean 'south'"),
         ({"shed_tail": 0}, "shed_tail"),
     ],
 )
@@ -133,12 +133,12 @@ def test_bad_options_are_refused(options, fault):
 
 def test_real_time_meets_the_outage_that_is_drawn():
     market = market_of(corridor())
-    outcome, draws = solved(market, "risk_sced").outcome, np.array([0.0005, 0.0015, 0.5, np.inf])
-    days = RiskSced().realise(market, outcome, market.subset(np.zeros(4, int)), draws)
-    assert days.outage == ("east", "west", "", "")
-    assert days.shed == pytest.approx([36, 36, 0, 0])
-    assert days.cost == pytest.approx(ENERGY + 36 + np.array([1, 1, 0, 0]) * 36 * (1000 - 10))
-    assert not days.violations.any()
+    solution, draws = solved(market, "risk_sced").solution, np.array([0.0005, 0.0015, 0.5, np.inf])
+    days, breaches = RiskSced().follow(market.horizon, solution, market.horizon.subset(np.zeros(4, int)), draws)
+    assert breaches.contingency == ("east", "west", "", "")
+    assert days.dispatch.shed.sum(axis=(1, 2)) == pytest.approx([36, 36, 0, 0])
+    assert days.cost(market.voll) == pytest.approx(ENERGY + 36 + np.array([1, 1, 0, 0]) * 36 * (1000 - 10))
+    assert not breaches.count.any()
 
 
 @pytest.mark.parametrize("seed", [2, 21, 57, 77])

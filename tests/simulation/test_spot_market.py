@@ -6,15 +6,25 @@ from trading_studies import duopoly
 
 import marketsim
 from benchmarks.random_markets import features, random_market
+from marketsim.certificate.real_time import errors
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Problem
 from marketsim.clearing.solve import solve
-from marketsim.clearing.spot.market import SpotMarket, real_time_errors
+from marketsim.clearing.spot.market import SpotMarket
 from marketsim.market.outcome import Outcome
 
 
 def cleared(market, precommitment):
-    return SpotMarket(market, SolverOptions()).clear(market.fleet, market.demand, np.asarray(precommitment, float))
+    spot = SpotMarket(market.horizon, SolverOptions())
+    return spot.clear(np.arange(len(market.scenarios)), np.array([precommitment], float))[:, 0]
+
+
+def outcome(market, precommitment, dispatch):
+    return Outcome(market.horizon, precommitment[None], dispatch[:, None])
+
+
+def real_time_errors(*case):
+    return errors(outcome(*case))
 
 
 def random_case(seed):
@@ -25,15 +35,15 @@ def random_case(seed):
 
 
 def test_every_outcome_of_random_markets_is_certified():
-    errors = {seed: real_time_errors(*(case := random_case(seed)), cleared(*case)).max() for seed in range(120)}
-    assert not {seed: error for seed, error in errors.items() if not error <= 1}
+    found = {seed: real_time_errors(*(case := random_case(seed)), cleared(*case)).max() for seed in range(120)}
+    assert not {seed: error for seed, error in found.items() if not error <= 1}
 
 
 @pytest.mark.parametrize("seed", [seed for seed in range(15) if "quadratic costs" not in features(seed)])
 def test_costs_agree_with_the_reference(seed):
     market, level = random_case(seed)
-    reference = solve(Problem(market, fixed=level), SolverOptions(method="reference")).dispatch
-    ours, theirs = (Outcome(level, one).cost(market, market.price_cap) for one in (cleared(market, level), reference))
+    reference = solve(Problem(market.horizon, fixed=level), SolverOptions(method="reference")).dispatch[:, 0]
+    ours, theirs = (outcome(market, level, one).cost(market.price_cap) for one in (cleared(market, level), reference))
     possible = market.probability > 0
     np.testing.assert_allclose(ours[possible], theirs[possible], rtol=1e-7, atol=1e-4)
 

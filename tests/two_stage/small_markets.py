@@ -3,8 +3,9 @@
 import numpy as np
 
 import marketsim
-from marketsim.agents.model import clear
+from benchmarks.one_period import OnePeriod
 from marketsim.clearing.options import SolverOptions
+from marketsim.designs.auction import clear
 from marketsim.designs.registry import DESIGNS
 
 WIND = np.arange(101.0)
@@ -61,8 +62,8 @@ def solved(market, design, method="fast", **options):
     design = DESIGNS[design](**options) if isinstance(design, str) else design
     result = clear(market, design, SolverOptions(method=method))
     assert result.status == "solved", result.message
-    return result.settlement
+    return OnePeriod(result)
 
 
 def precommitted(settlement):
-    return settlement.outcome.precommitment.sum()
+    return settlement.precommitment.sum()

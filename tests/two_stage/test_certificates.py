@@ -8,9 +8,8 @@ import pytest
 from small_markets import duopoly, solved
 
 from benchmarks.random_markets import features, random_market
-from marketsim.agents.model import certify
+from marketsim.designs.auction import certify
 from marketsim.designs.registry import DESIGNS
-from marketsim.market.outcome import Outcome
 
 LINEAR = [seed for seed in range(1, 40) if not features(seed) & {"quadratic costs", "piecewise costs"}][:6]
 
@@ -45,9 +44,9 @@ def test_each_owners_regret_is_what_a_linear_program_would_gain(design, seed):
     market = random_market(seed, 15, 5)
     settlement = solved(market, design)
     owners = range(len(market.agents) - 2)
-    best = [best_payoff(market, owner, settlement.outcome.dispatch.prices) for owner in owners]
+    best = [best_payoff(market, owner, settlement.dispatch.prices) for owner in owners]
     reached = (settlement.risk_adjusted + settlement.regrets)[: len(owners)]
-    assert reached == pytest.approx(best, abs=settlement.outcome.tolerance(market))
+    assert reached == pytest.approx(best, abs=settlement.tolerance)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -55,12 +54,12 @@ def test_each_owners_regret_is_what_a_linear_program_would_gain(design, seed):
 def test_payoffs_sum_to_minus_the_cost(design, seed):
     market = random_market(seed, 15, 8)
     settlement = solved(market, design)
-    assert settlement.payoffs.sum(axis=1) == pytest.approx(-settlement.outcome.cost(market, market.voll), abs=1e-3)
+    assert settlement.payoffs.sum(axis=1) == pytest.approx(-settlement.cost, abs=1e-3)
 
 
 def nudged(outcome, field, change):
     values = getattr(outcome.dispatch, field).copy()
-    values[3, 0] += change
+    values[3, 0, 0] += change
     return replace(outcome, dispatch=replace(outcome.dispatch, **{field: values}))
 
 
@@ -70,13 +69,13 @@ def nudged(outcome, field, change):
 @pytest.mark.parametrize("design", ["stochastic", "sceq", "raeq", "risk_trading"])
 def test_one_changed_figure_fails(design, field, check):
     market = duopoly()
-    result = certify(market, DESIGNS[design](), nudged(solved(market, design).outcome, field, 0.01))
+    result = certify(market, DESIGNS[design](), nudged(solved(market, design).solution, field, 0.01))
     assert result.status == "not_converged"
     assert check in result.message
 
 
 def test_the_neutral_optimum_is_no_risk_averse_equilibrium():
     market = duopoly()
-    neutral, tables = solved(market, "stochastic").outcome, solved(market, "raeq").outcome.tables
-    result = certify(market, DESIGNS["raeq"](), Outcome(neutral.precommitment, neutral.dispatch, tables))
-    assert [check.name for check in result.settlement.failures] == ["regret"]
+    neutral, averse = (solved(market, design).solution for design in ("stochastic", "raeq"))
+    posing = replace(averse, precommitment=neutral.precommitment, dispatch=neutral.dispatch)
+    assert [check.name for check in certify(market, DESIGNS["raeq"](), posing).point.failures] == ["regret"]

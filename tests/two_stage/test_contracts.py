@@ -17,8 +17,8 @@ def test_one_forward_spans_two_scenarios():
     hedged, complete = solved(market, "contracts", contracts=[FORWARD]), solved(market, "risk_trading", "reference")
     assert precommitted(hedged) == pytest.approx(precommitted(complete), rel=1e-4)
     assert hedged.risk_adjusted.sum() == pytest.approx(-complete.objective, rel=1e-6)
-    fair = complete.outcome.tables["state_prices"]["price"] @ complete.outcome.dispatch.prices[:, 0]
-    assert hedged.outcome.tables["contracts"]["price"] == pytest.approx([fair], rel=1e-4)
+    fair = complete.tables["state_prices"]["price"] @ complete.dispatch.prices[:, 0]
+    assert hedged.tables["contracts"]["price"] == pytest.approx([fair], rel=1e-4)
 
 
 def test_a_neutral_trader_prices_every_kind_at_its_expected_payout():
@@ -28,9 +28,9 @@ def test_a_neutral_trader_prices_every_kind_at_its_expected_payout():
         {"name": "wind", "kind": "ppa", "unit": "wind", "strike": 25, "limit": 5000},
     ]
     settlement = solved(duopoly(iso="neutral"), "contracts", contracts=contracts, traders=["iso", "east"])
-    prices, share = settlement.outcome.dispatch.prices[:, 0], np.arange(101) / 100
+    prices, share = settlement.dispatch.prices[:, 0], np.arange(101) / 100
     payouts = np.array([prices, np.maximum(prices - 30, 0), share * (prices - 25)])
-    positions = settlement.outcome.tables["positions"].values
+    positions = settlement.tables["positions"].values
     assert settlement.tables["risk_premia"]["expected_payout"] == pytest.approx(payouts.mean(axis=1))
     assert settlement.tables["risk_premia"]["risk_premium"] == pytest.approx(0, abs=1e-4)
     assert settlement.hedges == pytest.approx((payouts.T - payouts.mean(axis=1)) @ positions, abs=0.5)
@@ -40,13 +40,13 @@ def test_a_neutral_trader_prices_every_kind_at_its_expected_payout():
 def test_a_call_less_a_put_is_a_forward():
     options = [{"name": kind, "kind": kind, "strike": 25, "limit": 1000} for kind in ("call", "put")]
     settlement = solved(duopoly(averse(0.5, 0.2)), "contracts", contracts=[FORWARD | {"limit": 1000}, *options])
-    forward, call, put = settlement.outcome.tables["contracts"]["price"]
+    forward, call, put = settlement.tables["contracts"]["price"]
     assert call - put == pytest.approx(forward - 25, abs=1e-4)
 
 
 def test_a_tight_limit_binds():
     settlement = solved(duopoly(), "contracts", contracts=[FORWARD | {"limit": 3}], traders=["east", "consumers"])
-    assert settlement.outcome.tables["positions"].values[0] == pytest.approx([-3, 0, 0, 3, 0], abs=1e-4)
+    assert settlement.tables["positions"].values[0] == pytest.approx([-3, 0, 0, 3, 0], abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", [0, 1])

@@ -50,7 +50,7 @@ def test_the_design_on_many_scenarios_approaches_the_exact_solution(wind, weight
     assert precommitted(settlement) == pytest.approx(exact.primary_output.sum(), rel=1e-3)
     assert settlement.objective == pytest.approx(exact.objective, rel=1e-3)
     assert settlement.tables["forward_prices"]["price"] == pytest.approx([exact.forward_price], rel=1e-3)
-    assert settlement.outcome.dispatch.prices[:, 0] == pytest.approx(exact.real_time_price(draws), abs=0.05)
+    assert settlement.dispatch.prices[:, 0] == pytest.approx(exact.real_time_price(draws), abs=0.05)
 
 
 def test_a_discrete_distribution_is_refused():

@@ -39,7 +39,7 @@ def test_two_settlement_precommits_the_forecast(method):
     settlement = solved(duopoly(), "two_settlement", method)
     assert settlement.cost == pytest.approx(duopoly_costs(70))
     assert settlement.tables["forward_prices"]["price"] == pytest.approx([COST])
-    prices, wind = settlement.outcome.dispatch.prices[:, 0], 120 - NET_DEMAND
+    prices, wind = settlement.dispatch.prices[:, 0], 120 - NET_DEMAND
     assert settlement.payoffs[:, 2] == pytest.approx(COST * 50 + prices * (wind - 50), abs=1e-4)
 
 
@@ -71,7 +71,7 @@ def test_the_equilibrium_is_where_a_firms_risk_adjusted_margin_changes_sign(weig
     margin = market.attitudes["east"].value
     expected = next(mw for mw in range(20, 121) if margin(np.where(mw < NET_DEMAND, UP, -DOWN)) < 0)
     settlement = solved(market, "raeq")
-    assert settlement.outcome.precommitment[:2] == pytest.approx([expected / 2] * 2)
+    assert settlement.precommitment[:2] == pytest.approx([expected / 2] * 2)
 
 
 def test_a_thin_tail_parts_the_equilibrium_from_the_newsvendor_rule():
@@ -111,7 +111,7 @@ def test_semideviation_gives_the_planners_solution(method):
 def test_securities_cancel_cost_nothing_and_leave_the_state_prices_worst_for_all(method):
     market = duopoly(averse(0.5, 0.1), east=averse(0.2, 0.05), west=averse(0.9, 0.6))
     settlement = solved(market, "risk_trading", method)
-    state_prices = settlement.outcome.tables["state_prices"]["price"]
+    state_prices = settlement.tables["state_prices"]["price"]
     assert settlement.hedges.sum(axis=1) == pytest.approx(0, abs=1e-6)
     assert state_prices @ settlement.hedges == pytest.approx(0, abs=1e-6)
     assert settlement.risk_adjusted == pytest.approx(state_prices @ settlement.payoffs, abs=1e-2)
@@ -158,7 +158,7 @@ def test_dispatch_splits_prices_and_pays_the_iso_the_congestion_rent(method):
 def test_the_cap_sets_the_price_of_lost_load_and_voll_its_cost():
     market = two_buses(100, voll=500, price_cap=200)
     settlement = solved(market, "dispatch")
-    prices = dict(zip(market.network.buses, settlement.outcome.dispatch.prices[0], strict=True))
+    prices = dict(zip(market.network.buses, settlement.dispatch.prices[0], strict=True))
     assert prices == pytest.approx({"north": 10, "south": 200, "isle": 200})
     assert settlement.cost == pytest.approx([50 * 10 + 40 * 30 + 12 * 500])
 
@@ -167,7 +167,7 @@ def test_the_cap_sets_the_price_of_lost_load_and_voll_its_cost():
 def test_output_that_must_run_is_dumped_at_the_floor(method):
     units = [{"name": "nuclear", "capacity": 80, "min_output": 60, "cost": 5}]
     market = market_of(system={"units": units, "loads": [{"name": "city", "demand": 45}]}, market={"price_floor": -40})
-    dispatch = solved(market, "dispatch", method).outcome.dispatch
+    dispatch = solved(market, "dispatch", method).dispatch
     assert (dispatch.prices[0, 0], dispatch.dumped[0, 0]) == pytest.approx((-40, 15))
 
 

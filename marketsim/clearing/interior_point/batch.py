@@ -62,6 +62,7 @@ class Batch:
         self._nodes, count = columns.nodes, curvature.shape[1]
         self._demand = np.zeros((columns.nodes, count))
         self._demand[: len(market.network.buses)] = market.demand[scenarios].T
+        self._own_demand = {bearer: demand[:, scenarios] for bearer, demand in layout.exposures.demand.items()}
         self._node = market.fleet.bus[columns.choosing]
         self._to_nodes = adder(self._node, columns.nodes)
         self._rows = Rows(layout.grid, island_prices[:, scenarios])
@@ -87,7 +88,7 @@ class Batch:
         gap += np.einsum("rs,rs->s", residual, np.abs(rows.multipliers))
         gap += np.einsum("us,us->s", unmatched, np.abs(values))
         imbalance = np.maximum(residual.max(axis=0), unmatched.max(axis=0, initial=overload))
-        self._exposure = layout.exposures.measure(boxes.value, self._demand, injection)
+        self._exposure = layout.exposures.measure(boxes.value, self._own_demand, injection)
         slopes = self._pass_through, self._stiffness
         return Linearised(prices[layout.quoted], values, *slopes, self._payoffs(), products, weights, gap, imbalance)
 
@@ -114,8 +115,8 @@ class Batch:
         average = boxes.margin if self._curvature is None else boxes.margin + self._curvature * boxes.value / 2
         payoffs = exposures.columns_to_bearers @ (average * boxes.value)
         payoffs += exposures.ports_to_bearers @ (self._prices[self._nodes :] * self._precommitment)
-        if exposures.consumers >= 0:
-            payoffs[exposures.consumers] -= np.einsum("ns,ns->s", self._prices[: self._nodes], self._demand)
+        for bearer, demand in self._own_demand.items():
+            payoffs[bearer] -= np.einsum("ns,ns->s", self._prices[: self._nodes], demand)
         if exposures.iso >= 0:
             payoffs[exposures.iso] += self._rows.rent()
         return payoffs

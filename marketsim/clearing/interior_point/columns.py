@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from marketsim.market.arrays import Array, sum_by
-from marketsim.market.market import CONSUMERS, ISO, Market
+from marketsim.market.market import ISO, Market
 from marketsim.market.units import Fleet
 
 OUTPUT, DEVIATION, SHED, DUMP, LINK = range(5)
@@ -118,20 +118,18 @@ def _deviations(market: Market, choosing: Array) -> list[dict[str, Array]]:
 
 def _operators(market: Market) -> list[dict[str, Array]]:
     """A dark island has no choice but to shed all. Fixing that keeps its price from drifting off without bound."""
-    network, iso, consumers = market.network, market.agents.index(ISO), market.agents.index(CONSUMERS)
+    network, iso = market.network, market.agents.index(ISO)
     buses, links = np.arange(len(network.buses)), np.arange(len(network.links))
     least, most, dark = *_link_range(market), dark_islands(market)[:, network.island]
     idle = dark @ abs(network.link_injection).T > 0
-    shed = {"kind": SHED, "owner": consumers, "node": buses, "supply": 1, "cost": market.price_cap}
+    shed = {"kind": SHED, "node": buses, "supply": 1, "cost": market.price_cap}
     dump = {"kind": DUMP, "owner": iso, "node": buses, "supply": -1, "cost": -market.price_floor}
     link = {"kind": LINK, "owner": iso, "node": len(buses) + links, "supply": 1, "cost": network.link_values("cost")}
+    sheddable = {owner: market.demand_of(owner)[1] for owner in np.unique(market.load_owner)}
     return [
-        _block(
-            market,
-            np.count_nonzero(market.sheddable, axis=0) > 0,
-            least=market.sheddable * dark,
-            most=market.sheddable,
-            **shed,
+        *(
+            _block(market, np.any(most, axis=0), least=most * dark, most=most, owner=owner, **shed)
+            for owner, most in sheddable.items()
         ),
         _block(market, buses >= 0, most=2 * market.size * ~dark, **dump),
         _block(market, links >= 0, least=least * ~idle, most=most * ~idle, **link),

@@ -18,7 +18,7 @@ from marketsim.clearing.interior_point.roles import Roles
 from marketsim.clearing.interior_point.row_algebra import Feeling
 from marketsim.clearing.interior_point.scales import Scales
 from marketsim.clearing.interior_point.tactics import Tactics
-from marketsim.clearing.problem import Problem, Solution
+from marketsim.clearing.problem import Point, Problem
 from marketsim.clearing.threads import Team
 from marketsim.market.arrays import Array
 
@@ -57,7 +57,7 @@ class Conditions:
         barrier, smoothing = tactics.barrier * self._scales.money, tactics.smoothing * len(market.fleet)
         self.decisions = decisions = Decisions(problem, roles, tactics.decision_weight)
         self._measures = Measures(roles.bearers, len(market.scenarios), smoothing, tactics.sliding)
-        self._payouts = Payouts(decisions.contracts, len(market.scenarios), smoothing / self._scales.power)
+        self._payouts = Payouts(decisions.contracts, market.fleet, smoothing / self._scales.power)
         columns = build_columns(market, roles.choosing, roles.precommitment)
         exposures = Exposures(market, columns, np.where(roles.bearer_of < roles.averse, roles.bearer_of, -1))
         layout = Layout(market, self._scales, columns, PowerFlow(market), exposures, self._payouts.bus)
@@ -178,7 +178,7 @@ class Conditions:
                 part.advance(length)
             self.decisions.contract_prices[self.roles.traded] += length * self._contract_price_step
 
-    def solution(self) -> Solution:
+    def solution(self) -> Point:
         """The current point, with the variables that have all but reached a bound put on it."""
         problem, market, roles = self.problem, self.problem.market, self.roles
         reach, units = 1e-11 * market.size, self.decisions.units
@@ -187,10 +187,12 @@ class Conditions:
         precommitment[roles.choosing], value[:, roles.choosing] = decided[:units], self._now.values.T
         positions = np.zeros((len(market.agents), len(problem.listings)))
         positions[roles.trader, roles.listing] = decided[units:]
-        prices = np.array([market.probability @ each.contract.payout(dispatch.prices) for each in problem.listings])
+        prices = np.array(
+            [market.probability @ each.contract.payout(market.fleet, dispatch.prices) for each in problem.listings]
+        )
         prices[roles.traded] = self.decisions.contract_prices[roles.traded]
         weights = self._measures.exact()
         if not problem.planner:
             weights = np.vstack([weights, market.probability])[roles.bearer_of]
         value += market.fleet.payment
-        return Solution(precommitment, dispatch, value, weights.T, self._measures.shares(), positions, prices)
+        return Point(precommitment, dispatch, value, weights.T, self._measures.shares(), positions, prices)

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from marketsim.clearing.interior_point.columns import Columns
 from marketsim.market.arrays import Array
-from marketsim.market.market import CONSUMERS, ISO, Market
+from marketsim.market.market import ISO, Market
 
 
 def adder(group: Array, groups: int) -> sparse.csr_array:
@@ -22,22 +22,26 @@ class Exposures:
 
     def __init__(self, market: Market, columns: Columns, bearer_of: Array) -> None:
         bearer, self.bearers, divided = bearer_of[columns.owner], bearer_of.max() + 1, np.ptp(bearer_of) > 0
-        self.consumers, self.iso = (bearer_of[market.agents.index(agent)] for agent in (CONSUMERS, ISO))
+        self.iso = bearer_of[market.agents.index(ISO)]
+        self.demand: dict[int, Array] = {}  # (nodes, scenarios), by bearer
+        for owner in np.unique(market.load_owner[bearer_of[market.load_owner] >= 0]):
+            demand = self.demand.setdefault(int(bearer_of[owner]), np.zeros((columns.nodes, len(market.scenarios))))
+            demand[: len(market.network.buses)] += market.demand_of(owner)[0].T
         self.columns_to_bearers = adder(bearer, self.bearers)
         self.ports_to_bearers = adder(bearer_of[market.owner[columns.choosing]], self.bearers)
         exposed, pair = (bearer >= 0) & (columns.supply != 0) & divided, bearer * columns.nodes + columns.node
-        everywhere = [b * columns.nodes + np.arange(columns.nodes) for b in (self.consumers, self.iso) if b >= 0]
+        everywhere = [b * columns.nodes + np.arange(columns.nodes) for b in (*self.demand, self.iso) if b >= 0]
         pairs = np.unique(np.concatenate([pair[exposed], *(everywhere if divided else [])]))
         self.bearer, self.node = np.divmod(pairs, columns.nodes)
         self._to_pairs = columns.by(np.searchsorted(pairs, pair), exposed * columns.supply, len(pairs))
         self._pairs_to_bearers = adder(self.bearer, self.bearers)
 
-    def measure(self, values: Array, demand: Array, injection: Array) -> Array:
+    def measure(self, values: Array, demand: dict[int, Array], injection: Array) -> Array:
         """(pairs, scenarios): the MW that each bearer sells at each node."""
         if not len(self.node):
             return np.zeros((0, values.shape[1]))
         exposure = self._to_pairs @ values
-        for bearer, withdrawn in ((self.consumers, demand), (self.iso, injection)):
+        for bearer, withdrawn in (*demand.items(), (self.iso, injection)):
             if (mine := self.bearer == bearer).any():
                 exposure[mine] -= withdrawn
         return exposure

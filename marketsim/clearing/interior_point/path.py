@@ -7,13 +7,13 @@ import numpy as np
 from marketsim.clearing.interior_point.tactics import attempts
 from marketsim.clearing.interior_point.walk import Budget, Walk
 from marketsim.clearing.options import SolverOptions
-from marketsim.clearing.problem import InfeasibleError, Problem, Solution, SolverError
+from marketsim.clearing.problem import InfeasibleError, Point, Problem, SolverError
 from marketsim.clearing.threads import Team
 
 _SUSPECTS = 3  # the scenarios examined for a conflict when a walk ends out of balance
 
 
-def follow(problem: Problem, options: SolverOptions, examine: bool = False) -> Solution:
+def follow(problem: Problem, options: SolverOptions, examine: bool = False) -> Point:
     """The best point of all attempts, whether or not it converged. To `examine` it is to judge its stability."""
     budget, best, shortfall = Budget(options), None, np.inf
     with Team(options.threads) as team, np.errstate(all="ignore"):

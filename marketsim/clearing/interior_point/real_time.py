@@ -13,7 +13,7 @@ from marketsim.clearing.interior_point.row_algebra import Feeling
 from marketsim.clearing.interior_point.scales import merit_order_prices
 from marketsim.clearing.threads import Team
 from marketsim.market.arrays import Array
-from marketsim.market.outcome import Dispatch
+from marketsim.market.solution import Dispatch
 
 _Result = TypeVar("_Result")
 

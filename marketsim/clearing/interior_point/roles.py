@@ -8,7 +8,7 @@ import numpy as np
 
 from marketsim.clearing.problem import Problem
 from marketsim.market.arrays import Array
-from marketsim.market.market import CONSUMERS, ISO
+from marketsim.market.market import ISO
 from marketsim.market.risk import RiskMeasure
 
 
@@ -76,7 +76,7 @@ def _twins(problem: Problem, choosing: Array) -> Array:
         return _numbered(kinds[choosing].tolist())
     owners = [
         (
-            agent if agent in (CONSUMERS, ISO) else attitude.key,
+            agent if agent == ISO or index in market.load_owner else attitude.key,
             tuple(sorted(kinds[market.owner == index])),
             tuple(listing.limits[index] for listing in problem.listings),
             tuple(holding.positions[index] for holding in market.mandates),

@@ -7,6 +7,7 @@ import numpy as np
 from marketsim.clearing.interior_point.columns import dark_islands
 from marketsim.market.arrays import Array, sum_by
 from marketsim.market.market import Market
+from marketsim.market.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -45,3 +46,13 @@ def merit_order_prices(market: Market) -> Array:
     wanted = market.sheddable + abs(network.link_injection).sum(axis=0)  # a load or a link would take power there
     prices[(dark_islands(market) & (sum_by(wanted, network.island, len(prices)) > 0)).T] = market.price_cap
     return np.clip(prices, market.price_floor, market.price_cap)
+
+
+def money_tolerance(market: Market, point: Solution) -> float:
+    """A millionth of the money that moves, as in the certificate."""
+    fleet = market.fleet
+    dispatch = point.dispatch
+    units = np.abs(fleet.variable_cost(dispatch.output)) + fleet.deviation_cost(dispatch.output, point.precommitment)
+    operator = dispatch.link_flows @ market.network.link_cost - market.price_floor * dispatch.dumped.sum(axis=1)
+    gross = units.sum(axis=1) + abs(market.price_cap) * dispatch.shed.sum(axis=1) + np.abs(operator)
+    return max(1e-6 * float(market.probability @ gross), 1e-9)

@@ -9,19 +9,19 @@ from scipy.stats import qmc
 
 from marketsim.clearing.interior_point.path import follow
 from marketsim.clearing.interior_point.roles import Roles
+from marketsim.clearing.interior_point.scales import money_tolerance
 from marketsim.clearing.interior_point.tactics import NEWTON, attempts
 from marketsim.clearing.interior_point.walk import Budget, Walk
 from marketsim.clearing.options import SolverOptions
-from marketsim.clearing.problem import Problem, Solution
+from marketsim.clearing.problem import Point, Problem
 from marketsim.clearing.threads import Team
 from marketsim.market.arrays import Array
-from marketsim.market.outcome import Outcome
 
 _DISTINCT = 1e-3  # of their mean size: the least difference in precommitments, and in prices, that counts
 _BISECTIONS = 12
 
 
-def search_equilibria(problem: Problem, options: SolverOptions, starts: int, seed: int) -> list[Solution]:
+def search_equilibria(problem: Problem, options: SolverOptions, starts: int, seed: int) -> list[Point]:
     """The default path's end, then the distinct equilibria that other starts lead to, each marked stable or not.
 
     The agents' adjustment leads only to stable equilibria. An unstable one lies where it changes direction between
@@ -50,9 +50,9 @@ def _starts(problem: Problem, known: Array, count: int, seed: int) -> Iterator[t
 
 
 class _Search:
-    def __init__(self, problem: Problem, options: SolverOptions, team: Team, first: Solution) -> None:
+    def __init__(self, problem: Problem, options: SolverOptions, team: Team, first: Point) -> None:
         self._problem, self._options, self._team = problem, options, team
-        self._cost = 1e6 * Outcome(first.precommitment, first.dispatch).tolerance(problem.market)
+        self._cost = 1e6 * money_tolerance(problem.market, first)
         self.found, self._shortfalls = [first], [0.0]
 
     def adjust_from(self, start: Array, smoothing: float) -> None:
@@ -73,7 +73,7 @@ class _Search:
             if (reached := self._finish(walk)) and not reached.stable:
                 return
 
-    def _finish(self, walk: Walk) -> Solution | None:
+    def _finish(self, walk: Walk) -> Point | None:
         walk.finish()
         if walk.best is None or not walk.converged:
             return None
@@ -87,7 +87,7 @@ class _Search:
         return reached
 
 
-def _differ(one: Solution, other: Solution) -> bool:
+def _differ(one: Point, other: Point) -> bool:
     """Points with the same prices are one equilibrium, in which some owner is indifferent."""
     return _apart(one.precommitment, other.precommitment) and _apart(one.dispatch.prices, other.dispatch.prices)
 

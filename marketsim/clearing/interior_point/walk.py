@@ -6,14 +6,12 @@ from time import perf_counter
 from marketsim.clearing.interior_point.boxes import Aim
 from marketsim.clearing.interior_point.conditions import Conditions
 from marketsim.clearing.interior_point.first_stage import FirstStage
-from marketsim.clearing.interior_point.scales import Scales
+from marketsim.clearing.interior_point.scales import Scales, money_tolerance
 from marketsim.clearing.interior_point.tactics import Tactics
 from marketsim.clearing.options import SolverOptions
-from marketsim.clearing.problem import Problem, Solution
+from marketsim.clearing.problem import Point, Problem
 from marketsim.clearing.threads import Team
 from marketsim.market.arrays import Array
-from marketsim.market.checks import power_tolerance
-from marketsim.market.outcome import Outcome
 
 _GOAL, _GOOD_ENOUGH = 1e-3, 0.5  # errors, as shares of the certificate's tolerance
 _MOST_CENTRING = 0.3
@@ -43,7 +41,7 @@ class Walk:
         self.conditions = Conditions(problem, tactics, team, start)
         self._may_fold = tactics.shift > 0 and problem.is_equilibrium and self.conditions.roles.averse > 0
         self._tolerance = 1e-6 * Scales.of(self._market).price * self._market.size  # until a point gives the cost
-        self.best: Solution | None = None
+        self.best: Point | None = None
         self.shortfall, self._shift = math.inf, 0.0
         self._errors = self.conditions.linearise(self._lag)
 
@@ -53,7 +51,7 @@ class Walk:
 
     @property
     def feasible(self) -> bool:
-        return self._errors.imbalance <= power_tolerance(self._market) / 2
+        return self._errors.imbalance <= self._market.rounding / 4
 
     def finish(self, thorough: bool = False) -> None:
         """Step until the goal is met or progress stops. If `thorough`, record points that are still far off too."""
@@ -93,7 +91,7 @@ class Walk:
         if self._error() < self.shortfall:
             self.best, self.shortfall = self.conditions.solution(), self._error()
             if self.feasible:
-                self._tolerance = Outcome(self.best.precommitment, self.best.dispatch).tolerance(self._market)
+                self._tolerance = money_tolerance(self._market, self.best)
 
     def _step(self) -> None:
         """The barrier falls, but waits for a first stage that has fallen behind."""

@@ -7,7 +7,7 @@ import numpy as np
 from marketsim.clearing.interior_point.path import follow
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Problem
-from marketsim.market.market import CONSUMERS, ISO, Loads, Market
+from marketsim.market.market import CONSUMERS, ISO, Loads, Snapshot
 from marketsim.market.network import Line, Network
 from marketsim.market.risk import TailMixture
 from marketsim.market.units import Fleet, Unit
@@ -17,7 +17,7 @@ from marketsim.market.units import Fleet, Unit
 def warm_up() -> None:
     units = (Unit("coal", "firm", up_cost=1.0, down_cost=1.0), Unit("wind", "firm", bus=1))
     probability, both = np.full(2, 0.5), np.ones((2, 2))
-    market = Market(
+    market = Snapshot(
         network=Network(("a", "b"), (Line("line", 0, 1, 1.0, -1.0, 1.0),)),
         fleet=Fleet(units, np.array([[2.0, 0.0], [2.0, 1.0]]), both, 0 * both),
         loads=Loads(("town",), np.array([1]), both[:, :1]),

@@ -12,7 +12,6 @@ import pyomo.environ as pyo
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.reference.formulation import add_network, add_units
 from marketsim.clearing.reference.solver import solve_model
-from marketsim.market.checks import power_tolerance
 from marketsim.market.market import Market
 
 
@@ -27,7 +26,7 @@ def first_conflict(market: Market, options: SolverOptions, scenarios: Iterable[i
         alone = market.subset(np.array([scenario])).with_free_deviation()
         model = _elastic_model(alone)
         duals = solve_model(model, options.model_copy(update={"time_limit": None}))
-        if (missing := pyo.value(model.objective)) > power_tolerance(market):
+        if (missing := pyo.value(model.objective)) > market.rounding:
             return (
                 f"period {market.period}, scenario {market.scenarios[scenario]}: no dispatch meets the limits of "
                 f"{_culprits(alone, model, duals)}, which are {missing:.6g} MW apart. Relax one of them"

@@ -1,4 +1,4 @@
-"""Solve the two-stage formulation, and read a `Solution` from it."""
+"""Solve the two-stage formulation, and read a `Point` from it."""
 
 from dataclasses import fields, replace
 from typing import Any
@@ -7,19 +7,19 @@ import numpy as np
 import pyomo.environ as pyo
 
 from marketsim.clearing.options import SolverOptions
-from marketsim.clearing.problem import InfeasibleError, Problem, Solution
+from marketsim.clearing.problem import InfeasibleError, Point, Problem
 from marketsim.clearing.reference.conflicts import explain_infeasibility
 from marketsim.clearing.reference.formulation import two_stage_model
 from marketsim.clearing.reference.risk import refine_spreads
 from marketsim.clearing.reference.solver import ModelSolver
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
-from marketsim.market.outcome import Dispatch
+from marketsim.market.solution import Dispatch
 
 _MOST_ROUNDS = 100
 
 
-def solve_reference(problem: Problem, options: SolverOptions) -> Solution:
+def solve_reference(problem: Problem, options: SolverOptions) -> Point:
     """Prices come from all scenarios together. One that the objective gives no weight is then cleared on its own."""
     market = problem.market
     if problem.fixed is not None:
@@ -34,7 +34,7 @@ def solve_reference(problem: Problem, options: SolverOptions) -> Solution:
     return solution
 
 
-def _solve(problem: Problem, options: SolverOptions) -> Solution:
+def _solve(problem: Problem, options: SolverOptions) -> Point:
     market = problem.market
     model = two_stage_model(problem, tangents=True)
     scale = len(market.scenarios)  # brings each scenario's duals well above the solver's tolerance
@@ -76,7 +76,7 @@ def _values(variable: pyo.Var, market: Market) -> Array:
     return np.array([item.value or 0.0 for item in variable.values()], float).reshape(len(market.scenarios), -1)
 
 
-def _read(model: pyo.ConcreteModel, problem: Problem, duals: pyo.Suffix, scale: float) -> Solution:
+def _read(model: pyo.ConcreteModel, problem: Problem, duals: pyo.Suffix, scale: float) -> Point:
     market, committing = problem.market, list(model.committing)
 
     def dual(constraint: pyo.Constraint) -> Array:
@@ -93,7 +93,7 @@ def _read(model: pyo.ConcreteModel, problem: Problem, duals: pyo.Suffix, scale: 
     )
     line_prices = dual(model.voltage_law) / divisor - prices @ market.network.incidence.T
     dispatch = Dispatch(output, shed, dumped, flows, link_flows, prices, line_prices)
-    return Solution(
+    return Point(
         precommitment=np.clip(precommitment, *market.fleet.precommitment_range),
         dispatch=replace(dispatch, line_prices=_binding(market, dispatch)),
         precommitment_value=value + market.fleet.payment,

@@ -5,47 +5,64 @@ from functools import cached_property
 
 import numpy as np
 
+from marketsim.certificate.real_time import errors
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import InfeasibleError, Problem, SolverError
 from marketsim.clearing.solve import solve
-from marketsim.clearing.spot.segments import Layout, Segments, real_time_range
+from marketsim.clearing.spot.segments import Layout, Segments
 from marketsim.clearing.spot.supply_curve import merit_order
 from marketsim.clearing.spot.warm_dispatch import WarmDispatch
 from marketsim.market.arrays import Array
-from marketsim.market.checks import duality_gaps, power_tolerance
-from marketsim.market.market import Loads, Market
-from marketsim.market.outcome import Dispatch, Outcome
-from marketsim.market.units import Fleet
-
-NO_POINT = np.inf  # the certificate of an outcome that has no dispatch
+from marketsim.market.market import Market
+from marketsim.market.outcome import Outcome
+from marketsim.market.solution import Dispatch
 
 
 @dataclass(frozen=True, eq=False)
 class SpotMarket:
-    """Clears outcomes that have the units, network and rules of `market`. It keeps one warm model between calls."""
+    """Clears the scenarios of `market` as they are asked for. It keeps one warm model between calls."""
 
     market: Market
     solver: SolverOptions
 
-    def clear(self, fleet: Fleet, demand: Array, precommitment: Array) -> Dispatch:
-        """A row for each of `fleet` and `demand` (rows, buses). It is NaN where there is no dispatch."""
-        layout, network = self._layout, self.market.network
-        segments = layout.segments(fleet, demand, precommitment)
+    def clear(self, rows: Array, precommitment: Array) -> Dispatch:
+        """It is NaN in a row that has no dispatch."""
+        layout = self._layout
+        network = self.market.network
+        fleet = self.market.snapshot.fleet.indexed(rows)
+        segments = layout.segments(fleet, self.market.snapshot.demand[rows], precommitment[0])
         uncongested = [self._uncongested(one) for one in segments]
         cleared = [found or self._congested(one) for found, one in zip(uncongested, segments, strict=True)]
         levels, prices, line_prices = (np.array(part) for part in zip(*cleared, strict=True))
-        output, shed, dumped, link_flows = layout.parts(levels, real_time_range(fleet, precommitment)[0])
+        output, shed, dumped, link_flows = layout.parts(levels, fleet.output_range(precommitment[0])[0])
         injection = np.array([layout.injection(row) - one.needed for row, one in zip(levels, segments, strict=True)])
         flows = network.flows(injection) if network.lines else line_prices
-        dispatch = Dispatch(output, shed, dumped, flows, link_flows, prices, line_prices)
-        for row, found in enumerate(uncongested):
-            if not found and (np.isnan(prices[row, 0]) or fleet.quadratic_cost[row].any()):
-                self._make_sure(self._outcome_market(fleet, demand, row), precommitment, dispatch, row)
+        dispatch = Dispatch(output, shed, dumped, flows, link_flows, prices, line_prices)[:, None]
+        for place, found in enumerate(uncongested):
+            if not found and (np.isnan(prices[place, 0]) or fleet.quadratic_cost[place].any()):
+                self._make_sure(self.market.subset(rows[[place]]), precommitment, dispatch[place : place + 1])
         return dispatch
+
+    def _make_sure(self, day: Market, precommitment: Array, dispatch: Dispatch) -> None:
+        """HiGHS can fail on quadratic costs. The two-stage solvers then overwrite `dispatch`, if they do better."""
+        error = errors(Outcome(day, precommitment, dispatch))[0]
+        for method in ("fast", "reference"):
+            if error <= 1:
+                return
+            try:
+                other = solve(
+                    _real_time(day, precommitment), self.solver.model_copy(update={"method": method})
+                ).dispatch
+            except (InfeasibleError, SolverError):
+                continue
+            if (other_error := errors(Outcome(day, precommitment, other))[0]) < error:
+                error = other_error
+                for name, part in vars(dispatch).items():
+                    part[:] = getattr(other, name)
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout(self.market)
+        return Layout(self.market.snapshot)
 
     @cached_property
     def _slack(self) -> float:
@@ -81,58 +98,8 @@ class SpotMarket:
                 return None
         return levels, np.full(buses, price), np.zeros(len(network.lines))
 
-    def _outcome_market(self, fleet: Fleet, demand: Array, row: int) -> Market:
-        buses = self.market.network.buses
-        fleet = Fleet(fleet.units, fleet.available[[row]], fleet.cost[[row]], fleet.quadratic_cost[[row]])
-        loads = Loads(buses, np.arange(len(buses)), demand[[row]])
-        return replace(self.market.subset(np.zeros(1, int)), fleet=fleet, loads=loads)
 
-    def _make_sure(self, market: Market, precommitment: Array, dispatch: Dispatch, row: int) -> None:
-        """HiGHS can stall or end inexactly on quadratic costs. The two-stage solvers then clear the outcome."""
-        one = Dispatch(**{name: part[[row]] for name, part in vars(dispatch).items()})
-        error = real_time_errors(market, precommitment, one)[0]
-        for method in ("fast", "reference"):
-            other = self._by_two_stage_solver(market, precommitment, method) if error > 1 else None
-            if other and (other_error := real_time_errors(market, precommitment, other)[0]) < error:
-                error = other_error
-                for name, part in vars(dispatch).items():
-                    part[row] = getattr(other, name)[0]
-
-    def _by_two_stage_solver(self, market: Market, precommitment: Array, method: str) -> Dispatch | None:
-        least = real_time_range(market.fleet, precommitment)[0][0].tolist()
-        units = tuple(
-            replace(unit, min_output=floor, max_down=np.inf) if unit.precommits else replace(unit, min_output=floor)
-            for unit, floor in zip(market.fleet.units, least, strict=True)
-        )
-        spot = replace(market, fleet=replace(market.fleet, units=units).committed_to(precommitment))
-        try:
-            return solve(Problem.spot(spot), self.solver.model_copy(update={"method": method})).dispatch
-        except (InfeasibleError, SolverError):
-            return None
-
-
-def real_time_errors(market: Market, precommitment: Array, dispatch: Dispatch, tolerance: float = 0.0) -> Array:
-    """Each row's infeasibility or duality gap, whichever is the larger multiple of its limit: at most 1 if certified.
-
-    `precommitment` may have a row for each outcome. The gap's limit is the tolerance of these rows, or the $
-    `tolerance` of the plan that they were played under if that is larger.
-    """
-    cleared = np.isfinite(dispatch.prices).all(axis=1)
-    known = Dispatch(**{name: np.nan_to_num(part) for name, part in vars(dispatch).items()})
-    gaps = duality_gaps(market, precommitment, known) / max(Outcome(precommitment, known).tolerance(market), tolerance)
-    infeasibility = _infeasibilities(market, precommitment, known) / power_tolerance(market)
-    return np.where(cleared, np.maximum(gaps, infeasibility), NO_POINT)
-
-
-def _infeasibilities(market: Market, precommitment: Array, dispatch: Dispatch) -> Array:
-    network, injection = market.network, dispatch.injection(market)
-    bounded = [
-        (dispatch.output, *real_time_range(market.fleet, precommitment)),
-        (dispatch.shed, 0, market.sheddable),
-        (dispatch.dumped, 0, np.inf),
-        (dispatch.flows, network.min_flow, network.max_flow),
-        (dispatch.link_flows, network.link_values("min_flow"), network.link_values("max_flow")),
-        (injection - dispatch.flows @ network.incidence, 0, 0),
-        (dispatch.flows - network.flows(injection), 0, 0),
-    ]
-    return np.max([np.maximum(least - mw, mw - most).max(axis=1, initial=0) for mw, least, most in bounded], axis=0)
+def _real_time(day: Market, precommitment: Array) -> Problem:
+    """Unlike a planning scenario, a day can leave a unit with less than its precommitment binds it to."""
+    snapshot = day.snapshot
+    return Problem.spot(replace(snapshot, fleet=snapshot.fleet.committed_to(precommitment[0])).horizon)

@@ -9,12 +9,6 @@ from marketsim.market.market import Market
 from marketsim.market.units import Fleet
 
 
-def real_time_range(fleet: Fleet, precommitment: Array) -> tuple[Array, Array]:
-    """A unit that has less available than it is bound to produce gives all that it has."""
-    least, most = fleet.output_range(precommitment)
-    return np.minimum(least, most), most
-
-
 @dataclass(frozen=True, eq=False)
 class Segments:
     """One outcome. A column at level y costs cost·y + curvature·y²/2. `needed` is what the columns must supply."""
@@ -49,7 +43,7 @@ class Layout:
 
     def segments(self, fleet: Fleet, demand: Array, precommitment: Array) -> list[Segments]:
         """One for each row of `fleet` and `demand` (rows, buses)."""
-        least, most = real_time_range(fleet, precommitment)
+        least, most = fleet.output_range(precommitment)
         start, end = self._edges(fleet, least, most, precommitment)
         curvature = 2 * fleet.quadratic_cost[:, self.unit]
         cost = fleet.cost[:, self.unit] + curvature * start + self._surcharges(start, precommitment[self.unit])

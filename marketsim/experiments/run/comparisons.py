@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from marketsim.agents.result import SOLVED
-from marketsim.designs.base import Design
+from marketsim.designs.auction import SOLVED
+from marketsim.designs.base import FULL_RISK_TRADING, LEAST_COST, NO_RISK_TRADING, Design
 from marketsim.designs.registry import DESIGNS
-from marketsim.experiments.run.records import Record
 from marketsim.inputs.study import Study
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.table import Table
+from marketsim.results.records import Record
 
 BASELINES = "_baselines"
 _SHORTFALL_COLUMNS = ("precommitment", "stochastic", "shortfall")
@@ -31,19 +31,23 @@ class Entry:
     folder: str
     listed: bool = True
 
+    @property
+    def summary(self) -> str:
+        return "summary" if self.listed else f"{BASELINES}/summary"
+
 
 def entries(study: Study) -> list[Entry]:
     listed = [Entry(label, design, label) for label, design in study.designs.items()]
     names = {entry.design.name for entry in listed}
-    wanted = ["stochastic"] if any(entry.design.two_stage for entry in listed) else []
-    if "contracts" in names and _can_clear("risk_trading", study):
-        wanted += ["raeq", "risk_trading"]
+    wanted = [LEAST_COST] if any(entry.design.two_stage for entry in listed) else []
+    if any(entry.design.trades_some_risk for entry in listed) and _can_clear(FULL_RISK_TRADING, study):
+        wanted += [NO_RISK_TRADING, FULL_RISK_TRADING]
     missing = [name for name in wanted if name not in names and _can_clear(name, study)]
     return listed + [Entry(name, DESIGNS[name](), f"{BASELINES}/{name}", listed=False) for name in missing]
 
 
 def _can_clear(name: str, study: Study) -> bool:
-    return not any(True for market in study.markets for _ in DESIGNS[name]().faults(market))
+    return not any(True for market in study.horizons for _ in DESIGNS[name]().faults(market))
 
 
 def compare(market: Market, records: Mapping[Entry, Record]) -> Iterator[tuple[str, Table]]:
@@ -51,14 +55,14 @@ def compare(market: Market, records: Mapping[Entry, Record]) -> Iterator[tuple[s
     solved = {entry: record for entry, record in records.items() if record.summary["status"] == SOLVED}
     baselines = {entry.design.name: solved[entry] for entry in reversed(solved)}
     committed = {entry: record for entry, record in records.items() if "precommitment" in record.summary}
-    stochastic = baselines.get("stochastic")
+    stochastic = baselines.get(LEAST_COST)
     if stochastic:
         for record in committed.values():
             record.summary["shortfall"] = stochastic.summary["precommitment"] - record.summary["precommitment"]
     yield "shortfalls", _shortfalls(market, {e.label: r for e, r in committed.items() if e.listed}, stochastic)
     others = {e.label: r for e, r in solved.items() if e.listed and e in committed and r is not stochastic}
     yield "gains", _gains(market, others, stochastic)
-    contracts = {entry.label: solved.get(entry) for entry in records if entry.design.name == "contracts"}
+    contracts = {entry.label: solved.get(entry) for entry in records if entry.design.trades_some_risk}
     yield "welfare_gaps", _welfare_gaps(market, contracts, baselines)
 
 
@@ -67,9 +71,9 @@ def _shortfalls(market: Market, records: Mapping[str, Record], stochastic: Recor
     units = [unit for unit in market.fleet.units if unit.precommits]
     values = np.full((len(records), len(units), 3), math.nan)
     for block, record in zip(values, records.values(), strict=True):
-        block[:, 0] = record.tables["precommitment"].values[chosen, 0]
+        block[:, 0] = _precommitments(market, record)[chosen]
     if stochastic:
-        values[..., 1] = stochastic.tables["precommitment"].values[chosen, 0]
+        values[..., 1] = _precommitments(market, stochastic)[chosen]
         values[..., 2] = values[..., 1] - values[..., 0]
     labels = {
         "design": [label for label in records for _ in units],
@@ -78,6 +82,10 @@ def _shortfalls(market: Market, records: Mapping[str, Record], stochastic: Recor
         "owner": [unit.owner for unit in units] * len(records),
     }
     return Table(labels, _SHORTFALL_COLUMNS, values.reshape(-1, 3))
+
+
+def _precommitments(market: Market, record: Record) -> Array:
+    return market.timeline.mean(record.tables["precommitment"]["mw"].reshape(len(market.timeline), -1))
 
 
 def _gains(market: Market, records: Mapping[str, Record], stochastic: Record | None) -> Table:
@@ -105,7 +113,7 @@ def _payoffs(agents: Table) -> dict[str, Array]:
 
 
 def _welfare_gaps(market: Market, records: Mapping[str, Record | None], baselines: Mapping[str, Record]) -> Table:
-    without, complete = _welfare(baselines.get("raeq")), _welfare(baselines.get("risk_trading"))
+    without, complete = _welfare(baselines.get(NO_RISK_TRADING)), _welfare(baselines.get(FULL_RISK_TRADING))
     rows = []
     for record in records.values():
         welfare, gap = _welfare(record), complete - without

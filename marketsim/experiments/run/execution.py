@@ -1,24 +1,25 @@
 """A run: clear every design in every period, and store the results."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from marketsim.agents.model import clear
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import SolverError
 from marketsim.clearing.solve import prepare
+from marketsim.designs.auction import Result, clear
 from marketsim.experiments.progress import Advance, Progress, stand_still
-from marketsim.experiments.run.comparisons import BASELINES, Entry, compare, entries
-from marketsim.experiments.run.records import SUMMARY_COLUMNS, Record, record, summary_table
+from marketsim.experiments.run.comparisons import Entry, compare, entries
 from marketsim.experiments.run.results import Run
-from marketsim.experiments.storage.books import Book, FolderBook, MemoryBook
-from marketsim.experiments.storage.folders import safe_name, staged
-from marketsim.experiments.storage.manifest import Manifest, new_manifest, write_manifest
-from marketsim.experiments.storage.results import Finisher
 from marketsim.inputs.study import Study
 from marketsim.market.market import Market
+from marketsim.results.books import Book, FolderBook, MemoryBook
+from marketsim.results.definitions import kind_of_check
+from marketsim.results.folders import safe_name, staged
+from marketsim.results.frames import Finisher
+from marketsim.results.manifest import Manifest, new_manifest, write_manifest
+from marketsim.results.records import SUMMARY_COLUMNS, Record, record, summary_table
 
 
 def run_in_memory(study: Study, progress: Progress) -> Run:
@@ -33,11 +34,11 @@ def run_to_folder(study: Study, out: Path, progress: Progress, finishers: Iterab
         book = FolderBook(folder)
         manifest = new_manifest("run", study) | _clear_with_progress(study, book, progress)
         book.flush()
-        manifest["text_columns"] = book.text_columns
+        manifest |= book.contents
         for finish in finishers:
             finish(Run(book, manifest, study=study), folder)
         write_manifest(folder, manifest)
-    return Run(FolderBook(out.resolve(), book.text_columns), manifest, study=study)
+    return Run(FolderBook(out.resolve(), manifest), manifest, study=study)
 
 
 def prepare_solver(study: Study, progress: Progress) -> None:
@@ -52,37 +53,41 @@ def prepare_solver(study: Study, progress: Progress) -> None:
 def _clear_with_progress(study: Study, book: Book, progress: Progress) -> Manifest:
     prepare_solver(study, progress)
     plan = entries(study)
-    with progress.task("Clearing", len(plan) * len(study.markets)) as advance:
+    with progress.task("Clearing", len(plan) * len(study.horizons)) as advance:
         return clear_into(book, study, plan, study.solver, advance)
 
 
 def clear_into(
     book: Book, study: Study, plan: list[Entry], solver: SolverOptions, advance: Advance = stand_still
 ) -> Manifest:
+    def cleared(market: Market, entry: Entry) -> Result:
+        advance(0, f"{entry.label}, period {market.period}")
+        result = clear(market, entry.design, solver)
+        advance()
+        return result
+
+    return store_results(book, study, plan, cleared)
+
+
+def store_results(book: Book, study: Study, plan: list[Entry], result: Callable[[Market, Entry], Result]) -> Manifest:
     """Fill `book`, and return what the manifest must say of the designs."""
     logs = {entry: _DesignLog(entry) for entry in plan}
-    for market in study.markets:
-        records = dict(_clear_period(market, plan, solver, advance))
+    for market in study.horizons:
+        records = {entry: record(entry.label, result(market, entry)) for entry in plan}
         for name, table in compare(market, records):
             book.append(name, {}, table)
         for entry in plan:
             logs[entry].store(book, market.period, records.pop(entry))
-    listed, unlisted = ([log for log in logs.values() if log.entry.listed == wanted] for wanted in (True, False))
-    return {"designs": _close(book, "summary", listed), "baselines": _close(book, f"{BASELINES}/summary", unlisted)}
+    listed = [log for log in logs.values() if log.entry.listed]
+    unlisted = [log for log in logs.values() if not log.entry.listed]
+    return {"designs": _close(book, listed), "baselines": _close(book, unlisted)}
 
 
-def _clear_period(
-    market: Market, plan: list[Entry], solver: SolverOptions, advance: Advance
-) -> Iterator[tuple[Entry, Record]]:
-    for entry in plan:
-        advance(0, f"{entry.label}, period {market.period}")
-        yield entry, record(entry.label, clear(market, entry.design, solver))
-        advance()
-
-
-def _close(book: Book, path: str, logs: list["_DesignLog"]) -> dict[str, Any]:
+def _close(book: Book, logs: list["_DesignLog"]) -> dict[str, Any]:
     if logs:
-        book.append(path, {}, summary_table([row for log in logs for row in log.rows]), SUMMARY_COLUMNS)
+        book.append(
+            logs[0].entry.summary, {}, summary_table([row for log in logs for row in log.rows]), SUMMARY_COLUMNS
+        )
     return {log.entry.label: log.description() for log in logs}
 
 
@@ -93,7 +98,7 @@ class _DesignLog:
         self.entry = entry
         self.rows: list[dict[str, Any]] = []
         self._notes: dict[str, list[str]] = defaultdict(list)
-        self._announced: dict[tuple[str, tuple[str, ...], tuple[str, ...]], list[str]] = defaultdict(list)
+        self._checks: set[str] = set()
 
     def store(self, book: Book, period: str, cleared: Record) -> None:
         self.rows.append(cleared.summary)
@@ -101,20 +106,14 @@ class _DesignLog:
             book.append(f"{self.entry.folder}/{name}", {"period": period}, table)
         for note in cleared.notes:
             self._notes[note].append(period)
-        for name in cleared.announced:
-            table = cleared.tables[name]
-            self._announced[name, tuple(table.labels), tuple(table.columns)].append(period)
+        self._checks.update(map(kind_of_check, cleared.tables["certificate"].labels["check"]))
 
     def description(self) -> dict[str, Any]:
-        """`announced` lets the outcome's own tables be read back with the columns that each period gave them."""
         return {
             "design": self.entry.design.name,
             "folder": self.entry.folder,
             "notes": [self._dated(note, periods) for note, periods in self._notes.items()],
-            "announced": [
-                {"table": name, "labels": list(labels), "columns": list(columns), "periods": periods}
-                for (name, labels, columns), periods in self._announced.items()
-            ],
+            "checks": sorted(self._checks),
         }
 
     def _dated(self, note: str, periods: list[str]) -> str:
@@ -128,14 +127,14 @@ def export_models(run: Run, folder: Path, progress: Progress) -> None:
     from marketsim.clearing.reference.solver import write_model
 
     study = run.study
-    with progress.task("Exporting the models", len(study.designs) * len(study.markets)) as advance:
+    with progress.task("Exporting the models", len(study.designs) * len(study.horizons)) as advance:
         for label, design in study.designs.items():
-            for market in study.markets:
+            for market in study.horizons:
                 model = design.formulation(market)
                 if model is None:
                     progress.say(f"{label} is not an optimisation problem, so it has no model to export.")
-                    advance(len(study.markets))
+                    advance(len(study.horizons))
                     break
-                stem = f"model-{safe_name(market.period)}" if len(study.markets) > 1 else "model"
+                stem = f"model-{safe_name(market.period)}" if len(study.horizons) > 1 else "model"
                 write_model(model, folder / run.manifest["designs"][label]["folder"] / f"{stem}.lp")
                 advance()

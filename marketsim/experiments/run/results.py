@@ -3,8 +3,8 @@
 from functools import cached_property
 from pathlib import Path
 
-from marketsim.experiments.storage.manifest import read_manifest
-from marketsim.experiments.storage.results import Results, open_book
+from marketsim.results.frames import Results, open_book
+from marketsim.results.manifest import read_manifest
 
 
 class Run(Results):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from marketsim.agents.daily.days import on_equal_days
+from marketsim.agents.nature import on_equal_days
 from marketsim.market.arrays import Array
 from marketsim.market.risk import RiskMeasure, TailMixture
 

@@ -12,23 +12,22 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from marketsim.agents.behaviour import BehaviourError
-from marketsim.agents.daily.model import TradingModel
-from marketsim.agents.daily.tape import Tape
+from marketsim.agents.casting import Cast, located
+from marketsim.agents.model import MarketModel
 from marketsim.clearing.solve import prepare
 from marketsim.clearing.threads import one_blas_thread
-from marketsim.designs.operator.base import OperatorDesign
-from marketsim.experiments.errors import ResultsError
 from marketsim.experiments.progress import Progress
-from marketsim.experiments.simulation.behaviours import Cast, located
 from marketsim.experiments.simulation.files import write_tables
 from marketsim.experiments.simulation.record import RECORD, Record
 from marketsim.experiments.simulation.results import Simulation
+from marketsim.experiments.simulation.tapes import Playback, Recorder
 from marketsim.experiments.simulation.tracks import Programme, Track
-from marketsim.experiments.storage.folders import claim, staged
-from marketsim.experiments.storage.manifest import Manifest, new_manifest, write_manifest
-from marketsim.experiments.storage.results import Finisher
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.study import Study
+from marketsim.results.errors import ResultsError
+from marketsim.results.folders import claim, staged
+from marketsim.results.frames import Finisher
+from marketsim.results.manifest import Manifest, new_manifest, write_manifest
 
 UNFINISHED = ".marketsim-partial-days"
 _SOURCES = {"scenarios": "table", "distributions": "distributions", "history": "history"}
@@ -72,10 +71,7 @@ def _simulate_into(
     out: Path, programme: Programme, cast: Cast, progress: Progress, finishers: Iterable[Finisher]
 ) -> Manifest:
     study = programme.study
-    models = {
-        track: TradingModel(study.markets[0], track.design, study.solver, cast.behaviours(track), cast.adapts(track))
-        for track in programme.tracks
-    }
+    models = {track: MarketModel(study, track.design, roles=cast.only(track.choices)) for track in programme.tracks}
     manifest = _manifest(programme)
     fingerprint = repr((study.digest, sorted(cast.sources.items()), manifest["versions"]))
     with _checkpoints(out, hashlib.sha256(fingerprint.encode()).hexdigest()[:16], progress) as saved:
@@ -117,7 +113,7 @@ def _checkpoints(out: Path, fingerprint: str, progress: Progress) -> Iterator[Pa
                 folder.rmdir()
 
 
-def _play(record: Record, models: dict[Track, TradingModel], progress: Progress) -> None:
+def _play(record: Record, models: dict[Track, MarketModel], progress: Progress) -> None:
     programme, last = record.programme, record.programme.listed[-1]
     if saved := sum(len(days) for days in programme.blocks(programme.days) if record.path(last, days).exists()):
         progress.say(f"Resuming: {saved:,} of {programme.days:,} days were saved.")
@@ -129,18 +125,18 @@ def _play(record: Record, models: dict[Track, TradingModel], progress: Progress)
                 advance(0, track.title)
                 _take_turn(record, track, days, models[track])
                 if days[-1] == track.days:
-                    models.pop(track).retire()
+                    del models[track]
             advance(len(block))
 
 
-def _take_turn(record: Record, track: Track, days: range, model: TradingModel) -> None:
+def _take_turn(record: Record, track: Track, days: range, model: MarketModel) -> None:
     """Saved days are played back only where the model has something to remember of them: a plan, or experience."""
     programme = record.programme
     if not record.holds(track, days):
-        entries = model.play(programme.outcomes(days, track.draw), tape := Tape())
-        record.write(track, days, entries, tape.arrays | {"daily": np.array([model.daily])})
-    elif model.daily or (days[0] == 1 and not programme.replays):
-        model.play(programme.outcomes(days, track.draw), Tape(record.tape(track, days)))
+        entries = model.play(programme.outcomes(days, track.draw), tape := Recorder())
+        record.write(track, days, entries, tape.arrays | {"daily": np.array([model.adapts])})
+    elif model.adapts or (days[0] == 1 and not programme.replays):
+        model.play(programme.outcomes(days, track.draw), Playback(record.tape(track, days)))
 
 
 def _manifest(programme: Programme) -> Manifest:
@@ -149,7 +145,7 @@ def _manifest(programme: Programme) -> Manifest:
     del manifest["created"]  # so that a seed repeats every file
     return manifest | {
         "days": programme.days,
-        "periods": [market.period for market in study.markets],
+        "periods": [market.period for market in study.horizons],
         "source": _SOURCES[study.outcome_source],
         "tail": study.simulation.tail_probability,
         "designs": {
@@ -161,8 +157,7 @@ def _manifest(programme: Programme) -> Manifest:
 
 def _notes(programme: Programme, track: Track) -> list[str]:
     study, notes = programme.study, []
-    operated = {one: isinstance(one.design, OperatorDesign) for one in programme.listed}
-    if operated[track] and not all(operated.values()):
+    if not track.design.clears_real_time and any(one.design.clears_real_time for one in programme.listed):
         notes.append(
             "Real time is not cleared again in this design. Its cost has no deviation costs and no price on broken "
             "limits, so it does not compare with that of a design that clears real time."

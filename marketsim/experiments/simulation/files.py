@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.agents.daily.accounting import ACCOUNT_FIGURES, DAY_FIGURES, DAY_TEXTS, Entries
+from marketsim.agents.accounting import ACCOUNT_FIGURES, DAY_FIGURES, DAY_TEXTS, Entries
 from marketsim.experiments.simulation.record import Record
 from marketsim.experiments.simulation.results import COLUMNS, TEXTS, WHOLE_NUMBERS
 from marketsim.experiments.simulation.series import read_series
 from marketsim.experiments.simulation.statistics import Statistics
 from marketsim.experiments.simulation.tracks import Track
-from marketsim.experiments.storage.sheets import lines, text_line
 from marketsim.market.table import Table
+from marketsim.results.sheets import lines, text_line
 
 Columns = Mapping[str, Any]
 
@@ -43,7 +43,7 @@ def _paths(record: Record, track: Track) -> Columns:
 
 
 def _days(record: Record, label: str, days: range, entries: Entries) -> Columns:
-    periods = [market.period for market in record.programme.study.markets]
+    periods = [market.period for market in record.programme.study.horizons]
     return {
         **_product(design=[label], day=days, period=periods),
         **dict(zip(DAY_FIGURES, entries.figures.reshape(-1, len(DAY_FIGURES)).T, strict=True)),
@@ -52,7 +52,7 @@ def _days(record: Record, label: str, days: range, entries: Entries) -> Columns:
 
 
 def _ledger(record: Record, label: str, days: range, entries: Entries) -> Columns:
-    markets = record.programme.study.markets
+    markets = record.programme.study.horizons
     return {
         **_product(design=[label], day=days, period=[market.period for market in markets], agent=markets[0].accounts),
         **dict(zip(ACCOUNT_FIGURES, entries.accounts.reshape(-1, len(ACCOUNT_FIGURES)).T, strict=True)),

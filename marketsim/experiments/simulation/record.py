@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from marketsim.agents.daily.accounting import Entries
-from marketsim.experiments.errors import DamageError
+from marketsim.agents.accounting import Entries
 from marketsim.experiments.simulation.tracks import Programme, Track
 from marketsim.market.arrays import Array
+from marketsim.results.errors import DamageError
 
 RECORD = "record"
 _LEDGER = ("figures", "accounts", "texts")

@@ -4,10 +4,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from marketsim.experiments.errors import DamageError
-from marketsim.experiments.storage.manifest import MANIFEST, Manifest, read_manifest
-from marketsim.experiments.storage.results import Results
-from marketsim.experiments.storage.sheets import unguard
+from marketsim.results.errors import DamageError
+from marketsim.results.frames import Results
+from marketsim.results.manifest import MANIFEST, Manifest, read_manifest
+from marketsim.results.sheets import unguard
 
 if TYPE_CHECKING:
     from pandas import DataFrame

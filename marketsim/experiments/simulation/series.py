@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from marketsim.agents.daily.accounting import ACCOUNT_FIGURES, DAY_FIGURES, DAY_TEXTS
-from marketsim.agents.result import INFEASIBLE, NOT_CONVERGED, SOLVED
+from marketsim.agents.accounting import ACCOUNT_FIGURES, DAY_FIGURES, DAY_TEXTS, whole_days
+from marketsim.designs.auction import INFEASIBLE, NOT_CONVERGED, SOLVED
 from marketsim.experiments.simulation.record import Record
 from marketsim.experiments.simulation.tracks import Track
 from marketsim.market.arrays import Array
-from marketsim.market.market import CONSUMERS, ISO, Market
+from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO, Market
 
-_AVERAGED = ("precommitment", "equilibrium_precommitment", "mean_price")
 _PATH_POINTS = 400
 
 
@@ -30,11 +29,11 @@ class Series:
 
 
 def read_series(record: Record, track: Track) -> Series:
-    markets = record.programme.study.markets
+    markets = record.programme.study.horizons
     totals, accounts = _Totals(markets), _Accounts(track.days, len(markets[0].accounts))
     for days, entries in record.ledger(track):
-        totals.add(days, _whole_days(DAY_FIGURES, entries.figures), entries.texts)
-        accounts.add(days, _whole_days(ACCOUNT_FIGURES, entries.accounts))
+        totals.add(days, whole_days(DAY_FIGURES, entries.figures), entries.texts)
+        accounts.add(days, whole_days(ACCOUNT_FIGURES, entries.accounts))
     daily = totals.figures | _group_payoffs(markets[0], accounts.payoffs)
     return Series(*totals.verdict, daily, accounts.payoffs, accounts.means, accounts.path_days, accounts.paths)
 
@@ -93,12 +92,7 @@ class _Accounts:
         return dict(zip(names, np.concatenate(self._on_path).transpose(2, 0, 1), strict=True))
 
 
-def _whole_days(names: tuple[str, ...], figures: Array) -> Array:
-    """Periods are the second axis of `figures`, and `names` the last."""
-    return figures.sum(axis=1) / np.where(np.isin(names, _AVERAGED), figures.shape[1], 1)
-
-
 def _group_payoffs(market: Market, payoffs: Array) -> dict[str, Array]:
-    producers = [name in market.agents and name not in (CONSUMERS, ISO) for name in market.accounts]
-    consumers = payoffs[:, market.accounts.index(CONSUMERS)].copy()
-    return {"consumer_payoff": consumers, "producer_payoff": payoffs.sum(axis=1, where=producers)}
+    consumers = np.isin(market.accounts, [CONSUMERS, *market.loads.owners])
+    producers = ~consumers & ~np.isin(market.accounts, [ISO, GOVERNMENT])
+    return {"consumer_payoff": payoffs.sum(1, where=consumers), "producer_payoff": payoffs.sum(1, where=producers)}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.agents.result import SOLVED
+from marketsim.designs.auction import SOLVED
 from marketsim.experiments.simulation.estimates import count, interval, known, mean, risk_adjusted, tail_mean
 from marketsim.experiments.simulation.record import Record
 from marketsim.experiments.simulation.series import Series, read_series

@@ -4,22 +4,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
-from marketsim.agents.daily.days import Days
-from marketsim.designs.base import Design
+from marketsim.agents.nature import REDRAWS, Days, Nature, stream
+from marketsim.designs.base import FORESIGHT, LEAST_COST, ON_THE_FORECAST, Design
 from marketsim.designs.registry import DESIGNS
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.schema.simulation import BehaviourChoice
 from marketsim.inputs.study import Study
 
-BENCHMARKS = ("two_settlement", "stochastic", "perfect_foresight")
-OUTCOMES, OUTAGES, REDRAWS, BEHAVIOURS = range(1, 5)  # independent streams of random numbers
-_PERIODS_IN_A_BLOCK, _FIGURES_IN_A_BLOCK = 250, 1_000_000
-
-
-def stream(study: Study, *keys: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(study.seed, spawn_key=(0x5EED, *keys)))
+BENCHMARKS = (ON_THE_FORECAST, LEAST_COST, FORESIGHT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +43,10 @@ class Programme:
     """A block's days, and the last digits of their results, depend on its place alone and not on how many follow."""
 
     def __init__(self, study: Study, days: int) -> None:
-        self.study, self.days, self.replays = study, days, study.outcome_source == "history"
+        self.study = study
+        self.days = days
+        self.nature = Nature(study, study.seed)
+        self.replays = self.nature.replays
         self.warnings: list[str] = []
         self._redrawn = self._redraw()
         self._latest: tuple[tuple[range, int], list[Days]] | None = None
@@ -60,7 +55,7 @@ class Programme:
     def listed(self) -> list[Track]:
         choices = self.study.simulation.choices(self.study.markets[0])
         designs = self.study.designs.items()
-        return [Track(label, one, self.days, choices if _leaves_choices(one) else {}) for label, one in designs]
+        return [Track(label, one, self.days, choices if one.agents_precommit else {}) for label, one in designs]
 
     @cached_property
     def benchmarks(self) -> dict[str, Track]:
@@ -90,7 +85,8 @@ class Programme:
         return list(dict.fromkeys([*self.listed, *self.benchmarks.values(), *self.twins.values(), *self.redraws]))
 
     def blocks(self, days: int) -> list[range]:
-        return [range(first, min(first + self._size, days + 1)) for first in range(1, days + 1, self._size)]
+        size = self.nature.block_size
+        return [range(first, min(first + size, days + 1)) for first in range(1, days + 1, size)]
 
     def turns(self) -> Iterator[tuple[range, list[tuple[Track, range]]]]:
         """Each block, with the tracks that play in it and their days."""
@@ -101,39 +97,17 @@ class Programme:
             )
 
     def outcomes(self, block: range, draw: int) -> list[Days]:
-        """The block's days, period by period."""
+        """The block's days, for each of the study's markets."""
         if self._latest is None or self._latest[0] != (block, draw):
-            self._latest = (block, draw), list(self._outcomes(block, draw))
+            self._latest = (block, draw), self.nature.draw(block, self._redrawn.get(draw))
         return self._latest[1]
-
-    def _outcomes(self, block: range, draw: int) -> Iterator[Days]:
-        study = self._redrawn.get(draw, self.study)
-        if self.replays:
-            date, planning, actual = study.replay(block[0] - 1)
-        else:
-            date, planning = "", study.markets
-            actual = self.study.draw(len(block), stream(self.study, OUTCOMES, block[0]))
-        chances = stream(self.study, OUTAGES, block[0]).random((len(block), len(planning))).T
-        for market, (happened, planned), chance in zip(planning, actual, chances, strict=True):
-            yield Days(block[0], market, happened, np.full(len(block), -1) if draw else planned, chance, date)
-
-    @cached_property
-    def _size(self) -> int:
-        market = self.study.markets[0]
-        figures = len(market.fleet) + 3 * len(market.network.buses) + 2 * len(market.network.lines)
-        periods = min(_PERIODS_IN_A_BLOCK, _FIGURES_IN_A_BLOCK // figures)
-        return 1 if self.replays else max(periods // len(self.study.markets), 1)
 
     def _redraw(self) -> dict[int, Study]:
         if all(len(market.scenarios) == 1 for market in self.study.markets):
             return {}
-        seeds = stream(self.study, REDRAWS).integers(2**31, size=self.study.simulation.redraws).tolist()
+        seeds = stream(self.study.seed, REDRAWS).integers(2**31, size=self.study.simulation.redraws).tolist()
         try:
             return {draw: self.study.redrawn(seed) for draw, seed in enumerate(seeds, start=1)}
         except StudyError as error:
             self.warnings.append(f"The scenarios were not drawn again: {error.faults[0].partition(': ')[2]}")
             return {}
-
-
-def _leaves_choices(design: Design) -> bool:
-    return design.two_stage and design.name != "perfect_foresight"

@@ -1,6 +1,6 @@
 """Checking a stored simulation: its record is played back and certified, with no solver and no user's code."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import zip_longest
 from pathlib import Path
@@ -9,36 +9,42 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from pandas import DataFrame
 
-from marketsim.agents.daily.model import TradingModel
-from marketsim.agents.daily.plan import Announced
-from marketsim.agents.daily.tape import Tape
-from marketsim.agents.result import SOLVED
+from marketsim.agents.casting import Cast
+from marketsim.agents.model import MarketModel
+from marketsim.agents.plan import Announcement
 from marketsim.clearing.threads import one_blas_thread
-from marketsim.experiments.errors import DamageError
+from marketsim.designs.auction import SOLVED, Result, certify
+from marketsim.designs.base import Design
 from marketsim.experiments.simulation.files import write_tables
 from marketsim.experiments.simulation.record import RECORD, Record
 from marketsim.experiments.simulation.results import COLUMNS, TEXTS, WHOLE_NUMBERS, open_simulation, read_table
-from marketsim.experiments.simulation.tracks import Programme, Track
+from marketsim.experiments.simulation.tapes import Playback
+from marketsim.experiments.simulation.tracks import Programme
+from marketsim.market.arrays import Array
 from marketsim.market.market import Market
+from marketsim.results.definitions import Definitions
+from marketsim.results.errors import DamageError
 
 _ROWS_AT_ONCE = 50_000
 _KEYS = ("design", "baseline", "measure", "draw", "day", "period", "agent")
 
 
-class _Auditor(TradingModel):
+class _Audit(Playback):
     """Certifies every plan that it reads."""
 
-    def __init__(self, programme: Programme, track: Track, daily: bool) -> None:
-        super().__init__(programme.study.markets[0], track.design, programme.study.solver, {}, daily)
+    def __init__(self, arrays: Mapping[str, Array], definitions: Definitions) -> None:
+        super().__init__(arrays)
+        self.definitions = definitions
         self.faults: list[str] = []
 
-    def announce(self, offered: Market, tape: Tape) -> Announced:
-        announced = super().announce(offered, tape)
-        if announced.outcome and announced.status == SOLVED:
-            result = self.exchange.certify(offered, self.design, announced.outcome)
-            if result.status != SOLVED:
-                self.faults.append(f"period {offered.period}: the plan's certificate fails: {result.message}")
-        return announced
+    def announcement(self, design: Design, market: Market, clear: Callable[[], Announcement]) -> Announcement:
+        announcement = super().announcement(design, market, clear)
+        if announcement.solution and announcement.status == SOLVED:
+            point = certify(market, design, announcement.solution).point
+            assert point
+            if message := Result.of(design, market, self.definitions.applied(point, announcement.checks)).message:
+                self.faults.append(f"period {market.period}: the plan's certificate fails: {message}")
+        return announcement
 
 
 def verify_simulation(folder: str | Path) -> list[str]:
@@ -47,25 +53,31 @@ def verify_simulation(folder: str | Path) -> list[str]:
     stored = Record(Path(folder) / RECORD, Programme(simulation.study, simulation.manifest["days"]))
     with TemporaryDirectory() as scratch, one_blas_thread(), np.errstate(all="ignore"):
         recomputed = Record(Path(scratch) / RECORD, stored.programme)
-        faults = list(_play_back(stored, recomputed))
+        faults = list(_play_back(stored, recomputed, Definitions.of(simulation.manifest)))
         write_tables(Path(scratch), recomputed)
         differences = ((table, _first_difference(Path(folder), Path(scratch), table)) for table in COLUMNS)
         return faults + [f"{table}.csv: {difference}" for table, difference in differences if difference]
 
 
-def _play_back(stored: Record, recomputed: Record) -> Iterator[str]:
-    programme, auditors = stored.programme, {}
+def _play_back(stored: Record, recomputed: Record, definitions: Definitions) -> Iterator[str]:
+    programme = stored.programme
+    study = programme.study
+    unhedged = programme
+    if study.policy.mandated_hedges and not definitions.hedges_without_real_time:
+        unhedged = Programme(study.changed({"policy.mandated_hedges": []}), programme.days)
+    models = {track: MarketModel(study, track.design, roles=Cast(study, load=False)) for track in programme.tracks}
     for _, turns in programme.turns():
         for track, days in turns:
-            tape, block, name = stored.tape(track, days), programme.outcomes(days, track.draw), stored.path(track, days)
+            arrays = stored.tape(track, days)
+            block = (programme if track.design.clears_real_time else unhedged).outcomes(days, track.draw)
+            audit = _Audit(arrays, definitions)
             try:
-                if track not in auditors:
-                    auditors[track] = _Auditor(programme, track, bool(tape["daily"].item()))
-                recomputed.write(track, days, auditors[track].play(block, Tape(tape)), {})
+                models[track].adapts = bool(arrays["daily"].item())
+                recomputed.write(track, days, models[track].play(block, audit), {})
             except Exception as error:  # damaged arrays can break the playback in any way
+                name = stored.path(track, days)
                 raise DamageError(f"{name} does not fit study.yaml, and cannot be played back: {error!r}") from error
-            yield from (f"{track.title}, from day {days[0]}, {fault}" for fault in auditors[track].faults)
-            auditors[track].faults.clear()
+            yield from (f"{track.title}, from day {days[0]}, {fault}" for fault in audit.faults)
 
 
 def _first_difference(folder: Path, scratch: Path, table: str) -> str:

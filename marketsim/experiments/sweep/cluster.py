@@ -10,11 +10,11 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from marketsim.experiments.errors import ResultsError
 from marketsim.experiments.progress import Progress
 from marketsim.experiments.sweep.points import Failure
 from marketsim.experiments.sweep.workers import Finished, Job, PointRunner, Runner
 from marketsim.inputs.errors import missing_extra
+from marketsim.results.errors import ResultsError
 from marketsim.version import __version__
 
 _CONNECT_SECONDS = 10

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marketsim.agents.result import SOLVED
+from marketsim.designs.auction import SOLVED
 from marketsim.experiments.run.comparisons import gains_table
-from marketsim.experiments.run.records import SUMMARY_FIGURES
-from marketsim.experiments.storage.books import Keys, MemoryBook
 from marketsim.inputs.schema.sweep import VARIANT
 from marketsim.market.arrays import Array
 from marketsim.market.table import Table
+from marketsim.results.books import Keys, MemoryBook
+from marketsim.results.records import SUMMARY_FIGURES
+from marketsim.results.sheets import values_under
 
 _COMPARED = [name for name in SUMMARY_FIGURES if not name.endswith("seconds")]
-_COMPARED_PLACES = [SUMMARY_FIGURES.index(name) for name in _COMPARED]
 
 
 class _Side(NamedTuple):
@@ -53,9 +53,10 @@ class Differences:
 def _sides(summary: Table, tables: MemoryBook) -> Iterator[tuple[tuple[str, str], _Side]]:
     paths = {f"{label}/agents" for label in summary.labels["design"]}.intersection(tables.paths)
     agents = {(path, period): table for path in paths for period, table in tables.by_period(path)}
-    rows = zip(*(summary.labels[name] for name in ("design", "period", "status")), summary.values, strict=True)
+    texts = [summary.labels[name] for name in ("design", "period", "status")]
+    rows = zip(*texts, values_under(summary, _COMPARED), strict=True)
     for label, period, status, figures in rows:
         if status == SOLVED:
-            yield (label, period), _Side(figures[_COMPARED_PLACES], agents[f"{label}/agents", period])
+            yield (label, period), _Side(figures, agents[f"{label}/agents", period])
         else:
             yield (label, period), _UNSOLVED

@@ -4,16 +4,16 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from marketsim.experiments.progress import Progress
-from marketsim.experiments.storage.books import Book, FolderBook, MemoryBook
-from marketsim.experiments.storage.folders import claim, staged
-from marketsim.experiments.storage.manifest import Manifest, files_in, new_manifest, read_manifest, write_manifest
-from marketsim.experiments.storage.results import Finisher
 from marketsim.experiments.sweep.gathering import Gatherer
 from marketsim.experiments.sweep.plan import plan_sweep
 from marketsim.experiments.sweep.points import POINTS, Failure, PointStore
 from marketsim.experiments.sweep.results import Sweep
 from marketsim.experiments.sweep.workers import Job, PointRunner, Runner, Workers
 from marketsim.inputs.study import Study
+from marketsim.results.books import Book, FolderBook, MemoryBook
+from marketsim.results.folders import claim, staged
+from marketsim.results.frames import Finisher
+from marketsim.results.manifest import Manifest, files_in, new_manifest, read_manifest, write_manifest
 
 
 def run_sweep(
@@ -74,12 +74,12 @@ class _Sweeper:
         kept = [*self._study_files, *(name for name in self.plan.files if name not in self._failures)]
         with staged(out, keep=kept) as folder:
             book = FolderBook(folder)
-            manifest = self._gather(book) | {"text_columns": book.text_columns}
+            manifest = self._gather(book) | book.contents
             book.flush()
             for finish in finishers:
                 finish(Sweep(book, manifest, self._store, self._study), folder)
             write_manifest(folder, manifest, also=kept)
-        return Sweep(FolderBook(out.resolve(), book.text_columns), manifest, self._store, self._study)
+        return Sweep(FolderBook(out.resolve(), manifest), manifest, self._store, self._study)
 
     def _gather(self, book: Book) -> Manifest:
         gatherer = Gatherer(book, self._study)

@@ -6,15 +6,15 @@ from collections import defaultdict
 from typing import Any
 
 from marketsim.experiments.run.comparisons import BASELINES
-from marketsim.experiments.run.records import SUMMARY_COLUMNS, summary_table
-from marketsim.experiments.storage.books import Book, Keys, MemoryBook
-from marketsim.experiments.storage.manifest import Manifest
 from marketsim.experiments.sweep.differences import Differences
 from marketsim.experiments.sweep.points import PointStore
 from marketsim.inputs.schema.sweep import REPLICATION, Point, is_number
 from marketsim.inputs.study import Study
 from marketsim.market.market import FORECAST
 from marketsim.market.table import Table
+from marketsim.results.books import Book, Keys, MemoryBook
+from marketsim.results.manifest import Manifest
+from marketsim.results.records import SUMMARY_COLUMNS, summary_table
 
 FAILED = "failed"
 _MOST_FIGURES = 100_000  # in one period of a table that is gathered
@@ -74,14 +74,15 @@ class Gatherer:
         rows = [
             {"design": label, "period": market.period, "status": FAILED, "kind": design.name, "message": message}
             for label, design in self._study.designs.items()
-            for market in self._study.markets
+            for market in self._study.horizons
         ]
         return summary_table(rows)
 
     def _add_summary(self, point: Point, keys: Keys, summary: Table, tables: MemoryBook) -> None:
         self._kinds |= dict(zip(summary.labels["design"], summary.labels["kind"], strict=True))
         labels = {**summary.labels, "point": [str(point.number)] * len(summary.values)}
-        self._book.append("summary", keys, Table(labels, summary.columns, summary.values), [*SUMMARY_COLUMNS, "point"])
+        order = [*tables.orders.get("summary", SUMMARY_COLUMNS), "point"]
+        self._book.append("summary", keys, Table(labels, summary.columns, summary.values), order)
         if replication := keys.get(REPLICATION):
             self._costs[replication] = zlib.crc32(summary["expected_cost"].tobytes(), self._costs[replication])
         for path, table in self._differences.add(keys, summary, tables) if self._differences else ():

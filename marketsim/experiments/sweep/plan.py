@@ -10,11 +10,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from marketsim.experiments.errors import ResultsError
 from marketsim.experiments.sweep.points import POINTS
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.schema.sweep import REPLICATION, VARIANT, Point, is_number
 from marketsim.inputs.study import Study, load_study
+from marketsim.results.errors import ResultsError
 from marketsim.version import __version__
 
 _COMBINATIONS_TRIED = 9  # before a value is taken to be bad in itself

@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 from pydantic_core import from_json, to_json
 
-from marketsim.experiments.errors import DamageError
-from marketsim.experiments.storage.books import MemoryBook
-from marketsim.experiments.storage.manifest import Manifest
 from marketsim.inputs.study import Study, load_study
 from marketsim.market.table import Table
+from marketsim.results.books import MemoryBook
+from marketsim.results.errors import DamageError
+from marketsim.results.manifest import Manifest
 
 POINTS = "points"
 

@@ -4,12 +4,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from marketsim.experiments.errors import DamageError
 from marketsim.experiments.run.results import Run
-from marketsim.experiments.storage.books import Book
-from marketsim.experiments.storage.manifest import MANIFEST, Manifest, read_manifest
-from marketsim.experiments.storage.results import Results, open_book
 from marketsim.experiments.sweep.points import PointStore, study_from
+from marketsim.results.books import Book
+from marketsim.results.errors import DamageError
+from marketsim.results.frames import Results, open_book
+from marketsim.results.manifest import MANIFEST, Manifest, read_manifest
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from marketsim.experiments.errors import DamageError
 from marketsim.experiments.progress import Progress
 from marketsim.experiments.run.verification import run_faults
-from marketsim.experiments.storage.books import MemoryBook
-from marketsim.experiments.storage.mismatches import mismatch
 from marketsim.experiments.sweep.gathering import Gatherer
 from marketsim.experiments.sweep.results import Sweep
+from marketsim.results.books import MemoryBook
+from marketsim.results.errors import DamageError
+from marketsim.results.mismatches import mismatch
 
 
 def sweep_faults(sweep: Sweep, progress: Progress) -> Iterator[str]:
@@ -25,5 +25,5 @@ def sweep_faults(sweep: Sweep, progress: Progress) -> Iterator[str]:
                 raise DamageError(f"point {point.number}: {error}") from None
             advance()
     for path in gathered.paths:
-        if difference := mismatch(sweep.book.read(path), gathered.read(path), 0):
+        if path in sweep.book.paths and (difference := mismatch(sweep.book.read(path), gathered.read(path), 0)):
             yield f"{path}.csv: {difference}"

@@ -16,10 +16,10 @@ from marketsim.clearing.solve import prepare
 from marketsim.experiments.progress import Progress
 from marketsim.experiments.run.comparisons import entries
 from marketsim.experiments.run.execution import clear_into, prepare_solver
-from marketsim.experiments.storage.books import MemoryBook
 from marketsim.experiments.sweep.points import Failure, pack, study_texts
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.study import Study
+from marketsim.results.books import MemoryBook
 
 Job = tuple[str, Mapping[str, Any]]  # a point's file name and its settings
 Finished = tuple[str, bytes | Failure]

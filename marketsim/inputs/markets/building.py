@@ -10,15 +10,16 @@ import numpy as np
 from marketsim.inputs.errors import Place
 from marketsim.inputs.markets.mandates import mandate
 from marketsim.inputs.schema.attitudes import Attitudes
-from marketsim.inputs.schema.policy import PolicySection, agents_of
+from marketsim.inputs.schema.policy import PolicySection
 from marketsim.inputs.schema.rows import BASE_MVA, LineRow, LinkRow, UnitRow
 from marketsim.inputs.system.reading import System
 from marketsim.inputs.uncertainty.columns import Figures
 from marketsim.inputs.uncertainty.scenarios import Scenarios
 from marketsim.market.arrays import Array
-from marketsim.market.market import Loads, Market
+from marketsim.market.market import Loads, Snapshot
 from marketsim.market.network import Line, Link, Network
 from marketsim.market.risk import RiskMeasure, TailMixture
+from marketsim.market.timeline import Period, Timeline
 from marketsim.market.units import Fleet, Unit
 
 _COPIED = {"max_up", "max_down", "fixed_cost", "cost_steps", "emission_rate"}
@@ -62,28 +63,34 @@ class MarketBuilder:
     price_floor: float
     policy_place: Place
 
-    def planned(self, scenarios: Scenarios) -> Market:
+    def planned(self, scenarios: Scenarios) -> Snapshot:
         market = self._market(scenarios, scenarios, self.attitudes.measures(self._agents, scenarios))
-        return self._with_mandates(market, market)
+        place = self.policy_place.at("mandated_hedges")
+        holdings = [mandate(hedge, market, place.at(index)) for index, hedge in enumerate(self.policy.mandated_hedges)]
+        return replace(market, mandates=tuple(holdings)) if holdings else market
 
-    def realised(self, outcomes: Scenarios, scenarios: Scenarios, planned: Market) -> Market:
+    def realised(self, outcomes: Scenarios, scenarios: Scenarios, planned: Snapshot) -> Snapshot:
         """The market whose scenarios are `outcomes`, on days that were `planned` with `scenarios`."""
         neutral = dict.fromkeys(self._agents, TailMixture(outcomes.probability))
-        return self._with_mandates(self._market(outcomes, scenarios, neutral), planned)
+        return replace(self._market(outcomes, scenarios, neutral), mandates=planned.mandates)
 
-    def _with_mandates(self, market: Market, planned: Market) -> Market:
-        hedges, place = self.policy.mandated_hedges, self.policy_place.at("mandated_hedges")
-        holdings = tuple(mandate(hedge, market, planned, place.at(index)) for index, hedge in enumerate(hedges))
-        return replace(market, mandates=holdings) if holdings else market
-
-    def _market(self, scenarios: Scenarios, planning: Scenarios, attitudes: Mapping[str, RiskMeasure]) -> Market:
+    def _market(self, scenarios: Scenarios, planning: Scenarios, attitudes: Mapping[str, RiskMeasure]) -> Snapshot:
         figures = self._figures(scenarios, planning)
         names = tuple(load.name for load in self.system.loads)
         buses = np.array([self._bus[load.bus] for load in self.system.loads], dtype=int)
-        loads = Loads(names, buses, figures.demand * self.policy.demand_scale)
-        prices = self.voll, self.price_cap, self.price_floor
-        fleet, labels = self._fleet(figures), scenarios.labels
-        return Market(self.network, fleet, loads, labels, scenarios.probability, attitudes, *prices, scenarios.period)
+        owners = tuple(load.agent for load in self.system.loads)
+        return Snapshot(
+            self.network,
+            self._fleet(figures),
+            Loads(names, buses, figures.demand * self.policy.demand_scale, owners),
+            scenarios.labels,
+            scenarios.probability,
+            attitudes,
+            self.voll,
+            self.price_cap,
+            self.price_floor,
+            Timeline((Period(scenarios.period),)),
+        )
 
     def _figures(self, scenarios: Scenarios, planning: Scenarios) -> Figures:
         quantities, factor = self.system.quantities, self.policy.forecast_error_scale
@@ -126,7 +133,7 @@ class MarketBuilder:
 
     @cached_property
     def _agents(self) -> list[str]:
-        return agents_of([unit.owner for unit in self._units])
+        return self.policy.agents(self.system)
 
     def _unit(self, row: UnitRow) -> Unit:
         policy, renewable = self.policy, row.renewable or row.name in self.varying

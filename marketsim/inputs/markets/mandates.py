@@ -7,25 +7,28 @@ from marketsim.inputs.schema.fields import matching
 from marketsim.inputs.schema.policy import MandatedHedge
 from marketsim.market.arrays import Array
 from marketsim.market.contracts import Contract, Holding
-from marketsim.market.market import Market
+from marketsim.market.market import GOVERNMENT, Market
 
 
-def mandate(hedge: MandatedHedge, market: Market, planned: Market, place: Place) -> Holding:
-    """Positions are set on the `planned` market. The contract pays in the scenarios of `market`."""
-    volume, bus = np.full(len(market.scenarios), -1.0 if hedge.kind == "put" else 1.0), 0
-    whole = float(planned.probability @ planned.loads.demand.sum(axis=1))
-    if hedge.unit is not None:
-        position = market.fleet.names.index(hedge.unit)
-        bus, whole = market.fleet.units[position].bus, market.fleet.units[position].capacity
-        volume = market.fleet.available[:, position] / (whole or 1.0)
-    if hedge.bus is not None:
-        bus = market.network.buses.index(hedge.bus)
-    contract = Contract(
-        hedge.name or f"mandated {hedge.kind}", bus, hedge.strike, volume, hedge.kind in ("call", "put")
-    )
-    positions = -_seller_shares(hedge, planned, place)
-    positions[market.agents.index(hedge.buyer)] = 1
-    return Holding(contract, positions * (hedge.mw if hedge.mw is not None else (hedge.share or 0) * whole))
+def mandate(hedge: MandatedHedge, market: Market, place: Place) -> Holding:
+    bus = None if hedge.bus is None else market.network.buses.index(hedge.bus)
+    name = hedge.name or f"mandated {hedge.kind}"
+    contract = Contract.of(name, hedge.kind, hedge.strike, bus, market.fleet, hedge.unit)
+    size = hedge.mw if hedge.mw is not None else (hedge.share or 0) * _whole(hedge, contract, market)
+    positions = -size * _seller_shares(hedge, market, place)
+    price = None if hedge.price == "fair" else hedge.price * float(market.timeline.duration.sum())
+    if hedge.buyer == GOVERNMENT:
+        return Holding(contract, positions, price, government=size)
+    positions[market.agents.index(hedge.buyer)] = size
+    return Holding(contract, positions, price)
+
+
+def _whole(hedge: MandatedHedge, contract: Contract, market: Market) -> float:
+    """The unit's capacity, or the buyer's mean demand. A buyer with no load of its own buys for all loads."""
+    if contract.unit is not None:
+        return market.fleet.units[contract.unit].capacity
+    owned = np.array([owner == hedge.buyer for owner in market.loads.owners], bool)
+    return float(market.probability @ market.loads.demand[:, owned if owned.any() else ~owned].sum(axis=1))
 
 
 def _seller_shares(hedge: MandatedHedge, market: Market, place: Place) -> Array:

@@ -167,7 +167,8 @@ class Attitudes:
     def check_agents(self, reader: Reader, agents: Sequence[str], owners: Mapping[str, str]) -> None:
         for pattern, (_, place) in self.entries.items():
             if not matching([pattern], agents):
-                owned = f"{quoted(pattern)} is a unit, not an agent. Name its owner, {quoted(owners.get(pattern))}."
+                owner = quoted(owners.get(pattern))
+                owned = f"{quoted(pattern)} is a unit or a load, not an agent. Name its owner, {owner}."
                 reader.fault(place, owned if pattern in owners else unknown("agent", pattern, agents))
 
     def measures(self, agents: Sequence[str], scenarios: Scenarios) -> dict[str, RiskMeasure]:

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from marketsim.designs.base import Design
+from marketsim.designs.base import LEAST_COST, Design
 from marketsim.designs.registry import DESIGNS
 from marketsim.inputs.errors import quoted, unknown
 from marketsim.inputs.schema.fields import as_folder_name, as_list, as_text
@@ -66,6 +66,6 @@ def _label(reader: Reader, entry: dict[str, Any], path: KeyPath) -> str:
         raise place.error(f"{error}.") from None
     if _RUN_FILES.match(label):
         raise place.error(f"{quoted(label)} could be one of a run's own files. Choose another label.")
-    if label == "stochastic" != entry["design"]:
+    if label == LEAST_COST != entry["design"]:
         raise place.error("'stochastic' labels the design that shortfalls are measured from. Choose another label.")
     return label

@@ -1,6 +1,6 @@
 """A study's `policy:` section."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -20,18 +20,23 @@ from marketsim.inputs.schema.fields import (
 )
 from marketsim.inputs.system.reading import System
 from marketsim.inputs.text.yaml_text import KeyPath
-from marketsim.market.market import CONSUMERS, ISO
+from marketsim.market.contracts import FOLLOW_OUTPUT
+from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
 
 
 class MandatedHedge(Section):
-    """A contract that agents must hold, bought at its expected payout."""
+    """A contract that agents must hold."""
 
     name: Name | None = None
-    kind: Literal["forward", "call", "put", "ppa"] = "forward"
+    kind: Literal["forward", "call", "put", "ppa", "cfd"] = "forward"
     bus: Bus | None = Field(default=None, description="Default: the only bus, or the bus of a PPA's unit.")
     strike: Number = 0.0
     unit: Name | None = Field(default=None, description="The renewable whose availability is a PPA's volume.")
-    buyer: Name = CONSUMERS
+    premium: Literal["fair"] | Number | None = Field(
+        default=None,
+        description="$/MWh that the buyer pays, or `fair`, the expected payout. Default: fair, and 0 for a cfd.",
+    )
+    buyer: Name = Field(default=CONSUMERS, description="An agent, or `government`.")
     sellers: Names = Field(default=(), description="Default: a PPA unit's owner, or the owners of all but renewables.")
     mw: NonNegative | None = Field(default=None, description="The MW bought, which sellers share by their capacity.")
     share: Factor | None = Field(
@@ -42,11 +47,16 @@ class MandatedHedge(Section):
     def _is_complete(self) -> Self:
         if (self.mw is None) == (self.share is None):
             raise ValueError("give the hedge's size as either mw or share")
-        if (self.kind == "ppa") != (self.unit is not None):
-            raise ValueError("a ppa needs `unit`, and no other kind takes it")
-        if self.kind in ("call", "put") and "strike" not in self.model_fields_set:
+        if (self.kind in FOLLOW_OUTPUT) != (self.unit is not None):
+            raise ValueError("a ppa or cfd needs `unit`, and no other kind takes it")
+        if self.kind in ("call", "put", "cfd") and "strike" not in self.model_fields_set:
             raise ValueError(f"a {self.kind} needs a strike")
         return self
+
+    @property
+    def price(self) -> Literal["fair"] | float:
+        default: Literal["fair"] | float = 0.0 if self.kind == "cfd" else "fair"
+        return default if self.premium is None else self.premium
 
 
 class PolicySection(Section):
@@ -68,6 +78,13 @@ class PolicySection(Section):
 
     def retired(self, system: System) -> set[str]:
         return {name for pattern in self.retire for name in _units_matching(pattern, system)}
+
+    def agents(self, system: System) -> list[str]:
+        """The owners of units and then of loads, in order of appearance, and last the consumers and the ISO."""
+        retired = self.retired(system)
+        rows = [*(unit for unit in system.units if unit.name not in retired), *system.loads]
+        owners = dict.fromkeys(row.agent for row in rows)  # type: ignore[attr-defined]
+        return [*(owner for owner in owners if owner not in (CONSUMERS, ISO)), CONSUMERS, ISO]
 
     def upgrades(self, system: System) -> dict[str, float]:
         """The MW added to each upgraded line or link. An unlimited one stays so."""
@@ -103,15 +120,15 @@ class PolicySection(Section):
     def _hedge_faults(self, hedge: MandatedHedge, system: System) -> Iterator[tuple[str, str]]:
         retired = self.retired(system)
         units = {unit.name: unit for unit in system.units if unit.name not in retired}
-        agents = agents_of([unit.agent for unit in units.values()])
+        agents = self.agents(system)
         if hedge.unit is not None and hedge.unit not in units:
             yield "unit", unknown("unit", hedge.unit, units)
         if hedge.bus is not None and hedge.bus not in system.buses:
             yield "bus", unknown("bus", hedge.bus, system.buses)
         if hedge.bus is None and hedge.unit is None and len(system.buses) > 1:
             yield "bus", "name the bus whose price the contract pays."
-        if hedge.buyer not in agents:
-            yield "buyer", unknown("agent", hedge.buyer, agents)
+        if hedge.buyer not in (*agents, GOVERNMENT):
+            yield "buyer", unknown("agent", hedge.buyer, [*agents, GOVERNMENT])
         for pattern in hedge.sellers:
             if not matching([pattern], agents):
                 yield "sellers", unknown("agent", pattern, agents)
@@ -132,8 +149,3 @@ def _flow(value: object) -> str:
 def _units_matching(pattern: str, system: System) -> list[str]:
     by_name = matching([pattern], [unit.name for unit in system.units])
     return by_name or [unit.name for unit in system.units if matching([pattern], [unit.type or ""])]
-
-
-def agents_of(owners: Sequence[str]) -> list[str]:
-    """The owners in order of appearance, then the consumers and the ISO."""
-    return [*(owner for owner in dict.fromkeys(owners) if owner not in (CONSUMERS, ISO)), CONSUMERS, ISO]

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from marketsim.inputs.schema.fields import Bound, Bus, Fraction, Limit, Name, NonNegative, Number, Section, as_number
+from marketsim.market.market import CONSUMERS
 
 MAIN_BUS = "main"
 BASE_MVA = 100.0
@@ -97,6 +98,13 @@ class LoadRow(Row):
     zone: Name | None = Field(
         default=None, description="A zone's demand is shared among its loads in proportion to theirs."
     )
+    owner: Name | None = Field(
+        default=None, description="The agent that pays for it and bears its lost load. Default: `consumers`."
+    )
+
+    @property
+    def agent(self) -> str:
+        return self.owner or CONSUMERS
 
 
 class BranchRow(Row):

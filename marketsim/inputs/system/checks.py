@@ -26,9 +26,10 @@ def check_names(reader: Reader, rows: Rows) -> None:
     for load, record in rows["loads"]:
         if load.zone in taken:
             reader.fault(record.place_of("zone"), f"zone {quoted(load.zone)} has a unit's or load's name. Rename it.")
-    for unit, record in rows["units"]:
-        _check_owner(reader, unit, record)
-    _warn_of_look_alikes(reader, [(unit.owner, record) for unit, record in rows["units"] if unit.owner])
+    owned = rows["units"] + rows["loads"]
+    for row, record in owned:
+        _check_owner(reader, row, record)
+    _warn_of_look_alikes(reader, [(row.owner, record) for row, record in owned if row.owner])
 
 
 def _warn_of_look_alikes(reader: Reader, owners: list[tuple[str, Record]]) -> None:

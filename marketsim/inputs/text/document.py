@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from marketsim.inputs import limits
 from marketsim.inputs.errors import Place, quoted
+from marketsim.inputs.text.classes import name_of
 from marketsim.inputs.text.files import decode, read_bytes
 from marketsim.inputs.text.yaml_text import KeyPath, parse_yaml
 
@@ -88,6 +89,8 @@ def plain(value: Any, place: Place, depth: int = 0) -> Any:
     """Python objects as the values that YAML would give. A data frame becomes its rows."""
     if depth > limits.YAML_DEPTH:
         raise place.error(f"the nesting is deeper than the limit of {limits.YAML_DEPTH} levels.")
+    if isinstance(value, type):
+        return name_of(value)
     if isinstance(value, Mapping):
         return {str(key): plain(item, place, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):

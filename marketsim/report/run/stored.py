@@ -6,16 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from marketsim.experiments.run.records import DISPATCH_FILES
+from marketsim.market.solution import Dispatch
 from marketsim.report.document import Block, Column, Sheet, text_column
 from marketsim.report.generic import generic_sheet
 from marketsim.report.run import operator
 from marketsim.report.run.view import Cleared, View, design_column
 from marketsim.report.wording import heading
+from marketsim.results.solutions import layouts
 
 # Shown elsewhere, or kept only so that an outcome can be verified.
 _SHOWN = {
-    *DISPATCH_FILES.values(),
+    *(layout.file for layout in layouts(Dispatch).values()),
     *("precommitment", "payoffs", "hedges", "cost_recovery", "totals", "agents", "unit_results", "certificate"),
     *("propositions", "equilibria", "stability", "state_prices", "securities", "contracts", "positions"),
     *("risk_premia", "worst_cases", "forward_auction"),

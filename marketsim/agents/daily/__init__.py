@@ -1,1 +1,0 @@
-"""The market day after day: plans, behaviours, real time and the ledger."""

@@ -1,0 +1,88 @@
+"""Claims about a risk-averse planner, and the premiums that make risk-neutral owners follow it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from marketsim.certificate.checks import PROBABILITY_TOLERANCE, Check, Tolerances
+from marketsim.certificate.claims import Claim, Evidence
+from marketsim.certificate.profit import ProfitCurves, Prospect, precommitment_limits
+from marketsim.market.arrays import Array
+from marketsim.market.market import ISO
+from marketsim.market.outcome import Outcome
+
+_STEPS = 10.0 ** -np.arange(7)  # of the MW that move
+
+
+@dataclass(frozen=True, eq=False)
+class PlannerOptimal(Claim):
+    """`weights` are the ISO's worst case for total cost, and no other precommitments cost less under them."""
+
+    weights: Array
+    proves_precommitment = True
+
+    def checks(self, evidence: Evidence) -> list[Check]:
+        market = evidence.market
+        outcome = evidence.outcome
+        money = evidence.tolerances.money
+        attitude = market.attitudes[ISO]
+        cost = outcome.cost(market.price_cap)
+        cost -= cost.min()  # so that a large fixed cost cannot magnify the weights' rounding
+        prospect = Prospect(market.fleet, market.timeline, outcome.unit_prices, 0.0)
+        best = prospect.best(self.weights, 0.01 * money)[1]
+        earned = self.weights @ prospect.at(outcome.precommitment)[0].sum(axis=1)
+        outside = attitude.distance(self.weights)
+        return [
+            Check("weights outside the ISO's risk set", outside, PROBABILITY_TOLERANCE, "probability"),
+            Check("weights short of the worst case", -attitude.value(-cost) - float(self.weights @ cost), money),
+            Check("planner's regret", best - float(earned), money),
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class PremiumsFollowWeights(Claim):
+    """The premium of each of the `earners` is E_Q[s] − E[s], where s is the real-time value of a MW precommitted.
+
+    Every other unit's is 0. Where profit has a kink, s may be any slope between those on its two sides.
+    """
+
+    premiums: Array
+    earners: Array
+    weights: Array
+
+    def checks(self, evidence: Evidence) -> list[Check]:
+        tolerances = evidence.tolerances
+        tilt = (self.weights - evidence.market.probability)[:, None, None]
+        ends = tilt * np.array(supporting_slopes(evidence.outcome))
+        least = ends.min(axis=0).sum(axis=0) * self.earners
+        most = ends.max(axis=0).sum(axis=0) * self.earners
+        error = np.abs(self.premiums - np.clip(self.premiums, least, most))
+        worth = tolerances.reach * evidence.market.timeline.total(error).max()
+        return [Check("error in the premiums", float(worth), tolerances.money)]
+
+
+def supporting_slopes(outcome: Outcome) -> tuple[Array, Array]:
+    """The least and the most slope that supports each unit's profit at its precommitment, to within the tolerance.
+
+    Every secant bounds them. At an end of the range, where there is none, the deviation cost or the margin does.
+    """
+    tolerances = Tolerances.of(outcome)
+    fleet = outcome.market.fleet
+    precommitment = outcome.precommitment
+    curves = ProfitCurves(fleet, outcome.unit_prices)
+    slack = tolerances.money / outcome.market.timeline.duration[:, None]
+    profit, slope = curves.at(precommitment)
+    limits = precommitment_limits(fleet)
+    margin = curves.prices - fleet.marginal_cost(outcome.dispatch.output)
+    rounding = slack / tolerances.reach
+    bounds = []
+    for side, end in ((1, np.minimum(margin, -fleet.down_cost)), (-1, np.maximum(margin, fleet.up_cost))):
+        bound = np.full(profit.shape, -np.inf)
+        for step in side * tolerances.reach * _STEPS:
+            moved = np.clip(precommitment + step, *limits)
+            distance = np.abs(moved - precommitment)
+            rise = curves.at(moved)[0] - profit - slack
+            bound = np.maximum(bound, np.divide(rise, distance, out=bound.copy(), where=distance > 0))
+        widest = np.minimum(side * (end + fleet.payment), side * slope) - rounding
+        bounds.append(side * np.maximum(bound, widest))
+    return bounds[0], bounds[1]

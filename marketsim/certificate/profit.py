@@ -1,0 +1,113 @@
+"""What units can do and earn at given prices. Fixed costs are left out, since no decision changes them."""
+
+import numpy as np
+
+from marketsim.market.arrays import Array
+from marketsim.market.timeline import Timeline
+from marketsim.market.units import Fleet
+
+
+def output_limits(fleet: Fleet, precommitment: Array) -> tuple[Array, Array]:
+    """A unit that has less available than it is bound to produce gives all that it has."""
+    ceiling = np.minimum(precommitment + fleet.max_up, fleet.available)
+    floor = np.maximum(precommitment - fleet.max_down, fleet.min_output)
+    return np.minimum(floor, ceiling), ceiling
+
+
+def precommitment_limits(fleet: Fleet) -> tuple[Array, Array]:
+    """A unit must be able to honour its precommitment in every scenario."""
+    honoured = (fleet.available + fleet.max_down).min(axis=0)
+    ceiling = np.minimum(honoured, fleet.available.max(axis=0)) * fleet.precommits
+    return np.broadcast_to(fleet.min_output * fleet.precommits, ceiling.shape), ceiling
+
+
+class ProfitCurves:
+    """Each unit's best real-time profit, as a concave function of its precommitment. `prices` are at its bus."""
+
+    def __init__(self, fleet: Fleet, prices: Array) -> None:
+        self.fleet = fleet
+        self.prices = prices
+        self._rise_to = fleet.supply(prices - fleet.up_cost)
+        self._fall_to = fleet.supply(prices + fleet.down_cost)
+
+    def profit(self, output: Array, precommitment: Array) -> Array:
+        fleet = self.fleet
+        cost = fleet.variable_cost(output) + fleet.deviation_cost(output, precommitment)
+        return self.prices * output + fleet.payment * precommitment - cost
+
+    def best_output(self, precommitment: Array) -> Array:
+        """The precommitment, unless the price pays for a deviation."""
+        wanted = np.clip(precommitment, self._rise_to, self._fall_to)
+        return np.clip(wanted, *output_limits(self.fleet, precommitment))
+
+    def at(self, precommitment: Array) -> tuple[Array, Array]:
+        """The profits and their slopes. A slope is a supergradient within the precommitment's range."""
+        fleet = self.fleet
+        wanted = np.clip(precommitment, self._rise_to, self._fall_to)
+        output = np.clip(wanted, precommitment - fleet.max_down, precommitment + fleet.max_up)
+        margin = self.prices - fleet.marginal_cost(output)
+        slope = np.clip(margin, -fleet.down_cost, fleet.up_cost)
+        slope = np.where(wanted > precommitment, fleet.up_cost, slope)
+        slope = np.where(wanted < precommitment, -fleet.down_cost, slope)
+        # At a deviation limit the output moves with the precommitment, so the slope is the margin on energy.
+        slope = np.where(output == wanted, slope, margin)
+        return self.profit(output, precommitment), slope + fleet.payment
+
+
+class Prospect:
+    """The $ (scenarios, decisions) that an owner would earn from any precommitments, with a `premium` on each MW.
+
+    A decision is one unit's precommitment in one period.
+    """
+
+    def __init__(self, fleet: Fleet, timeline: Timeline, prices: Array, premium: Array | float) -> None:
+        self._curves = ProfitCurves(fleet, prices)
+        self._premium = premium
+        self._duration = timeline.duration[:, None]
+        least, most = precommitment_limits(fleet)
+        self._shape = least.shape
+        self.least = least.ravel()
+        at_least = self.at(self.least)
+        idle = (at_least[1] <= 0).all(axis=0)  # it loses on every MW in every scenario, so its size does not matter
+        self.most = np.where(idle, self.least, most.ravel())
+        self._ends = at_least, self.at(self.most)
+
+    def at(self, decisions: Array) -> tuple[Array, Array]:
+        precommitment = decisions.reshape(self._shape)
+        profit, slope = self._curves.at(precommitment)
+        profit = (profit + self._premium * precommitment) * self._duration
+        slope = (slope + self._premium) * self._duration
+        return profit.reshape(len(profit), -1), slope.reshape(len(slope), -1)
+
+    @property
+    def extremes(self) -> tuple[Array, Array]:
+        """The profits at the least and at the most precommitment."""
+        return self._ends[0][0], self._ends[1][0]
+
+    def best(self, measure: Array, accuracy: float) -> tuple[Array, float]:
+        """Near-best precommitments under `measure`, and an upper bound on their total expected profit.
+
+        Each unit's best lies between two points, and below the crossing of the tangents there. The crossing is the
+        next point to try.
+        """
+        left, right = (
+            np.array([level, measure @ profit, measure @ slope])
+            for level, (profit, slope) in zip((self.least, self.most), self._ends, strict=True)
+        )
+        for _ in range(100):
+            level, bound = _crossing(left, right)
+            if (bound - np.maximum(left[1], right[1])).sum() <= accuracy:
+                break
+            profit, slope = self.at(level)
+            tried = np.array([level, measure @ profit, measure @ slope])
+            left, right = np.where(tried[2] >= 0, tried, left), np.where(tried[2] <= 0, tried, right)
+        return np.where(left[1] >= right[1], left[0], right[0]), float(bound.sum())
+
+
+def _crossing(left: Array, right: Array) -> tuple[Array, Array]:
+    """Where two tangents (level, value, slope) meet, and their height there; an end if the peak is at that end."""
+    width, turn = right[0] - left[0], left[2] - right[2]
+    step = np.clip((right[1] - left[1] - right[2] * width) / np.where(turn > 0, turn, 1), 0, width)
+    step = np.where(left[2] <= 0, 0, np.where(right[2] >= 0, width, step))
+    height = np.where((left[2] > 0) & (right[2] < 0), left[1] + left[2] * step, -np.inf)
+    return left[0] + step, np.maximum(height, np.maximum(left[1], right[1]))

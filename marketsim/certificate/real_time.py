@@ -1,0 +1,89 @@
+"""The conditions that a dispatch and its prices must meet. Each figure is for one scenario."""
+
+import numpy as np
+
+from marketsim.certificate.checks import Check, Tolerances, largest
+from marketsim.certificate.power_flow import power_flow
+from marketsim.certificate.profit import ProfitCurves, output_limits, precommitment_limits
+from marketsim.market.arrays import Array
+from marketsim.market.outcome import Outcome
+
+
+def dispatch_checks(outcome: Outcome, tolerances: Tolerances, stage: str) -> list[Check]:
+    """Feasibility and the duality gap, each in the scenario where it is worst, whatever its probability."""
+    broken = violations(outcome)
+    broken["a precommitment's range"] = _outside(
+        outcome.precommitment[None], *precommitment_limits(outcome.market.fleet)
+    )
+    worst = np.max([mw.max() for mw in broken.values()])
+    gaps = duality_gaps(outcome, tolerances.reach)
+    return [
+        Check(f"{stage} infeasibility", float(worst), tolerances.power, "MW", largest(broken)),
+        Check(f"{stage} duality gap", float(np.max(sum(gaps.values()))), tolerances.money, "$", largest(gaps)),
+    ]
+
+
+def errors(outcome: Outcome, money: float = 0.0) -> Array:
+    """The larger of infeasibility and the duality gap, as a multiple of its limit; infinite with no dispatch.
+
+    The gap's limit is at least `money`: the tolerance of the plan that these days were played under.
+    """
+    cleared = np.isfinite(outcome.dispatch.prices).all(axis=(1, 2))
+    known = Outcome(outcome.market, outcome.precommitment, outcome.dispatch.map(np.nan_to_num))
+    tolerances = Tolerances.of(known)
+    infeasibility = np.max(list(violations(known).values()), axis=0) / tolerances.power
+    gap = sum(duality_gaps(known, tolerances.reach).values()) / max(tolerances.money, money)
+    return np.where(cleared, np.maximum(infeasibility, gap), np.inf)
+
+
+def violations(outcome: Outcome) -> dict[str, Array]:
+    """The MW by which each kind of constraint is broken."""
+    market = outcome.market
+    dispatch = outcome.dispatch
+    grid = power_flow(market.network)
+    local = market.by_bus(dispatch.output, market.fleet.bus) + dispatch.shed - dispatch.dumped - market.demand
+    injection = local + grid.link_inflow(dispatch.link_flows)
+    return {
+        "a unit's limits": _outside(dispatch.output, *output_limits(market.fleet, outcome.precommitment)),
+        "lost load beyond demand": _outside(dispatch.shed, 0, np.maximum(market.demand, 0)),
+        "negative dumping": _outside(dispatch.dumped, 0, np.inf),
+        "a line's limit": _outside(dispatch.flows, grid.least, grid.most),
+        "a link's limit": _outside(dispatch.link_flows, grid.link_least, grid.link_most),
+        "a bus's balance": _outside(injection - grid.outflow(dispatch.flows), 0, 0),
+        "Kirchhoff's voltage law": _outside(dispatch.flows - grid.flows(injection), 0, 0),
+    }
+
+
+def duality_gaps(outcome: Outcome, reach: float) -> dict[str, Array]:
+    """The $ that each kind of party would gain by deciding again at the prices.
+
+    Each moves by at most `reach` MW, which is all the power that moves. The problem is convex, so a point that no such
+    move improves is optimal, and a limit that is far away cannot magnify a price's rounding.
+    """
+    market = outcome.market
+    dispatch = outcome.dispatch
+    prices = dispatch.prices
+    grid = power_flow(market.network)
+
+    def gain(margin: Array, level: Array, least: Array | float, most: Array | float) -> Array:
+        move = np.where(margin > 0, most, least) - level
+        return np.abs(margin * np.clip(move, -reach, reach))
+
+    curves = ProfitCurves(market.fleet, outcome.unit_prices)
+    best = np.clip(curves.best_output(outcome.precommitment), dispatch.output - reach, dispatch.output + reach)
+    forgone = curves.profit(best, outcome.precommitment) - curves.profit(dispatch.output, outcome.precommitment)
+    link_margins = grid.link_values(prices) - market.network.link_cost
+    unexplained = np.abs(prices - grid.implied_prices(prices, dispatch.line_prices))
+    gains = {
+        "units": np.abs(forgone),
+        "lost load": gain(prices - market.price_cap, dispatch.shed, 0, np.maximum(market.demand, 0)),
+        "dumping": gain(market.price_floor - prices, dispatch.dumped, 0, np.inf),
+        "lines": gain(dispatch.line_prices, dispatch.flows, grid.least, grid.most),
+        "links": gain(link_margins, dispatch.link_flows, grid.link_least, grid.link_most),
+        "a price that the network does not imply": reach * unexplained.max(axis=-1, keepdims=True),
+    }
+    return {party: rates.sum(axis=-1) @ market.timeline.duration for party, rates in gains.items()}
+
+
+def _outside(values: Array, least: Array | float, most: Array | float) -> Array:
+    return np.maximum(least - values, values - most).max(axis=(1, 2), initial=0)

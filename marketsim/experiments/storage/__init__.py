@@ -1,1 +1,0 @@
-"""What every kind of results shares: tables, CSV files, the manifest and the folder."""

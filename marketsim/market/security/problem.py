@@ -1,0 +1,187 @@
+"""One problem for `risk_lmp`, the security-constrained designs and their combination.
+
+A resource is a unit or a DC link. Arrays of shape (2, ...) hold the upward figure first: upper limits, up reserve.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from marketsim.market.arrays import Array
+from marketsim.market.market import ISO, Market
+from marketsim.market.network import Network
+from marketsim.market.security.samples import Samples
+from marketsim.market.units import Fleet, Unit
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """The renewables and loads that vary, by index. A sample is the MW that each injects beyond its forecast."""
+
+    units: Array = field(default_factory=lambda: np.zeros(0, int))
+    loads: Array = field(default_factory=lambda: np.zeros(0, int))
+    samples: Samples = field(default_factory=lambda: Samples(np.zeros((1, 0)), np.ones(1)))
+
+    @staticmethod
+    def of(market: Market) -> "Errors":
+        possible = market.probability > 0
+        units = np.flatnonzero(np.ptp(market.fleet.available[possible], axis=0))
+        loads = np.flatnonzero(np.ptp(market.loads.demand[possible], axis=0))
+        if not len(units) + len(loads):
+            return Errors()
+        values = np.hstack([market.fleet.available[:, units], -market.loads.demand[:, loads]])
+        probability = market.probability / market.probability.sum()
+        values = values - probability @ values
+        return Errors(units, loads, Samples(values - probability @ values, probability))
+
+    def __len__(self) -> int:
+        return len(self.units) + len(self.loads)
+
+
+@dataclass(frozen=True, eq=False)
+class Security:
+    """The outages to survive, as indices of lines, and the line limits (2, lines) that then apply."""
+
+    outages: Array = field(default_factory=lambda: np.zeros(0, int))
+    probability: Array = field(default_factory=lambda: np.zeros(0))
+    before: Array = field(default_factory=lambda: np.zeros((2, 0)))  # before any redispatch
+    after: Array | None = None  # None: nothing is redispatched
+    voll: Array | None = None  # (buses,). None: reserve is free, and no load is shed
+    shed_tail: float = 1.0
+
+    def __len__(self) -> int:
+        return len(self.outages)
+
+    def without(self, lines: Array) -> "Security":
+        kept = ~np.isin(self.outages, lines)
+        return replace(self, outages=self.outages[kept], probability=self.probability[kept])
+
+    @cached_property
+    def states(self) -> Samples:
+        """The outages, and last the state with none."""
+        probability = np.r_[self.probability, max(1 - self.probability.sum(), 0)]
+        return Samples(np.zeros((len(probability), 0)), probability)
+
+    def risk(self, losses: Array) -> float:
+        """The CVaR of a loss for each outage. The state with no outage loses nothing."""
+        return float(self.states.cvar(np.r_[losses, 0][None], self.shed_tail)[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """`market` is one period, at its forecast. With `must_take`, renewables are scheduled at theirs."""
+
+    market: Market
+    errors: Errors = field(default_factory=Errors)
+    security: Security = field(default_factory=Security)
+    must_take: bool = False
+    line_tail: float = 1.0
+    unit_tail: float = 1.0
+    cost_tail: float = 1.0
+
+    @property
+    def network(self) -> Network:
+        return self.market.network
+
+    @property
+    def samples(self) -> Samples:
+        return self.errors.samples
+
+    def errors_in(self, days: Market) -> Array:
+        """(days, sources): the MW that each source injects beyond its forecast."""
+        renewables = (days.fleet.available - self.market.fleet.available)[:, self.errors.units]
+        loads = (self.market.loads.demand - days.loads.demand)[:, self.errors.loads]
+        return np.hstack([renewables, loads])
+
+    @cached_property
+    def resources(self) -> Fleet:
+        network, size = self.network, self.market.size
+        units = (Unit(f"{link.name} (link)", ISO, link.source, max(link.min_flow, -size)) for link in network.links)
+        most, cost = np.minimum(network.link_values("max_flow"), size)[None], network.link_values("cost")[None]
+        return Fleet.join([self.market.fleet, Fleet(tuple(units), most, cost, 0 * cost)])
+
+    @cached_property
+    def injection(self) -> sparse.csr_array:
+        """(resources, buses): MW injected at each bus by one MW of each resource."""
+        return sparse.csr_array(sparse.vstack([self._at_buses(self.market.fleet.bus), self.network.link_injection]))
+
+    @cached_property
+    def islands(self) -> sparse.csr_array:
+        """(buses, islands): 1 where the bus lies in the island."""
+        island = self.network.island
+        return sparse.csr_array((np.ones(len(island)), (np.arange(len(island)), island)))
+
+    @cached_property
+    def source_names(self) -> list[str]:
+        fleet, loads = self.market.fleet, self.market.loads
+        return [fleet.names[unit] for unit in self.errors.units] + [loads.names[load] for load in self.errors.loads]
+
+    @cached_property
+    def source_bus(self) -> Array:
+        return np.r_[self.market.fleet.bus[self.errors.units], self.market.loads.bus[self.errors.loads]].astype(int)
+
+    @cached_property
+    def source_injection(self) -> Array:
+        """(sources, buses)."""
+        return self._at_buses(self.source_bus).toarray()
+
+    @cached_property
+    def scheduled(self) -> Array:
+        """Which resources are held at their forecast."""
+        varies = np.isin(np.arange(len(self.resources)), self.errors.units)
+        return (self.resources.values("renewable", bool) | varies) & self.must_take
+
+    @cached_property
+    def responds(self) -> Array:
+        """Which resources have participation factors. One with no range has none, unless limits hold on average."""
+        return ~self.scheduled & ((self.resources.available[0] > self.resources.min_output) | (self.unit_tail == 1))
+
+    @cached_property
+    def unit_limits(self) -> Array:
+        """(2, resources): the limits on output with its reserve. A renewable can give up only what it is sure of."""
+        most, least = self.resources.available[0], self.resources.min_output.copy()
+        own_shortfall = -np.eye(len(self.errors))[: len(self.errors.units)]
+        least[self.errors.units] += self.samples.margins(own_shortfall, self.unit_tail)
+        return np.stack([most, np.where(self.scheduled, np.minimum(least, most), least)])
+
+    @cached_property
+    def output_limits(self) -> Array:
+        most, least = self.unit_limits
+        return np.stack([most, np.where(self.scheduled, most, least)])
+
+    @cached_property
+    def line_limits(self) -> Array:
+        return np.stack([self.network.max_flow, self.network.min_flow])
+
+    @property
+    def redispatches(self) -> bool:
+        return self.security.after is not None and len(self.security) > 0
+
+    @cached_property
+    def reserve_limit(self) -> Array:
+        most, least = self.unit_limits
+        return np.minimum(self.resources.values("reserve_limit"), np.maximum(most - least, 0)) * self.redispatches
+
+    @cached_property
+    def reserve_cost(self) -> Array:
+        costs = np.stack([self.resources.values("reserve_up_cost"), self.resources.values("reserve_down_cost")])
+        return costs * (self.security.voll is not None)
+
+    @cached_property
+    def sheddable(self) -> Array:
+        return self.market.sheddable[0] * (self.security.voll is not None)
+
+    @cached_property
+    def voll(self) -> Array:
+        return np.zeros(len(self.network.buses)) if self.security.voll is None else self.security.voll
+
+    @cached_property
+    def stepped(self) -> Array:
+        """The resources with piecewise costs, by index."""
+        return np.flatnonzero([bool(unit.cost_steps) for unit in self.resources.units])
+
+    def _at_buses(self, bus: Array) -> sparse.csr_array:
+        shape = len(bus), len(self.network.buses)
+        return sparse.csr_array((np.ones(len(bus)), (np.arange(len(bus)), bus)), shape=shape)

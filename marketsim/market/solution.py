@@ -1,0 +1,60 @@
+"""What the ISO announces."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+import numpy as np
+
+from marketsim.market.arrays import Array
+
+
+class Stored:
+    """Marks a field of a solution that is kept in `<file>.csv`. Its axes are among those of `Design.axes`.
+
+    With a `column` it is that column of the file; otherwise its last axis is the header. A field with no axes is a
+    `Dispatch` at the forecast, which is kept whole in one file.
+    """
+
+    def __init__(self, file: str, *axes: str, column: str | None = None) -> None:
+        self.file = file
+        self.axes = axes
+        self.column = column
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """Real time. A line's price is positive at its upper limit and negative at its lower."""
+
+    output: Annotated[Array, Stored("dispatch", "scenario", "period", "unit")]
+    shed: Annotated[Array, Stored("shed", "scenario", "period", "bus")]
+    dumped: Annotated[Array, Stored("dumped", "scenario", "period", "bus")]
+    flows: Annotated[Array, Stored("flows", "scenario", "period", "line")]
+    link_flows: Annotated[Array, Stored("link_flows", "scenario", "period", "link")]
+    prices: Annotated[Array, Stored("prices", "scenario", "period", "bus")]
+    line_prices: Annotated[Array, Stored("line_prices", "scenario", "period", "line")]
+
+    @staticmethod
+    def joined(parts: Sequence["Dispatch"]) -> "Dispatch":
+        """One after another, along the scenarios."""
+        return Dispatch(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def map(self, change: Callable[[Array], Array]) -> "Dispatch":
+        return Dispatch(*map(change, vars(self).values()))
+
+    def __getitem__(self, index: Any) -> "Dispatch":
+        return self.map(lambda figures: figures[index])
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A design that announces more declares it in a subclass, as `Stored` fields.
+
+    After a search for several equilibria, `stable` says whether the agents' adjustment returns to this one, and
+    `others` holds the rest.
+    """
+
+    precommitment: Annotated[Array, Stored("precommitment", "period", "unit", column="mw")]
+    dispatch: Dispatch
+    stable: bool | None = field(default=None, kw_only=True)
+    others: tuple["Solution", ...] = field(default=(), kw_only=True)

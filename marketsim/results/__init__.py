@@ -1,0 +1,1 @@
+"""Typed results to and from stored files."""

@@ -1,0 +1,180 @@
+"""What is stored of one design's result in one market: its row of the summary, and its tables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from marketsim.certificate.checks import Check
+from marketsim.designs.auction import Certified, Result
+from marketsim.market.market import CONSUMERS, ISO
+from marketsim.market.table import Table
+from marketsim.results.solutions import solution_tables
+from marketsim.settlement.ledger import Ledger
+
+SUMMARY_COLUMNS = (
+    *("design", "period", "status", "objective", "expected_cost", "precommitment", "shortfall", "expected_shed"),
+    *("regret", "seconds", "kind", "emissions", "risk_adjusted_welfare", "mean_price", "forward_price"),
+    *("iso_surplus", "expected_dumped", "consumer_price", "certifying_seconds", "method", "message"),
+)
+SUMMARY_TEXTS = ("design", "period", "status", "kind", "method", "message")
+SUMMARY_FIGURES = tuple(name for name in SUMMARY_COLUMNS if name not in SUMMARY_TEXTS)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """`tolerance` is in $."""
+
+    summary: dict[str, Any]
+    tables: dict[str, Table] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    tolerance: float = 0.0
+
+
+def summary_table(rows: Sequence[Mapping[str, Any]]) -> Table:
+    labels = {name: [row.get(name, "") for row in rows] for name in SUMMARY_TEXTS}
+    figures = [[row.get(name, math.nan) for name in SUMMARY_FIGURES] for row in rows]
+    return Table(labels, SUMMARY_FIGURES, np.array(figures, float).reshape(len(rows), len(SUMMARY_FIGURES)))
+
+
+def record(label: str, result: Result) -> Record:
+    design = result.design
+    point = result.point
+    summary = {
+        "design": label,
+        "period": result.market.period,
+        "status": result.status,
+        "kind": design.name,
+        "method": result.method,
+        "message": result.message,
+        "seconds": result.seconds,
+        "certifying_seconds": result.certifying_seconds,
+    }
+    if point is None:
+        return Record(summary, {"certificate": _certificate(())})
+    settled = result.market, point.solution, point.ledger
+    tables = solution_tables(design, result.market, point.solution) | _books(point) | design.tables(*settled)
+    notes = design.notes(*settled)
+    if point.solution.stable is not None and not point.failures:
+        tables["equilibria"] = _equilibria([point, *point.others])
+        notes.append(_search_note(tables["equilibria"]))
+    summary |= _figures(point, tables)
+    if (objective := design.objective(*settled)) is not None:
+        summary["objective"] = objective
+    if design.two_stage:
+        summary["precommitment"] = _precommitment(point.ledger)
+    return Record(summary, tables, tuple(notes), point.tolerances.money)
+
+
+def _books(point: Certified) -> dict[str, Table]:
+    ledger = point.ledger
+    market = ledger.market
+    rows = {"scenario": market.scenarios}
+    profits = ledger.payoffs - ledger.hedges
+    owners = [index for index in np.unique(market.owner) if market.agents[index] not in (CONSUMERS, ISO)]
+    return {
+        "payoffs": Table(rows, market.accounts, ledger.payoffs),
+        "hedges": Table(rows, market.accounts, ledger.hedges),
+        "cost_recovery": Table(rows, [market.agents[index] for index in owners], profits[:, owners]),
+        "totals": _totals(ledger),
+        "agents": _agents(point),
+        "unit_results": _units(ledger),
+        "certificate": _certificate(point.checks),
+    }
+
+
+def _totals(ledger: Ledger) -> Table:
+    market = ledger.market
+    dispatch = ledger.outcome.dispatch
+    return Table.of(
+        {"scenario": market.scenarios},
+        probability=market.probability,
+        cost=ledger.cost,
+        shed=market.timeline.mean(dispatch.shed).sum(axis=-1),
+        emissions=ledger.outcome.emissions.sum(axis=-1),
+        mean_price=market.mean_price(dispatch.prices) @ market.timeline.shares,
+        iso_surplus=ledger.iso_surplus(ledger.scheduled_profits),
+    )
+
+
+def _agents(point: Certified) -> Table:
+    ledger = point.ledger
+    market = ledger.market
+    probability = market.probability
+    profits = ledger.payoffs - ledger.hedges
+    government = [math.nan] * (len(market.accounts) - len(market.agents))
+    return Table.of(
+        {"agent": market.accounts},
+        expected_payoff=probability @ ledger.payoffs,
+        risk_adjusted_payoff=ledger.risk_adjusted,
+        regret=np.concatenate([point.regrets, government]),
+        expected_hedge=probability @ ledger.hedges,
+        expected_profit=probability @ profits,
+        worst_profit=profits[probability > 0].min(axis=0),
+        loss_probability=probability @ (profits < -point.tolerances.money),
+    )
+
+
+def _units(ledger: Ledger) -> Table:
+    market = ledger.market
+    return Table.of(
+        {"unit": market.fleet.names, "owner": [unit.owner for unit in market.fleet.units]},
+        expected_output=market.probability @ market.timeline.mean(ledger.outcome.dispatch.output),
+        expected_profit=market.probability @ ledger.scheduled_profits,
+        emissions=market.probability @ ledger.outcome.emissions,
+    )
+
+
+def _certificate(checks: Sequence[Check]) -> Table:
+    labels = {"check": [check.name for check in checks], "unit": [check.unit for check in checks]}
+    figures = np.array([(check.value, check.limit, check.passed) for check in checks], float)
+    return Table(labels, ("value", "limit", "passed"), figures.reshape(len(checks), 3))
+
+
+def _figures(point: Certified, tables: dict[str, Table]) -> dict[str, float]:
+    ledger = point.ledger
+    market = ledger.market
+    totals = tables["totals"]
+    expected = dict(zip(totals.columns, (market.probability @ totals.values).tolist(), strict=True))
+    figures = {
+        "expected_cost": expected["cost"],
+        "expected_shed": expected["shed"],
+        "expected_dumped": float(market.probability @ market.timeline.mean(ledger.outcome.dispatch.dumped).sum(axis=1)),
+        "regret": float(point.regrets.sum()),
+        "risk_adjusted_welfare": ledger.welfare,
+        "consumer_price": ledger.consumer_price,
+        **{name: expected[name] for name in ("emissions", "mean_price", "iso_surplus")},
+    }
+    if "forward_prices" in tables:
+        prices = tables["forward_prices"]["price"].reshape(len(market.timeline), -1)
+        load = np.tensordot(market.probability, market.sheddable, axes=1)
+        figures["forward_price"] = float(market.mean_price(prices, load) @ market.timeline.shares)
+    return figures
+
+
+def _precommitment(ledger: Ledger) -> float:
+    return float(ledger.market.timeline.mean(ledger.outcome.precommitment).sum())
+
+
+def _equilibria(points: list[Certified]) -> Table:
+    return Table.of(
+        {"equilibrium": [str(number + 1) for number in range(len(points))]},
+        precommitment=[_precommitment(point.ledger) for point in points],
+        expected_cost=[point.ledger.market.probability @ point.ledger.cost for point in points],
+        risk_adjusted_welfare=[point.ledger.welfare for point in points],
+        regret=[point.regrets.sum() for point in points],
+        stable=[bool(point.solution.stable) for point in points],
+    )
+
+
+def _search_note(equilibria: Table) -> str:
+    totals = equilibria["precommitment"]
+    if len(totals) == 1:
+        return "The search found one equilibrium. That does not show that there is no other."
+    return (
+        f"The search found {len(totals)} equilibria, which precommit from {totals.min():,.6g} to {totals.max():,.6g} "
+        f"MW. Stable under the agents' adjustment: {int(equilibria['stable'].sum())}. The results show the first, "
+        "and there may be others."
+    )

@@ -1,0 +1,185 @@
+"""The stored form of a security-constrained plan. Tables are sparse: a missing row, or table, stands for zeros."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import cast
+
+import numpy as np
+from scipy import sparse
+
+from marketsim.designs.security.base import PlannedDesign
+from marketsim.market.arrays import Array
+from marketsim.market.market import Market
+from marketsim.market.security.plan import SIDES, Binding, Kind, Limit, Multipliers, Plan, Schedule
+from marketsim.market.security.problem import Operation
+from marketsim.market.security.samples import Tail
+from marketsim.market.security.solution import Holdout, Secured
+from marketsim.market.solution import Solution
+from marketsim.market.table import Axes, Table
+
+Tables = Mapping[str, Table]
+KINDS: dict[Kind, str] = {"unit": "unit", "line": "line", "before": "before_redispatch", "after": "after_redispatch"}
+_COST = "cost"  # the name, among the constraints' numbers, of the tail of the energy cost
+
+
+def matrix_table(matrix: Array | sparse.csr_array, axes: Axes, column: str) -> Table:
+    """A row for each entry that is not zero, labelled by the names along each axis."""
+    entries = sparse.coo_array(matrix)
+    labels = {
+        axis: [names[i] for i in index.tolist()]
+        for (axis, names), index in zip(axes.items(), entries.coords, strict=True)
+    }
+    return Table(labels, (column,), entries.data[:, None].astype(float))
+
+
+def table_matrix(table: Table | None, axes: Axes, column: str) -> sparse.csr_array:
+    shape = tuple(map(len, axes.values()))
+    if table is None:
+        return sparse.csr_array(shape)
+    index = tuple(positions(table.labels[axis], names) for axis, names in axes.items())
+    return sparse.csr_array((table[column], index), shape=shape)
+
+
+def positions(labels: Sequence[str], names: Sequence[str]) -> Array:
+    position = {name: index for index, name in enumerate(names)}
+    return np.array([position[label] for label in labels], dtype=int)
+
+
+def outage_names(operation: Operation) -> list[str]:
+    return [operation.network.lines[line].name for line in operation.security.outages]
+
+
+def _layouts(operation: Operation, scenarios: Sequence[str]) -> dict[str, tuple[Axes, str]]:
+    """The axes and the column of each table that holds a matrix. An island goes by its reference bus."""
+    network, units, outages = operation.network, operation.resources.names, outage_names(operation)
+    islands, stepped = [network.buses[bus] for bus in network.references], [units[i] for i in operation.stepped]
+    return {
+        "participation": ({"unit": units, "source": operation.source_names}, "factor"),
+        "holdout_participation": ({"unit": units, "source": operation.source_names}, "factor"),
+        "reserves": ({"direction": ("up", "down"), "unit": units}, "mw"),
+        "redispatch": ({"outage": outages, "unit": units}, "mw"),
+        "outage_shed": ({"outage": outages, "bus": network.buses}, "mw"),
+        "energy_prices": ({"island": islands}, "price"),
+        "policy_prices": ({"island": islands, "source": operation.source_names}, "price"),
+        "redispatch_prices": ({"outage": outages, "island": islands}, "price"),
+        "shed_weights": ({"outage": outages}, "weight"),
+        "step_slopes": (
+            {"scenario": scenarios if len(operation.errors) else operation.market.scenarios, "unit": stepped},
+            "slope",
+        ),
+    }
+
+
+def plan_tables(design: PlannedDesign, market: Market, solution: Secured) -> dict[str, Table]:
+    schedule, multipliers = solution.plan
+    operation = schedule.operation
+    matrices = {
+        "participation": schedule.participation,
+        "reserves": schedule.reserve,
+        "redispatch": schedule.moves,
+        "outage_shed": schedule.shed,
+        "energy_prices": multipliers.energy_prices,
+        "policy_prices": multipliers.policy_prices,
+        "redispatch_prices": multipliers.redispatch_prices,
+        "shed_weights": multipliers.shed_weights,
+        "step_slopes": multipliers.step_slopes,
+    }
+    if solution.holdout:
+        matrices["holdout_participation"] = solution.holdout.participation
+    layouts = _layouts(operation, market.scenarios)
+    tables = {name: matrix_table(matrix, *layouts[name]) for name, matrix in matrices.items() if matrix.size}
+    tables["binding_limits"] = _limits_table(multipliers)
+    tables["tail_weights"] = _tails_table(multipliers, market.scenarios)
+    posed = design.operation(market).security
+    left = ~np.isin(posed.outages, operation.security.outages)
+    lines = [market.names["line"][line] for line in posed.outages[left]]
+    tables["left_out_outages"] = Table.of({"line": lines}, probability=posed.probability[left])
+    if solution.holdout:
+        tables["holdout_dispatch"] = Table.of({"unit": operation.resources.names}, mw=solution.holdout.output)
+    return {name: table for name, table in tables.items() if len(table.values)}
+
+
+def read_plan(design: PlannedDesign, market: Market, stated: Solution, tables: Tables) -> Secured:
+    left_out = tables["left_out_outages"].labels["line"] if "left_out_outages" in tables else []
+    operation = design.operation_without(market, positions(left_out, market.names["line"]).tolist())
+    layouts = _layouts(operation, market.scenarios)
+
+    def stored(name: str) -> sparse.csr_array:
+        return table_matrix(tables.get(name), *layouts[name])
+
+    def dense(name: str) -> Array:
+        shape = tuple(map(len, layouts[name][0].values()))
+        return stored(name).toarray() if name in tables else np.zeros(shape)
+
+    output = np.r_[stated.dispatch.output[0, 0], stated.dispatch.link_flows[0, 0]]
+    tails = _read_tails(tables, market.scenarios)
+    schedule = Schedule(
+        operation, output, dense("participation"), dense("reserves"), stored("redispatch"), stored("outage_shed")
+    )
+    multipliers = Multipliers(
+        operation,
+        dense("energy_prices"),
+        dense("policy_prices"),
+        _read_bindings(operation, tables, tails),
+        dense("redispatch_prices"),
+        dense("shed_weights"),
+        tails.get(_COST),
+        dense("step_slopes"),
+    )
+    held_out = tables.get("holdout_dispatch")
+    holdout = Holdout(held_out["mw"], dense("holdout_participation")) if held_out else None
+    return Secured(stated.precommitment, stated.dispatch, Plan(schedule, multipliers), holdout)
+
+
+def limit_names(operation: Operation) -> dict[Kind, Sequence[str]]:
+    lines = [line.name for line in operation.network.lines]
+    return {kind: operation.resources.names if kind == "unit" else lines for kind in KINDS}
+
+
+def _limits_table(multipliers: Multipliers) -> Table:
+    names, outages = limit_names(multipliers.operation), [*outage_names(multipliers.operation), ""]
+    limits = [binding.limit for binding in multipliers.bindings]
+    labels = {
+        "constraint": [str(number + 1) for number in range(len(limits))],
+        "kind": [KINDS[limit.kind] for limit in limits],
+        "name": [names[limit.kind][limit.item] for limit in limits],
+        "side": [SIDES[limit.side] for limit in limits],
+        "outage": [outages[limit.outage] for limit in limits],
+    }
+    return Table.of(labels, price=[binding.price for binding in multipliers.bindings])
+
+
+def _read_bindings(operation: Operation, tables: Tables, tails: Mapping[str, Tail]) -> list[Binding]:
+    if (table := tables.get("binding_limits")) is None:
+        return []
+    kinds = {text: kind for kind, text in KINDS.items()}
+    items = {kind: {name: item for item, name in enumerate(names)} for kind, names in limit_names(operation).items()}
+    outages = {name: outage for outage, name in enumerate(outage_names(operation))}
+    rows = zip(*(table.labels[label] for label in ("constraint", "kind", "name", "side", "outage")), strict=True)
+    bindings = []
+    for (number, text, name, side, outage), price in zip(rows, table["price"].tolist(), strict=True):
+        kind = cast(Kind, kinds[text])
+        limit = Limit(
+            kind, items[kind][name], SIDES.index(side), outages[outage] if kind in ("before", "after") else -1
+        )
+        bindings.append(Binding(limit, price, tails.get(number)))
+    return bindings
+
+
+def _tails_table(multipliers: Multipliers, scenarios: Sequence[str]) -> Table:
+    named = {str(number + 1): binding.tail for number, binding in enumerate(multipliers.bindings)}
+    tails = {name: tail for name, tail in (named | {_COST: multipliers.cost_tail}).items() if tail is not None}
+    labels = {
+        "constraint": [name for name, tail in tails.items() for _ in range(len(tail.index))],
+        "scenario": [scenarios[sample] for tail in tails.values() for sample in tail.index.tolist()],
+    }
+    return Table.of(labels, weight=np.concatenate([np.zeros(0), *(tail.weight for tail in tails.values())]))
+
+
+def _read_tails(tables: Tables, scenarios: Sequence[str]) -> dict[str, Tail]:
+    if (table := tables.get("tail_weights")) is None:
+        return {}
+    rows, samples = defaultdict(list), positions(table.labels["scenario"], scenarios)
+    for row, name in enumerate(table.labels["constraint"]):
+        rows[name].append(row)
+    return {name: Tail(samples[chosen], table["weight"][chosen]) for name, chosen in rows.items()}

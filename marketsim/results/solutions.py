@@ -1,0 +1,125 @@
+"""The one writer and the one reader of solutions. A solution's `Stored` fields say how each is laid out."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields, replace
+
+import numpy as np
+
+from marketsim.designs.base import Design
+from marketsim.designs.security.base import PlannedDesign
+from marketsim.market.arrays import Array
+from marketsim.market.market import FORECAST, Market
+from marketsim.market.security.solution import Secured
+from marketsim.market.solution import Dispatch, Solution, Stored
+from marketsim.market.table import Axes, Table
+from marketsim.results.security import plan_tables, read_plan
+from marketsim.results.sheets import values_under
+
+Tables = Mapping[str, Table]
+
+
+class TableError(Exception):
+    """A table does not hold what its solution needs."""
+
+    def __init__(self, name: str, fault: str) -> None:
+        super().__init__(f"{name}.csv: {fault}")
+        self.name = name
+        self.fault = fault
+
+
+def layouts(kind: type) -> dict[str, Stored]:
+    marks = ((field.name, getattr(field.type, "__metadata__", ())) for field in fields(kind))
+    return {name: mark for name, given in marks for mark in given if isinstance(mark, Stored)}
+
+
+def solution_tables(design: Design, market: Market, solution: Solution) -> dict[str, Table]:
+    """By file name. Each further equilibrium has the same tables under a prefix, with its dispatch in one."""
+    axes = design.axes(market)
+    tables = _write(solution, axes) | _write(solution.dispatch, axes)
+    if isinstance(design, PlannedDesign) and isinstance(solution, Secured):
+        tables |= plan_tables(design, market, solution)
+    for number, other in enumerate(solution.others, start=2):
+        parts = {"dispatch": _packed(other.dispatch, axes), **_write(other, axes)}
+        tables |= {f"equilibrium_{number}_{name}": table for name, table in parts.items()}
+    return tables
+
+
+def read_solution(design: Design, market: Market, tables: Tables) -> Solution:
+    """Raises `TableError`."""
+    axes = design.axes(market)
+    dispatch = Dispatch(**_read(Dispatch, axes, tables))
+    if isinstance(design, PlannedDesign):
+        return read_plan(design, market, _solution(Solution, axes, tables, dispatch), tables)
+    others: list[Solution] = []
+    while f"{(prefix := f'equilibrium_{len(others) + 2}_')}dispatch" in tables:
+        packed = _unpacked(f"{prefix}dispatch", axes, tables)
+        others.append(_solution(design.solution_type, axes, tables, packed, prefix))
+    return replace(_solution(design.solution_type, axes, tables, dispatch), others=tuple(others))
+
+
+def _write(part: Solution | Dispatch, axes: Axes) -> dict[str, Table]:
+    tables = {}
+    for name, stored in layouts(type(part)).items():
+        file, along, column = stored.file, stored.axes, stored.column
+        values = getattr(part, name)
+        if not along:
+            tables[file] = _packed(values, {**axes, "scenario": (FORECAST,)})
+        elif column:
+            tables[file] = Table.over(
+                {axis: axes[axis] for axis in along}, (column,), np.asarray(values, float)[..., None]
+            )
+        else:
+            tables[file] = Table.over({axis: axes[axis] for axis in along[:-1]}, axes[along[-1]], values)
+    if isinstance(part, Solution) and part.stable is not None:
+        tables["stability"] = Table.of({}, stable=[part.stable])
+    return tables
+
+
+def _read(kind: type, axes: Axes, tables: Tables, prefix: str = "") -> dict:
+    parts: dict[str, Array | Dispatch] = {}
+    for name, stored in layouts(kind).items():
+        file, along, column = stored.file, stored.axes, stored.column
+        if not along:
+            parts[name] = _unpacked(prefix + file, {**axes, "scenario": (FORECAST,)}, tables)
+        elif column:
+            parts[name] = _figures(prefix + file, {axis: axes[axis] for axis in along}, [column], tables)[..., 0]
+        else:
+            rows = {axis: axes[axis] for axis in along[:-1]}
+            parts[name] = _figures(prefix + file, rows, list(axes[along[-1]]), tables)
+    return parts
+
+
+def _solution(kind: type[Solution], axes: Axes, tables: Tables, dispatch: Dispatch, prefix: str = "") -> Solution:
+    stability = f"{prefix}stability"
+    stable = bool(_figures(stability, {}, ["stable"], tables)[0]) if stability in tables else None
+    return kind(dispatch=dispatch, stable=stable, **_read(kind, axes, tables, prefix))
+
+
+def _packed_columns(axes: Axes) -> dict[str, list[str]]:
+    return {part: [f"{part}:{name}" for name in axes[layout.axes[-1]]] for part, layout in layouts(Dispatch).items()}
+
+
+def _packed(dispatch: Dispatch, axes: Axes) -> Table:
+    columns = [name for names in _packed_columns(axes).values() for name in names]
+    rows = {axis: axes[axis] for axis in ("scenario", "period")}
+    return Table.over(rows, columns, np.concatenate(list(vars(dispatch).values()), axis=-1))
+
+
+def _unpacked(file: str, axes: Axes, tables: Tables) -> Dispatch:
+    rows = {axis: axes[axis] for axis in ("scenario", "period")}
+    return Dispatch(**{part: _figures(file, rows, names, tables) for part, names in _packed_columns(axes).items()})
+
+
+def _figures(file: str, rows: Axes, columns: list[str], tables: Tables) -> Array:
+    """(*rows, columns): the inverse of `Table.over`. Flows are all empty in a design that ignores the network."""
+    table = tables.get(file)
+    order = sorted(rows, key=lambda axis: axis != "period")
+    shape = [len(rows[axis]) for axis in order]
+    values = np.zeros((0, len(columns))) if table is None else values_under(table, columns)
+    if len(values) != math.prod(shape):
+        raise TableError(file, f"it has {len(values)} rows, and should have {math.prod(shape)}")
+    if not np.isfinite(values).all() and not (file == "flows" and np.isnan(values).all()):
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        raise TableError(file, f"{columns[column]} has no finite figure in the period's row {row + 1}")
+    return np.ascontiguousarray(values.reshape(*shape, len(columns)).transpose(*map(order.index, rows), -1))

@@ -1,0 +1,136 @@
+"""What a design pays beyond the real-time price of energy. Each transfer can be settled on any outcome."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from marketsim.market.arrays import Array
+from marketsim.market.contracts import Contract, Holding
+from marketsim.market.market import Market
+from marketsim.market.outcome import Outcome
+from marketsim.market.solution import Dispatch
+
+Money = Array | float
+
+
+class Transfer:
+    """Override the payments that it makes. The ISO funds all but hedges, which agents pay to each other."""
+
+    def premium(self, outcome: Outcome) -> Money:
+        """$/h for each MW precommitted, (scenarios, periods, units) or anything that broadcasts to it."""
+        return 0.0
+
+    def incentive(self, outcome: Outcome) -> Money:
+        """What a further MW would have earned, had its owner offered it when the design cleared."""
+        return self.premium(outcome)
+
+    def to_units(self, outcome: Outcome) -> Money:
+        """$/h (scenarios, periods, units) that no decision of their owners changes."""
+        return 0.0
+
+    def to_loads(self, outcome: Outcome) -> Money:
+        """$/h (scenarios, periods, loads)."""
+        return 0.0
+
+    def hedges(self, outcome: Outcome) -> Money:
+        """$ (scenarios, accounts), net of their price."""
+        return 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Premium(Transfer):
+    """$/h for each MW precommitted: one figure, or (periods, units)."""
+
+    rate: Money
+
+    def premium(self, outcome: Outcome) -> Money:
+        return self.rate
+
+
+@dataclass(frozen=True, eq=False)
+class ForwardSale(Transfer):
+    """Whatever the `sellers` precommit earns the forward `prices` (periods, buses) in place of the real-time ones."""
+
+    prices: Array
+    sellers: Array
+
+    def premium(self, outcome: Outcome) -> Money:
+        return (self.prices[..., outcome.market.fleet.bus] - outcome.unit_prices) * self.sellers
+
+
+@dataclass(frozen=True, eq=False)
+class ForwardSchedule(Transfer):
+    """The scheduled MW of every unit and load settle at the forward `prices`, whatever they do afterwards."""
+
+    prices: Array
+    units: Array
+    loads: Array
+
+    @staticmethod
+    def of(forecast: Market, auction: Dispatch) -> "ForwardSchedule":
+        return ForwardSchedule(auction.prices[0], auction.output[0], forecast.served(auction.shed)[0])
+
+    def incentive(self, outcome: Outcome) -> Array:
+        return self.prices[..., outcome.market.fleet.bus] - outcome.unit_prices
+
+    def to_units(self, outcome: Outcome) -> Money:
+        return self.incentive(outcome) * self.units
+
+    def to_loads(self, outcome: Outcome) -> Money:
+        return (outcome.dispatch.prices - self.prices)[..., outcome.market.loads.bus] * self.loads
+
+
+@dataclass(frozen=True, eq=False)
+class FixedQuantities(Transfer):
+    """Units and loads are settled for these MW, whatever they really produce and take."""
+
+    units: Array
+    loads: Array
+
+    def to_units(self, outcome: Outcome) -> Money:
+        return outcome.unit_prices * (self.units - outcome.dispatch.output)
+
+    def to_loads(self, outcome: Outcome) -> Money:
+        market = outcome.market
+        return outcome.dispatch.prices[..., market.loads.bus] * (market.served(outcome.dispatch.shed) - self.loads)
+
+
+@dataclass(frozen=True, eq=False)
+class Holdings(Transfer):
+    """Contracts, traded or mandated, at prices that were agreed beforehand."""
+
+    holdings: Sequence[Holding]
+
+    @staticmethod
+    def mandated(planned: Outcome) -> "Holdings":
+        def priced(holding: Holding) -> Holding:
+            fair = float(planned.market.probability @ payout(holding.contract, planned))
+            return replace(holding, price=fair) if holding.price is None else holding
+
+        return Holdings([priced(holding) for holding in planned.market.mandates])
+
+    def hedges(self, outcome: Outcome) -> Money:
+        paid: Money = 0.0
+        for holding in self.holdings:
+            positions = np.append(holding.positions, holding.government)[: len(outcome.market.accounts)]
+            paid = paid + np.outer(payout(holding.contract, outcome) - holding.price, positions)
+        return paid
+
+
+@dataclass(frozen=True, eq=False)
+class Securities(Transfer):
+    """Arrow–Debreu securities pay `payoffs` (planning scenarios, agents). Any other outcome counts as the nearest."""
+
+    payoffs: Array
+
+    def hedges(self, outcome: Outcome) -> Money:
+        paid = self.payoffs[outcome.nearest]
+        government = np.zeros((len(paid), len(outcome.market.accounts) - paid.shape[1]))
+        return np.hstack([paid, government])
+
+
+def payout(contract: Contract, outcome: Outcome) -> Array:
+    """The $ that one MW pays in each scenario."""
+    market = outcome.market
+    return contract.payout(market.fleet, outcome.dispatch.prices) @ market.timeline.duration
