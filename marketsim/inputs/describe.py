@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from marketsim.inputs.errors import counted, some
+from marketsim.inputs.series.series import STEP
 from marketsim.inputs.study import Study
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
@@ -119,7 +120,9 @@ def _history(study: Study) -> list[str]:
     series = history.series
     clock = f"times and days are those of {series.clock}" if series.clock.anchored else "times are as written"
     cleared = f"clears {counted(history.hours, 'hour')} from {series.clock.spelt_one(history.start)}"
-    return [f"{cleared}; {clock}", *series.readings]
+    hours = (series.times[-1] - series.times[0]) // STEP + 1
+    covered = f"{series.has_forecast.sum():,} of the {counted(hours, 'hour')} that it spans have every forecast"
+    return [f"{cleared}; {clock}", covered, *series.readings]
 
 
 def _varying(study: Study) -> dict[str, tuple[Array, Array]]:

@@ -183,3 +183,9 @@ def test_what_is_ambiguous_or_broken_is_named(tmp_path, content, message):
 def test_an_unnamed_first_column_of_text_names_the_scenarios(tmp_path):
     study = load_study(naming("scenarios", write(tmp_path / "s.csv", ",wind\nlow,1\nhigh,9\n")))
     assert study.markets[0].scenarios == ("low", "high")
+
+
+def test_two_spellings_of_a_bus_get_a_warning(tmp_path):
+    lines = write(tmp_path / "lines.csv", "name,from,to,reactance\na,main,hill,0.1\nb,HILL,main,0.1\n")
+    (warning,) = load_study({"system": {**SYSTEM, "lines": lines}}).warnings
+    assert "line 3: 'HILL' and 'hill' are two buses" in warning

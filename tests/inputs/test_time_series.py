@@ -276,6 +276,8 @@ def test_what_holds_for_many_files_is_said_once():
     study = load_study(naming(file="d*.csv", ignore_columns="code"))
     (ignored,) = (text for text in study.assumptions if "'code'" in text)
     assert re.search("d10.csv, d11.csv, d12.csv.* 17 more", ignored)
+    assert "20 files, d10.csv to d29.csv: 20 rows from 2023-05-10 09:00 to 2023-05-29 10:00" in checked(study)
+    assert "20 of the 457 hours that it spans have every forecast" in checked(study)
 
 
 def test_a_comma_between_semicolons_may_group_thousands():
@@ -328,3 +330,64 @@ def test_a_replay_keeps_its_local_hour_across_a_change_of_the_clocks():
     history = study.parts.uncertainty.history
     labels = [history.series.labels[history.rows(day)[0]] for day in range(study.replay_days)]
     assert labels == ["2023-10-28 12:00", "2023-10-29 12:00", "2023-10-30 12:00"]
+
+
+def test_hourly_rows_stamped_within_their_hours():
+    rows = ["2023-05-17 08:30,2000", "2023-05-17 09:30,2400", "2023-05-17 10:32,2200"]
+    assert forecasts(read("time,city.forecast", *rows)) == [2000, 2400, 2200]
+    assert forecasts(read("time,city.forecast", *rows[:2], stamps="start", start="2023-05-17 09:00")) == [2200]
+    india = read("Time (UTC),city.forecast", *rows[:2], timezone="Asia/Kolkata", start="2023-05-17 15:00")
+    assert forecasts(india) == [2400]
+
+
+def test_a_few_absent_rows_are_no_change_of_step():
+    minutes = [minute for minute in range(0, 180, 5) if minute not in (65, 75, 85, 95)]
+    rows = [f"2023-05-17 {minute // 60}:{minute % 60:02},200" for minute in minutes]
+    assert forecasts(read("time,city.forecast (MWh)", *rows)) == pytest.approx([2400] * 3)
+
+
+def test_energy_in_rows_that_lie_hours_apart():
+    lines = ["time,city.forecast (MWh)", "2023-05-17 00:00,4000", "2023-05-17 02:00,4400"]
+    assert "taken for the energy of one hour" in read(*lines, hours=1).warnings[0]
+    assert forecasts(read(*lines, step="2h")) == [2000, 2000, 2200, 2200]
+
+
+@pytest.mark.parametrize(
+    ("header", "times"),
+    [
+        ("date,hour", ["01-02", "02-03", "02 - 03", "03-04"]),
+        ("date,time", ["01:00", "2A:00", "2B:00", "03:00"]),
+        ("time,Hour Ending", [2, 3, "3*", 4]),
+    ],
+)
+def test_further_ways_to_name_a_repeated_hour(header, times):
+    rows = [f"2023-10-29,{time},{2000 + index},2000" for index, time in enumerate(times)]
+    assert forecasts(read(f"{header},{BOTH}", *rows, timezone="Europe/Oslo")) == [2000, 2001, 2002, 2003]
+
+
+def test_rows_that_a_filter_leaves_out_are_named():
+    rows = [f"{zone},{row}" for zone, row in zip(("north", "NORTH", "north"), EVENINGS, strict=True)]
+    study = read(f"Zone,time,{BOTH}", *rows, where={"Zone": "north"})
+    assert "Ignored the rows of h.csv whose Zone is not north." in study.assumptions
+    assert "the rows of 'NORTH' were left out" in study.warnings[0]
+
+
+def test_a_row_of_dashes_for_units():
+    assert demands(read(f"time,{BOTH}", ",-,-", *EVENINGS)) == DEMANDS
+
+
+def test_a_data_frame_whose_index_has_a_zone_and_no_name():
+    times = pd.date_range("2023-10-29", periods=25, freq="h", tz="Europe/Oslo")
+    frame = pd.DataFrame({"plan": range(2000, 2025), "outturn": 2000}, times)
+    frame.to_csv("saved.csv")
+    for source in (frame, "saved.csv"):
+        study = load_study(naming(file=source, columns={"plan": "city.forecast", "outturn": "city.actual"}))
+        assert forecasts(study) == list(range(2000, 2025))
+    scenarios = frame[["plan"]].set_axis(["city"], axis=1)
+    assert load_study({"system": SYSTEM, "uncertainty": {"scenarios": scenarios}}).markets[0].scenarios[0] == "1"
+
+
+def test_a_replay_from_a_short_day_skips_no_day():
+    rows = local_rows("Europe/Vienna", "2023-03-25", "2023-03-29")
+    study = read(f"time,{BOTH}", *rows, timezone="Europe/Vienna", start="2023-03-26", hours=24)
+    assert [study.replay(day).date for day in range(study.replay_days)] == ["2023-03-26", "2023-03-27", "2023-03-28"]

@@ -116,7 +116,7 @@ class Clock:
         local = np.datetime_as_string(self.local(instants), unit="m").tolist()
         if self.anchored:
             return [time + _signed(offset) for time, offset in zip(local, self.offset(instants), strict=True)]
-        return self.spelt(instants) if self.zone else local
+        return [text.replace(" ", "T", 1) for text in self.spelt(instants)]
 
     def seasons(self, year: int) -> dict[str, np.timedelta64]:
         """The zone's abbreviations, such as IST, with their offsets."""

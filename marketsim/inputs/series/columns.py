@@ -12,8 +12,10 @@ from marketsim.inputs.series.dates import is_stamp
 from marketsim.inputs.series.series import KINDS
 from marketsim.inputs.series.time_headers import role_of
 from marketsim.inputs.tables.headers import UNNAMED, Columns, fold
+from marketsim.inputs.tables.lines import note_left_out
 from marketsim.inputs.tables.numbers import is_number
 from marketsim.inputs.tables.sheet import Sheet
+from marketsim.inputs.text.reader import Reader
 from marketsim.market.arrays import Array
 
 _CALENDAR = ("time", "date", "hour", "year", "month", "day")
@@ -40,7 +42,7 @@ class HistoryColumns(Columns):
         return super().find(header) or self._of_long_tables.get(fold(header)) or role_of(header)
 
     def always_read(self, mapped: Sequence[str]) -> Sequence[str]:
-        return _CLOCK if {*_CALENDAR, "end"} & set(mapped) else (*_CLOCK, *_CALENDAR, "end")
+        return _CLOCK if {*_CALENDAR, "end"} & set(mapped) else (*_CLOCK, *_CALENDAR, "end", UNNAMED)
 
     def is_footer(self, cells: Mapping[str, str]) -> bool:
         """It has no date, and either words in its place or no figures."""
@@ -62,7 +64,7 @@ class Block(NamedTuple):
     series: dict[str, str]
 
 
-def blocks_of(sheet: Sheet, columns: HistoryColumns) -> list[Block]:
+def blocks_of(reader: Reader, sheet: Sheet, columns: HistoryColumns) -> list[Block]:
     """A wide table is one block. A long one has a block for each name."""
     figures = figure_columns(sheet.columns)
     if not sheet.rows or not figures:
@@ -77,9 +79,11 @@ def blocks_of(sheet: Sheet, columns: HistoryColumns) -> list[Block]:
             f"or keep one zone's rows with {{file: ..., where: {{{header}: VALUE}}}}."
         )
     cells = np.array(sheet.columns["name"])
+    names = _names(sheet, columns)
+    note_left_out(reader, sheet.columns["name"], names.values(), sheet.place.at(sheet.headers["name"]))
     return [
         Block(np.flatnonzero(cells == value), {kind: f"{name}.{kind}" for kind in figures})
-        for name, value in _names(sheet, columns).items()
+        for name, value in names.items()
     ]
 
 

@@ -67,6 +67,11 @@ def is_stamp(text: str) -> bool:
     return any(_tried(text, day_first) for day_first in (True, False))
 
 
+def is_date(text: str) -> bool:
+    """With no time of day."""
+    return any(stamp and stamp.time is None for stamp in (_tried(text, True), _tried(text, False)))
+
+
 def parse_stamps(texts: Sequence[str], order: str | None) -> list[Stamp]:
     """`order` is the value of the option `dates`."""
     readings: list[list[Stamp]] = []
@@ -101,7 +106,8 @@ def _parse_all(texts: Sequence[str], day_first: bool) -> list[Stamp]:
     known: dict[str, Stamp] = {}
     for row, text in enumerate(texts):
         if (stamp := known.get(text) or _tried(text, day_first)) is None:
-            raise DateError(f"{quoted(text)} is not a date and time. Write it as 2024-02-01 13:00.", row)
+            remedy = "" if re.search(r"\d", text) else ", or delete the line if it is no row of the table"
+            raise DateError(f"{quoted(text)} is not a date and time. Write it as 2024-02-01 13:00{remedy}.", row)
         known[text] = stamp
     return [known[text] for text in texts]
 

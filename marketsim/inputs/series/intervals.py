@@ -10,9 +10,9 @@ from marketsim.inputs.series.clocks import DAY, HOUR, MINUTE, Clock
 from marketsim.inputs.series.hourly import Hourly, hourly_means
 from marketsim.market.arrays import Array
 
-# So many equal spacings in a row show a step. Empty cells need more, since they are more often mere gaps.
-_RUN_OF_ROWS = 3
-_RUN_OF_FIGURES = 12
+# So many equal spacings in a row show a step. Fewer will do for rows that are no sparser than usual, or at an edge.
+_RUN = 12
+_SHORT_RUN = 3
 _EPOCH = np.datetime64(0, "s")
 
 
@@ -47,12 +47,12 @@ def look_like_ends(local: Array, step: np.timedelta64) -> bool:
 
 
 def _held(times: Array, filled: Array, lengths: Array | None) -> tuple[Array, tuple[np.timedelta64, ...]]:
-    held = _steps(times, _RUN_OF_ROWS) if lengths is None else lengths.copy()
+    held = _steps(times, _SHORT_RUN) if lengths is None else lengths.copy()
     spacings = np.diff(times)
     if lengths is None and (spacings[spacings < HOUR] % held.min()).any():
         return _until_the_next(times, np.maximum(held, HOUR - times % HOUR)), ()
     if filled.sum() > 1 and not filled.all():
-        held[filled] = np.maximum(held[filled], _steps(times[filled], _RUN_OF_FIGURES))
+        held[filled] = np.maximum(held[filled], _steps(times[filled], _RUN))
     steps = tuple(np.unique(held[filled] if filled.any() else held))
     held[filled] = _until_the_next(times[filled], held[filled])
     return held, steps
@@ -70,20 +70,22 @@ def usual_step(spacings: Array) -> np.timedelta64:
     return candidates[counts.argmax()] if len(candidates) else HOUR
 
 
-def _steps(times: Array, run: int) -> Array:
+def _steps(times: Array, short_run: int) -> Array:
     """Each row's step: that of its run of equal spacings, or the shorter of the runs on either side."""
     spacings = np.diff(times)
     first = np.flatnonzero(np.append(True, spacings[1:] != spacings[:-1])[: len(spacings)])
     sizes = np.diff(np.append(first, len(spacings)))
-    shown = (sizes >= run) & (spacings[first] <= HOUR)
+    usual = usual_step(spacings)
+    breaks = np.concatenate([[True], spacings[first] > HOUR, [True]])
+    likely = (spacings[first] <= usual) | breaks[:-2] | breaks[2:]
+    shown = (sizes >= np.where(likely, short_run, _RUN)) & (spacings[first] <= HOUR)
     rows = np.flatnonzero(np.repeat(shown, sizes))
     if not len(rows):
-        return np.full(len(times), usual_step(spacings))
+        return np.full(len(times), usual)
     everyone = np.arange(len(times))
     before = rows[np.maximum(np.searchsorted(rows, everyone, side="right") - 1, 0)]
     after = rows[np.minimum(np.searchsorted(rows, everyone), len(rows) - 1)]
     steps = np.minimum(spacings[before], spacings[after])
-    usual = usual_step(spacings)
     crowded = np.append(spacings == usual, False) | np.append(False, spacings == usual)
     crowded[rows] = False
     return np.where(crowded, np.minimum(steps, usual), steps)

@@ -2,22 +2,23 @@
 
 import glob
 import os
-import re
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from marketsim.inputs.errors import some
+from marketsim.inputs.series.account import account_of, merged, readings
 from marketsim.inputs.series.clocks import Clock, clock_named, clock_through
 from marketsim.inputs.series.columns import HistoryColumns
 from marketsim.inputs.series.hourly import joined_series
 from marketsim.inputs.series.instants import likeliest_clock
 from marketsim.inputs.series.intervals import Intervals, hourly_column, without
 from marketsim.inputs.series.series import Series
-from marketsim.inputs.series.table import Table, read_table, report, timed_columns
+from marketsim.inputs.series.stamps import on_whole_hours
+from marketsim.inputs.series.table import Table, read_table, timed_columns
 from marketsim.inputs.system.reading import System
 from marketsim.inputs.tables.options import TableOptions
 from marketsim.inputs.tables.sheet import open_sheets, refuse_absent_headers
@@ -97,30 +98,21 @@ def _read(
     if len(reader.faults) > faults:
         return None
     clock = _history_clock(tables, sum(key != "actuals" for key, _ in sheets), timezone)
+    tables = [replace(table, stamps=on_whole_hours(table.stamps, clock)) for table in tables]
     parts: dict[str, list[Intervals]] = defaultdict(list)
-    readings = []
+    accounts = []
     for table in tables:
-        own = table.stamps.clock or clock
-        columns = timed_columns(reader, table, own, quantities)
-        readings += report(reader, table, columns, own, clock)
+        columns = timed_columns(reader, table, table.stamps.clock or clock, quantities)
+        accounts.append(account_of(reader, table, columns, clock))
         for column in columns:
             if table.sheet.options.overlap == "last":
                 parts[column.name] = [without(earlier, column.intervals) for earlier in parts[column.name]]
             parts[column.name].append(column.intervals)
     for found, earlier in notices:
-        found[earlier:] = _merged(found[earlier:], [table.sheet.place.file for table in tables])
+        found[earlier:] = merged(found[earlier:], [table.sheet.place.file for table in tables])
     hourly = [hourly_column(name, intervals, clock) for name, intervals in parts.items()]
-    series = joined_series(hourly, clock, readings, reader.place(_PATH))
+    series = joined_series(hourly, clock, readings(accounts, clock), reader.place(_PATH))
     return series if len(reader.faults) == faults else None
-
-
-def _merged(notices: list[str], files: list[str]) -> list[str]:
-    """What is said alike of many files is said once."""
-    names = re.compile("|".join(map(re.escape, sorted(set(files), key=len, reverse=True))))
-    alike: dict[tuple[str, ...], list[str]] = defaultdict(list)
-    for notice in dict.fromkeys(notices):
-        alike[tuple(names.split(notice, maxsplit=1))] += names.findall(notice)[:1]
-    return [some(named, 3).join(parts) for parts, named in alike.items()]
 
 
 def _history_clock(tables: list[Table], of_forecasts: int, timezone: str | None) -> Clock:

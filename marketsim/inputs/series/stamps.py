@@ -8,13 +8,15 @@ import numpy as np
 
 from marketsim.inputs.errors import Place, quoted
 from marketsim.inputs.series.clocks import DAY, HOUR, MINUTE, SECOND, Clock, clock_named, offset_named
-from marketsim.inputs.series.dates import DateError, Stamp, is_stamp, parse_stamps
+from marketsim.inputs.series.dates import DateError, Stamp, is_date, is_stamp, parse_stamps
 from marketsim.inputs.series.time_headers import edge_of, zone_of
 from marketsim.inputs.tables.headers import UNNAMED
 from marketsim.inputs.tables.options import minutes_of
 from marketsim.inputs.tables.sheet import Sheet
 from marketsim.market.arrays import Array
 
+BY_DEFAULT = "by default"
+WITHIN_HOURS = "they name moments within their hours"
 REPEAT_LABELS = ("dst", "repeated", "*", "x", "b")  # as in 02:00 DST, 02X and 2B
 _FIRST_LABEL = "a"
 _FLAGS = {"y": True, "yes": True, "true": True, "1": True, "n": False, "no": False, "false": False, "0": False}
@@ -40,7 +42,7 @@ class Stamps:
     clock: Clock | None
     clock_source: str
     at_ends: bool = False
-    edge_source: str = "by default"
+    edge_source: str = BY_DEFAULT
     lengths: Array | None = None
     days: Array | None = None
 
@@ -61,6 +63,8 @@ class Stamps:
 
 def read_stamps(sheet: Sheet) -> Stamps:
     dates, time = _layout(sheet)
+    if dates and time:
+        sheet.columns[time] = [_time_of_day(text) for text in sheet.columns[time]]
     counts = _counts(sheet, time) if dates and time else None
     if dates and time and counts is None:
         texts = [f"{date} {text}" for date, text in zip(dates, sheet.columns[time], strict=True)]
@@ -83,6 +87,19 @@ def read_stamps(sheet: Sheet) -> Stamps:
     return _with_edge(sheet, stamps, parsed, "end" if time == "end" else edge_of(header))
 
 
+def on_whole_hours(stamps: Stamps, clock: Clock) -> Stamps:
+    """Hourly rows stamped 09:30 or 09:02 stand for the hour from 09:00, unless the hours of `clock` are others."""
+    past = stamps.local - stamps.local.astype("M8[h]")
+    hourly = (np.diff(np.unique(stamps.local)) > HOUR // 2).all()
+    if stamps.edge_source != BY_DEFAULT or stamps.lengths is not None or not hourly or not past.any():
+        return stamps
+    own = (stamps.clock or clock).offset(stamps.local[:1]) if np.isnat(stamps.offsets[0]) else stamps.offsets[:1]
+    whole = stamps.local - past
+    if (own - clock.offset(stamps.local[:1])) % HOUR or len(np.unique(whole)) < len(np.unique(stamps.local)):
+        return stamps
+    return replace(stamps, local=whole, edge_source=WITHIN_HOURS)
+
+
 def _layout(sheet: Sheet) -> tuple[list[str], str | None]:
     """The dates, if they stand apart, and the column of times."""
     columns = sheet.columns
@@ -91,6 +108,8 @@ def _layout(sheet: Sheet) -> tuple[list[str], str | None]:
     else:
         dates = list(columns.get("date") or columns.get("day") or ())
     time = next((name for name in ("time", "hour", "end") if name in columns), None)
+    if not dates and time == "time" and "hour" in columns and is_date(columns["time"][0]):
+        return list(columns["time"]), "hour"
     if not dates and time in (None, "hour") and UNNAMED in columns and not columns[UNNAMED][0].isdigit():
         dates = list(columns[UNNAMED])
     if not dates and time is None and UNNAMED in columns:
@@ -105,6 +124,12 @@ def _layout(sheet: Sheet) -> tuple[list[str], str | None]:
     midnight = r"[ T]0?0:00(:00(\.0+)?)?Z?\Z"  # a spreadsheet's dates are midnights
     days = [re.sub(midnight, "", date) for date in dates]
     return (days, time) if time and not any(":" in day for day in days) else (dates, None)
+
+
+def _time_of_day(text: str) -> str:
+    """00-01 and 2B:00, as 00:00 - 01:00 and 2:00 B."""
+    text = re.sub(r"\A(\d\d?)\s?[-\u2013]\s?(\d\d?)\Z", r"\1:00 - \2:00", text)
+    return re.sub(r"\A(\d\d?)([AB])(:[\d:]+)\Z", r"\1\3 \2", text)
 
 
 def _parsed(sheet: Sheet, texts: list[str], starts: list[Stamp] | None = None) -> list[Stamp]:

@@ -1,19 +1,16 @@
-"""One table of a history, from its cells to intervals in MW, and what a reader should know of how that went."""
+"""One table of a history, from its cells to intervals in MW."""
 
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from marketsim.inputs import limits
-from marketsim.inputs.errors import counted, quoted, some
-from marketsim.inputs.series.clocks import HOUR, Clock, offset_name
+from marketsim.inputs.errors import counted, quoted
+from marketsim.inputs.series.clocks import HOUR, Clock
 from marketsim.inputs.series.columns import Block, HistoryColumns, blocks_of, figure_columns
-from marketsim.inputs.series.hourly import duration, gaps, span
 from marketsim.inputs.series.instants import Located, locate
-from marketsim.inputs.series.intervals import Intervals, hourly_column, intervals_of, look_like_ends
+from marketsim.inputs.series.intervals import Intervals, intervals_of
 from marketsim.inputs.series.stamps import Stamps, read_stamps
 from marketsim.inputs.tables.sheet import Sheet
 from marketsim.inputs.text.reader import Reader
@@ -55,7 +52,7 @@ class Table:
 
 
 def read_table(reader: Reader, sheet: Sheet, columns: HistoryColumns, quantities: Quantities) -> Table:
-    blocks = blocks_of(sheet, columns)
+    blocks = blocks_of(reader, sheet, columns)
     names = figure_columns(sheet.columns)
     for name in names:
         sheet.columns[name] = ["" if text.lower() in _GAPS else text for text in sheet.columns[name]]
@@ -150,59 +147,3 @@ def _refuse_repeat(table: Table, first: int, second: int) -> None:
                 f"mapping {quoted(header)} to `name` in `columns`."
             )
     raise sheet.rows[second].error(f"{message} Remove one row or, if the clocks went back, {_GIVE_ZONE}.")
-
-
-def report(reader: Reader, table: Table, columns: Sequence[Column], own: Clock, clock: Clock) -> list[str]:
-    """How the table was read, for `check`. What changed its figures or its times is also an assumption of the study."""
-    starts = np.concatenate([column.intervals.starts for column in columns])
-    ends = np.concatenate([column.intervals.ends for column in columns])
-    alike = defaultdict(list)
-    for name, intervals, unit in columns:
-        steps = " and ".join(map(duration, intervals.steps))
-        lacking = gaps(hourly_column(name, [intervals], clock), starts.min(), ends.max())
-        alike[f"{unit} in {f'steps of {steps}' if steps else 'irregular steps'}; {lacking}"].append(name)
-    stamps = table.stamps
-    edge = f"stamps {'end' if stamps.at_ends else 'start'} their intervals ({stamps.edge_source})"
-    rows = counted(sum(len(block.rows) for block in table.blocks), "row")
-    _note_changes(reader, table, columns)
-    _warn_of_edges(reader, table, starts, ends)
-    return [
-        f"{table.name}: {rows} {span(starts, ends, clock)}; {_zone(stamps, own)}; {edge}",
-        *(f"- {some(names)}: {text}" for text, names in alike.items()),
-    ]
-
-
-def _zone(stamps: Stamps, clock: Clock) -> str:
-    offsets = some(map(offset_name, np.unique(stamps.offsets[~np.isnat(stamps.offsets)])))
-    if stamps.clock:
-        return f"{clock} ({stamps.clock_source})" + (f", or a row's own {offsets}" if offsets else "")
-    return f"{offsets} (from its stamps)" if offsets else str(clock)
-
-
-def _note_changes(reader: Reader, table: Table, columns: Sequence[Column]) -> None:
-    lengths = np.concatenate([column.intervals.ends - column.intervals.starts for column in columns])
-    if (lengths < HOUR).any():
-        reader.assumptions.append(f"The rows of {table.name} were averaged over each clock hour.")
-    if (lengths > HOUR).any():
-        reader.assumptions.append(f"A row of {table.name} holds for each hour of its interval.")
-    if energy := [column.name for column in columns if column.unit.endswith("Wh")]:
-        reader.assumptions.append(
-            f"In {table.name}, the energy of {some(energy)} was divided by each interval's hours."
-        )
-    if table.stamps.at_ends:
-        reader.assumptions.append(f"The times of {table.name} end their intervals.")
-
-
-def _warn_of_edges(reader: Reader, table: Table, starts: Array, ends: Array) -> None:
-    stamps = table.stamps
-    option = table.sheet.options.stamps
-    place = table.sheet.place
-    if option and stamps.edge_source == "from its header" and stamps.at_ends != (option == "end"):
-        reader.warnings.append(place.fault(f"`stamps: {option}` has no effect, since the header says otherwise."))
-    if stamps.edge_source == "by default" and look_like_ends(stamps.local, (ends - starts)[starts.argmin()]):
-        reader.warnings.append(
-            place.fault(
-                "the times begin one step into an hour or a day and finish on a whole one, as if they ended their "
-                "intervals. They were read as starts. Say which they are, as in {file: ..., stamps: end}."
-            )
-        )

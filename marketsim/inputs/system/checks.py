@@ -29,16 +29,17 @@ def check_names(reader: Reader, rows: Rows) -> None:
     owned = rows["units"] + rows["loads"]
     for row, record in owned:
         _check_owner(reader, row, record)
-    _warn_of_look_alikes(reader, [(row.owner, record) for row, record in owned if row.owner])
+    owners = {row.owner: record.place_of("owner") for row, record in owned if row.owner}
+    _warn_of_look_alikes(reader, owners, "agents", (CONSUMERS, ISO))
 
 
-def _warn_of_look_alikes(reader: Reader, owners: list[tuple[str, Record]]) -> None:
-    spellings = {agent: agent for agent in (CONSUMERS, ISO)}
-    for owner, record in dict(owners).items():
-        first = spellings.setdefault(fold(owner).strip("._"), owner)
-        if first != owner:
-            message = f"{quoted(owner)} and {quoted(first)} are two agents. If they are one, spell them alike."
-            reader.warnings.append(record.place_of("owner").fault(message))
+def _warn_of_look_alikes(reader: Reader, places: Mapping[str, Place], kind: str, given: tuple[str, ...] = ()) -> None:
+    spellings = {name: name for name in given}
+    for name, place in places.items():
+        first = spellings.setdefault(fold(name).strip("._"), name)
+        if first != name:
+            message = f"{quoted(name)} and {quoted(first)} are two {kind}. If they are one, spell them alike."
+            reader.warnings.append(place.fault(message))
 
 
 def _check_owner(reader: Reader, unit: Any, record: Record) -> None:
@@ -70,6 +71,8 @@ def list_buses(reader: Reader, rows: Rows, imported: bool) -> tuple[str, ...]:
     listed = {row.name: record.place for row, record in rows["buses"]}
     joined = {bus: record.place for row, record in rows["lines"] + rows["links"] for bus in (row.source, row.target)}
     places = listed | joined
+    if not imported:
+        _warn_of_look_alikes(reader, places, "buses")
     loose = _loose_buses(reader, rows, places, imported)
     for bus in set(RESULT_COLUMNS) & {*places, *loose}:
         reader.fault((places | loose)[bus], f"a bus cannot be called {quoted(bus)}, which is a column of the results.")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from marketsim.inputs.errors import Place, quoted, some, unknown
 from marketsim.inputs.schema.fields import matching
 from marketsim.inputs.tables.options import TableOptions
+from marketsim.inputs.text.document import FRAME_TIMES
 from marketsim.inputs.text.reader import Reader
 
 UNNAMED = ""
@@ -102,13 +103,17 @@ def name_columns(
         name = mapped.get(position) or columns.find(header)
         if position in filters and position not in mapped and (name is None or options.columns):
             continue
-        if options.columns and position not in mapped and (name not in unasked or header in ignored):
+        if header == FRAME_TIMES or (options.columns and not position and not header):
+            named |= {UNNAMED: position} if UNNAMED in unasked else {}
+        elif options.columns and position not in mapped and (name not in unasked or header in ignored):
             left_out += [quoted(header)] if header else []
         elif header in ignored or (name is None and fold(header) in _REMARKS):
             reader.assumptions.append(f"Ignored column {quoted(header)} of {place.file}.")
         elif name in named:
             both = f"{quoted(headers[named[name]])} and {quoted(header)}"
-            reader.fault(place, f"there are two columns for {quoted(name)}: {both}. Leave one out.")
+            reader.fault(
+                place, f"there are two columns for {quoted(name)}: {both}. Leave one out with `ignore_columns`."
+            )
         elif name is not None:
             named[name] = position
         elif not header and not sample:

@@ -1,12 +1,12 @@
 """Which of a file's lines are rows of its table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import takewhile
 
 from marketsim.inputs.errors import Place, quoted, some
 from marketsim.inputs.tables.cells import WORKBOOK, Cells, Line
-from marketsim.inputs.tables.headers import OUR_UNITS, is_sectioned
+from marketsim.inputs.tables.headers import OUR_UNITS, fold, is_sectioned
 from marketsim.inputs.tables.numbers import is_number
 from marketsim.inputs.text.reader import Reader
 
@@ -35,7 +35,9 @@ def _is_comment(texts: list[str], width: int) -> bool:
 
 def _holds_units(texts: list[str]) -> bool:
     units = [text.strip("()[]").lower() for text in texts if text not in ("", "-")]
-    return bool(units) and all(OUR_UNITS.match(f"({unit})") for unit in units)
+    if not units:
+        return not texts[0]  # a row of dashes
+    return all(OUR_UNITS.match(f"({unit})") for unit in units)
 
 
 def data_lines(reader: Reader, body: list[Line], cells: Cells) -> list[Line]:
@@ -65,6 +67,18 @@ def warn_of_skipped_rows(reader: Reader, cells: Cells) -> None:
         if sum(map(bool, texts)) >= sum(map(bool, header)) > 1 and not texts[0].startswith("#"):
             message = "this row is above the header, so it was taken for a title."
             reader.warnings.append(cells.place.on_line(number).fault(message))
+
+
+def note_left_out(reader: Reader, cells: Sequence[str], kept: Collection[str], place: Place) -> None:
+    """Of the rows whose cell in one column is not among those `kept`."""
+    others = sorted(set(cells) - set(kept))
+    if others:
+        reader.assumptions.append(f"Ignored the rows of {place.file} whose {place.key} is not {some(kept)}.")
+    spellings = {fold(value).strip("._"): value for value in kept}
+    for other in others:
+        if meant := spellings.get(fold(other).strip("._")):
+            message = f"the rows of {quoted(other)} were left out. If they belong to {quoted(meant)}, spell them alike."
+            reader.warnings.append(place.fault(message))
 
 
 def refuse_totals(reader: Reader, table: Sequence[Sequence[str]], rows: list[Place]) -> None:

@@ -21,7 +21,7 @@ from marketsim.inputs.tables.headers import (
     positions_of,
     unit_in,
 )
-from marketsim.inputs.tables.lines import data_lines, refuse_totals, split_body, warn_of_skipped_rows
+from marketsim.inputs.tables.lines import data_lines, note_left_out, refuse_totals, split_body, warn_of_skipped_rows
 from marketsim.inputs.tables.numbers import decimal_mark, may_be_thousands, parse_number
 from marketsim.inputs.tables.options import SERIES_OPTIONS, TableFile
 from marketsim.inputs.text.reader import Reader
@@ -174,7 +174,8 @@ def open_sheets(reader: Reader, source: Any, path: KeyPath, columns: Columns) ->
     if options is None or any(key not in options.model_fields_set for key in given if given[key] not in (None, "")):
         raise reader.place(path).error("the table was not read.")
     if isinstance(rows, list):
-        return [_inline_sheet(reader, rows, path if source is rows else (*path, "file"), columns, options)]
+        own_path = path if source is rows or path[-1] == "file" else (*path, "file")
+        return [_inline_sheet(reader, rows, own_path, columns, options)]
 
     def is_column(text: str) -> bool:
         if options.columns:
@@ -219,7 +220,7 @@ def sheet_of(reader: Reader, cells: Cells, options: TableFile, columns: Columns)
     warn_of_skipped_rows(reader, cells)
     refuse_totals(reader, texts, rows)
     headers = {name: f"{header[at]} ({units[at]})" if units[at] else header[at] for name, at in named.items()}
-    table, rows = _filtered(list(zip(header, texts, strict=True)), rows, options, place)
+    table, rows = _filtered(reader, list(zip(header, texts, strict=True)), rows, options, place)
     remarks = "\n".join(", ".join(texts) for _, texts in cells.skipped)
     return Sheet(_by_name(table, named), rows, place, options, cells.form, headers, table, remarks)
 
@@ -233,7 +234,9 @@ def _by_name(table: Table, named: Mapping[str, int]) -> dict[str, Sequence[str]]
     return columns
 
 
-def _filtered(table: Table, rows: list[Place], options: TableFile, place: Place) -> tuple[Table, list[Place]]:
+def _filtered(
+    reader: Reader, table: Table, rows: list[Place], options: TableFile, place: Place
+) -> tuple[Table, list[Place]]:
     """The rows that the option `where` keeps."""
     headers = [header for header, _ in table]
     for wanted, patterns in options.where.items():
@@ -243,6 +246,7 @@ def _filtered(table: Table, rows: list[Place], options: TableFile, place: Place)
         values = list(dict.fromkeys(texts))
         if not (chosen := set(matching(patterns, values))):
             raise place.at(wanted).error(f"`where` keeps no row: {unknown('value', some(patterns), values)}")
+        note_left_out(reader, texts, sorted(chosen), place.at(wanted))
         kept = [row for row, text in enumerate(texts) if text in chosen]
         table = [(header, [cells[row] for row in kept]) for header, cells in table]
         rows = [rows[row] for row in kept]
@@ -266,6 +270,8 @@ def _inline_sheet(reader: Reader, rows: list, path: KeyPath, columns: Columns, o
     described = [(header, max(cells[key]), place) for key, (header, place) in first.items()]
     named = name_columns(reader, described, columns, options)
     places = [reader.place((*path, index)) for index in range(len(rows))]
-    table, places = _filtered([(first[key][0], cells[key]) for key in first], places, options, reader.place(path))
+    table, places = _filtered(
+        reader, [(first[key][0], cells[key]) for key in first], places, options, reader.place(path)
+    )
     headers = {name: table[position][0] for name, position in named.items()}
     return Sheet(_by_name(table, named), places, reader.place(path), options, ",", headers, table)

@@ -15,6 +15,7 @@ from marketsim.inputs.text.files import decode, read_bytes
 from marketsim.inputs.text.yaml_text import KeyPath, parse_yaml
 
 PGLIB = "pglib:"
+FRAME_TIMES = "(index)"  # the header of a data frame's unnamed index of times
 _GRID_FILES = {".m": "matpower", ".mat": "matpower", ".nc": "pypsa"}
 
 
@@ -107,5 +108,7 @@ def plain(value: Any, place: Place, depth: int = 0) -> Any:
 
 
 def _frame_rows(frame: Any) -> list[dict[str, Any]]:
+    if not any(frame.index.names) and frame.index.dtype.kind == "M":
+        frame = frame.rename_axis(FRAME_TIMES)
     rows = (frame.reset_index() if any(frame.index.names) else frame).to_dict("records")
     return [{k: v for k, v in row.items() if not (isinstance(v, float) and math.isnan(v))} for row in rows]

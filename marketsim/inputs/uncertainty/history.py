@@ -108,7 +108,7 @@ class History:
             return self.series.rows(self.start, self.hours)
         clock = self.series.clock
         first, last = clock.local(self.start + np.array([0, self.hours - 1]) * HOUR)
-        stride = (last - first) // DAY + 1
+        stride = min(last - first, (self.hours - 1) * HOUR) // DAY + 1
         return self.series.rows(clock.instant(first + day * stride * DAY), self.hours)
 
     @cached_property
