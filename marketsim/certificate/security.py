@@ -11,7 +11,7 @@ from marketsim.certificate.checks import PROBABILITY_TOLERANCE, Check, excess
 from marketsim.certificate.claims import Claim, Evidence
 from marketsim.market.arrays import Array
 from marketsim.market.security.outages import factor_blocks
-from marketsim.market.security.plan import SIGNS, Multipliers, Plan, Schedule
+from marketsim.market.security.plan import SIGNS, Multipliers, OperatingPlan, Schedule
 from marketsim.market.security.samples import blocks
 from marketsim.settlement.security import by_owner, lost_opportunity
 
@@ -20,7 +20,7 @@ from marketsim.settlement.security import by_owner, lost_opportunity
 class PlanOptimal(Claim):
     """The plan meets every limit at least cost, and the stated flows and prices are its own."""
 
-    plan: Plan
+    plan: OperatingPlan
     proves_dispatch = True
 
     def checks(self, evidence: Evidence) -> list[Check]:
@@ -46,7 +46,7 @@ class PlanOptimal(Claim):
         return by_owner(self.plan, lost_opportunity(self.plan, evidence.outcome.dispatch.prices[0, 0]))[0]
 
 
-def duality_gap(plan: Plan) -> float:
+def duality_gap(plan: OperatingPlan) -> float:
     return _line_gap(plan) + _resource_gap(plan) + _reserve_gap(plan) + _redispatch_gap(plan) + _risk_gap(plan)
 
 
@@ -119,7 +119,7 @@ def _weight_error(multipliers: Multipliers) -> float:
     return float(np.max(errors))
 
 
-def _line_gap(plan: Plan) -> float:
+def _line_gap(plan: OperatingPlan) -> float:
     """A line limit with a price must be met exactly, under its own tail."""
     schedule, multipliers = plan
     operation, rows = schedule.operation, multipliers.line_rows
@@ -150,7 +150,7 @@ def _unit_multipliers(multipliers: Multipliers) -> tuple[Array, Array]:
     return prices, means
 
 
-def _resource_gap(plan: Plan) -> float:
+def _resource_gap(plan: OperatingPlan) -> float:
     """What the resources would gain by choosing their output and participation again, at the prices of their limits."""
     schedule, multipliers = plan
     operation, fleet = schedule.operation, schedule.operation.resources
@@ -186,7 +186,7 @@ def _curved_gains(schedule: Schedule, weights: Array, margins: Array) -> Array:
     return np.where(curvature > 0, gains, np.inf)
 
 
-def _step_gap(plan: Plan, weights: Array) -> tuple[Array, float]:
+def _step_gap(plan: OperatingPlan, weights: Array) -> tuple[Array, float]:
     """The slopes of the piecewise costs, and how far their lines lie below those costs at the outputs."""
     operation = plan.schedule.operation
     steps = [(start[operation.stepped], rise[operation.stepped]) for start, rise in operation.resources.steps]
@@ -200,13 +200,13 @@ def _step_gap(plan: Plan, weights: Array) -> tuple[Array, float]:
     return slopes, float(weights @ np.abs(above_line(output) - lowest).sum(axis=1))
 
 
-def _reserve_gap(plan: Plan) -> float:
+def _reserve_gap(plan: OperatingPlan) -> float:
     schedule, multipliers = plan
     margins = multipliers.reserve_values - schedule.operation.reserve_cost - _unit_multipliers(multipliers)[0]
     return float(_gain(margins, schedule.reserve, 0, schedule.operation.reserve_limit).sum())
 
 
-def _redispatch_gap(plan: Plan) -> float:
+def _redispatch_gap(plan: OperatingPlan) -> float:
     """What each outage's moves and shedding would gain by being chosen again at that outage's prices."""
     schedule, multipliers = plan
     operation, outages = schedule.operation, multipliers.priced_outages
@@ -220,7 +220,7 @@ def _redispatch_gap(plan: Plan) -> float:
     return float(moves.sum() + shed.sum() + np.abs(np.delete(weights * schedule.shed_costs, outages)).sum())
 
 
-def _risk_gap(plan: Plan) -> float:
+def _risk_gap(plan: OperatingPlan) -> float:
     """The weights on energy cost and on lost load must be their worst cases."""
     schedule, multipliers = plan
     weights = schedule.operation.samples.weights(multipliers.cost_tail)

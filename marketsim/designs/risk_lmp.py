@@ -11,7 +11,7 @@ from marketsim.clearing.options import SolverOptions
 from marketsim.designs.base import Fault
 from marketsim.designs.security.policy import PolicyDesign
 from marketsim.market.market import Market
-from marketsim.market.security.plan import SIGNS, Plan
+from marketsim.market.security.plan import SIGNS, OperatingPlan
 from marketsim.market.security.problem import Operation, Security
 from marketsim.market.security.solution import Secured
 from marketsim.market.solution import Solution
@@ -76,7 +76,7 @@ class RiskLmp(PolicyDesign):
         return notes
 
 
-def _surplus_table(plan: Plan) -> Table:
+def _surplus_table(plan: OperatingPlan) -> Table:
     """Proposition 2 gives the surplus as μ·(limit − CVaR of the flow's error). It has no DC links or phase shifters."""
     schedule, multipliers = plan
     operation, prices = schedule.operation, multipliers.shadow_prices("line")

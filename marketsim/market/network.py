@@ -100,9 +100,17 @@ class Network:
         """Line flows (scenarios, lines) for net injections (scenarios, buses). References absorb any imbalance."""
         return (self._weighted_incidence @ self._angles(injection.T)).T + self.loop_flow
 
-    def shift_factors(self, lines: Array) -> Array:
-        """(chosen lines, buses): the flow caused by one MW sent from each bus to its reference."""
+    def ptdf(self, lines: Array) -> Array:
+        """Power transfer distribution factors (chosen lines, buses): the flow of one MW from a bus to its reference."""
         return self._angles(self._weighted_incidence[lines].T.toarray()).T
+
+    def lodf(self, lost: Array) -> Array:
+        """Line outage distribution factors (lost lines, lines): the share of a lost flow that each line takes on."""
+        transfers = self.flows(self.incidence[lost].toarray()) - self.loop_flow
+        own = np.arange(len(lost)), lost
+        factors = np.ascontiguousarray(transfers / (1 - transfers[own])[:, None])
+        factors[own] = -1
+        return factors
 
     def congestion_prices(self, line_prices: Array) -> Array:
         """Each bus's price less its reference's (scenarios, buses), given the lines' shadow prices."""

@@ -10,7 +10,7 @@ from scipy import sparse
 from marketsim.designs.security.base import PlannedDesign
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
-from marketsim.market.security.plan import SIDES, Binding, Kind, Limit, Multipliers, Plan, Schedule
+from marketsim.market.security.plan import SIDES, Binding, Kind, Limit, Multipliers, OperatingPlan, Schedule
 from marketsim.market.security.problem import Operation
 from marketsim.market.security.samples import Tail
 from marketsim.market.security.solution import Holdout, Secured
@@ -128,7 +128,7 @@ def read_plan(design: PlannedDesign, market: Market, stated: Solution, tables: T
     )
     held_out = tables.get("holdout_dispatch")
     holdout = Holdout(held_out["mw"], dense("holdout_participation")) if held_out else None
-    return Secured(stated.precommitment, stated.dispatch, Plan(schedule, multipliers), holdout)
+    return Secured(stated.precommitment, stated.dispatch, OperatingPlan(schedule, multipliers), holdout)
 
 
 def limit_names(operation: Operation) -> dict[Kind, Sequence[str]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from marketsim.market.arrays import Array
 from marketsim.market.outcome import Outcome
-from marketsim.market.security.plan import SIGNS, Plan
+from marketsim.market.security.plan import SIGNS, OperatingPlan
 from marketsim.settlement.transfers import Money, Transfer
 
 
@@ -18,7 +18,7 @@ class ReserveSettlement(Transfer):
     So the errors that the policy covers, and the responses to them, are not settled again as energy.
     """
 
-    plan: Plan
+    plan: OperatingPlan
 
     def to_units(self, outcome: Outcome) -> Money:
         operation = self.plan.schedule.operation
@@ -42,7 +42,7 @@ class ReserveSettlement(Transfer):
         return side_payments(self.plan)
 
 
-def policy_payments(plan: Plan, *, locational: bool = False) -> tuple[Array, Array]:
+def policy_payments(plan: OperatingPlan, *, locational: bool = False) -> tuple[Array, Array]:
     """What each resource earns for its participation, and what each source of error is charged.
 
     The paper's ν is the price at the reference bus. `locational` uses the price at each party's own bus instead.
@@ -54,7 +54,7 @@ def policy_payments(plan: Plan, *, locational: bool = False) -> tuple[Array, Arr
     return earned, prices[np.arange(len(prices)), operation.source_bus]
 
 
-def reserve_prices(plan: Plan) -> Array:
+def reserve_prices(plan: OperatingPlan) -> Array:
     """(2, resources): the sum over outages of the multipliers ρ on "the move is within the reserve".
 
     The value of a move that a unit's capacity stops belongs to that capacity, and is no part of ρ. So a reserve
@@ -71,11 +71,11 @@ def reserve_prices(plan: Plan) -> Array:
     return values - np.where(at_limit, np.minimum(forgone, rent), rent)
 
 
-def reserve_payments(plan: Plan) -> Array:
+def reserve_payments(plan: OperatingPlan) -> Array:
     return (reserve_prices(plan) * plan.schedule.reserve).sum(axis=0)
 
 
-def side_payments(plan: Plan) -> tuple[Array, Array]:
+def side_payments(plan: OperatingPlan) -> tuple[Array, Array]:
     """To each unit and each load: for reserve and participation, less the charge for errors. Links are the ISO's."""
     operation = plan.schedule.operation
     errors = operation.errors
@@ -87,17 +87,17 @@ def side_payments(plan: Plan) -> tuple[Array, Array]:
     return units[: len(operation.market.fleet)], loads
 
 
-def total_side_payments(plan: Plan) -> float:
+def total_side_payments(plan: OperatingPlan) -> float:
     return float(np.concatenate(side_payments(plan)).sum())
 
 
-def by_owner(plan: Plan, amounts: Array) -> Array:
+def by_owner(plan: OperatingPlan, amounts: Array) -> Array:
     """From (resources,) to (1, agents)."""
     market = plan.schedule.operation.market
     return market.by_owner(amounts[None, : len(market.fleet)])
 
 
-def policy_costs(plan: Plan) -> Array:
+def policy_costs(plan: OperatingPlan) -> Array:
     """(resources,): the expected cost of following the policy, beyond that of the nominal output. 0 if linear."""
     schedule, fleet = plan.schedule, plan.schedule.operation.resources
     extra = schedule.operation.samples.probability @ (schedule.sampled_cost - fleet.energy_cost(schedule.output[None]))
@@ -105,14 +105,14 @@ def policy_costs(plan: Plan) -> Array:
     return np.where(curved, extra, 0)
 
 
-def merchandising_surplus(plan: Plan, prices: Array) -> float:
+def merchandising_surplus(plan: OperatingPlan, prices: Array) -> float:
     """What the ISO collects less what it pays, with energy settled at `prices`."""
     market = plan.schedule.operation.market
     energy = prices @ market.demand[0] - prices[market.fleet.bus] @ plan.schedule.output[: len(market.fleet)]
     return float(energy - total_side_payments(plan))
 
 
-def lost_opportunity(plan: Plan, prices: Array) -> Array:
+def lost_opportunity(plan: OperatingPlan, prices: Array) -> Array:
     """(resources,): the gain from choosing output and reserves again at these prices, with participation as given."""
     schedule, operation = plan.schedule, plan.schedule.operation
     price, margins = operation.injection @ prices, reserve_prices(plan) - operation.reserve_cost
@@ -137,7 +137,7 @@ def lost_opportunity(plan: Plan, prices: Array) -> Array:
     return np.maximum(profit(least, reserve(least)) - profit(schedule.output, schedule.reserve), 0)
 
 
-def _cost_samples(plan: Plan) -> tuple[Array, Array]:
+def _cost_samples(plan: OperatingPlan) -> tuple[Array, Array]:
     """Weights, and changes in output, that give the operator's measure of cost. Without steps their mean will do."""
     schedule, operation = plan.schedule, plan.schedule.operation
     weights, changes = operation.samples.weights(plan.multipliers.cost_tail), schedule.sampled_output - schedule.output

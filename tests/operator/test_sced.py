@@ -10,7 +10,7 @@ from benchmarks.operator_sced import slides_market, unsurvivable
 from marketsim import StudyError, load_study
 from marketsim.designs.sced import RiskSced
 from marketsim.market.network import Line, Network
-from marketsim.market.security.outages import outage_factors, splitting_lines
+from marketsim.market.security.outages import splitting_lines
 from tests.operator.markets import attempt, corridor, market_of, output, prices, rows, small, solved
 
 METHODS = "benders", "whole_lp", "cre"
@@ -142,7 +142,7 @@ def test_real_time_meets_the_outage_that_is_drawn():
 
 
 @pytest.mark.parametrize("seed", [2, 21, 57, 77])
-def test_outage_factors_give_the_flows_of_the_network_without_the_line(seed):
+def test_lodfs_give_the_flows_of_the_network_without_the_line(seed):
     network = small(seed).network
     injection = np.random.default_rng(seed).normal(0, 100, (1, len(network.buses)))
     flows = network.flows(injection)[0]
@@ -150,5 +150,5 @@ def test_outage_factors_give_the_flows_of_the_network_without_the_line(seed):
         rest = Network(network.buses, network.lines[:lost] + network.lines[lost + 1 :])
         assert splits == (len(rest.references) > len(network.references))
         if not splits:
-            shifted = flows + outage_factors(network, np.array([lost]))[0] * flows[lost]
+            shifted = flows + network.lodf(np.array([lost]))[0] * flows[lost]
             assert np.delete(shifted, lost) == pytest.approx(rest.flows(injection)[0], abs=1e-8)

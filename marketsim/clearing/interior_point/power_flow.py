@@ -44,7 +44,7 @@ class PowerFlow:
         )
 
     def line_rows(self, lines: Array) -> Array:
-        return self._at_nodes(self.network.shift_factors(lines))
+        return self._at_nodes(self.network.ptdf(lines))
 
     def flows(self, injection: Array) -> Array:
         """(lines, scenarios), for injections (nodes, scenarios)."""

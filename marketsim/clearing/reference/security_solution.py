@@ -12,7 +12,7 @@ from marketsim.clearing.problem import SolverError
 from marketsim.clearing.reference.security import Formulation
 from marketsim.clearing.reference.solver import ModelSolver
 from marketsim.market.arrays import Array
-from marketsim.market.security.plan import Binding, Multipliers, Plan, Schedule
+from marketsim.market.security.plan import Binding, Multipliers, OperatingPlan, Schedule
 from marketsim.market.security.problem import Operation
 from marketsim.market.security.samples import Tail
 
@@ -20,7 +20,7 @@ _TANGENT_ROUNDS = 60
 _MOST_ROWS = 5_000_000
 
 
-def solve_whole(operation: Operation, options: SolverOptions) -> Plan:
+def solve_whole(operation: Operation, options: SolverOptions) -> OperatingPlan:
     _require_small(operation)
     formulation = Formulation(operation)
     solver = ModelSolver(formulation.model, options)
@@ -29,7 +29,7 @@ def solve_whole(operation: Operation, options: SolverOptions) -> Plan:
         if not _add_tangents(formulation):
             break
         solver.solve()
-    return Plan(_schedule(formulation), _multipliers(formulation))
+    return OperatingPlan(_schedule(formulation), _multipliers(formulation))
 
 
 def _require_small(operation: Operation) -> None:

@@ -12,7 +12,7 @@ from marketsim.clearing.security.recourse import Recourse, Redispatch, add_bende
 from marketsim.clearing.security.screening import Margins, Overloads, Screen, cut_lines, cut_outage_flows, cut_units
 from marketsim.clearing.security.space import Space
 from marketsim.market.arrays import Array
-from marketsim.market.security.plan import SIGNS, Multipliers, Plan, Schedule
+from marketsim.market.security.plan import SIGNS, Multipliers, OperatingPlan, Schedule
 from marketsim.market.security.problem import Operation
 
 _ROUNDS = 3000
@@ -59,9 +59,9 @@ class CuttingPlanes:
         self.stopped_early = True
         return True
 
-    def plan(self) -> Plan:
+    def plan(self) -> OperatingPlan:
         states = self.master[self.master.states]
-        return Plan(self.schedule(states, self.master[self.master.reserve]), self.multipliers())
+        return OperatingPlan(self.schedule(states, self.master[self.master.reserve]), self.multipliers())
 
     def schedule(self, states: Array, reserve: Array) -> Schedule:
         """With the smallest moves after each outage, and no more free reserve than those need."""

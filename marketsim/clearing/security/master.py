@@ -81,7 +81,7 @@ class Master:
         """The columns (lines, width) of these lines' states, which are defined when first asked for."""
         space, count = self.space, len(self.states)
         if new := [line for line in dict.fromkeys(lines) if line not in self._lines]:
-            factors, columns = space.shift_factors(new), self.program.add_columns(np.zeros((len(new), space.width)))
+            factors, columns = space.ptdf(new), self.program.add_columns(np.zeros((len(new), space.width)))
             given = factors[:, count:] @ space.given
             given[:, 0] += space.network.loop_flow[new]
             entries = np.c_[np.tile(self.states.T, (len(new), 1)), columns.ravel()]

@@ -11,7 +11,7 @@ import numpy as np
 
 from marketsim.clearing.security.space import Space
 from marketsim.market.arrays import Array
-from marketsim.market.security.plan import SIGNS, Binding, Limit, Multipliers, Plan, Schedule
+from marketsim.market.security.plan import SIGNS, Binding, Limit, Multipliers, OperatingPlan, Schedule
 from marketsim.market.security.problem import Operation
 
 _BATCH = 1024  # samples drawn at a time
@@ -25,9 +25,7 @@ class PrimalDual:
         self.operation, self.space = operation, (space := Space(operation))
         self.basis = np.c_[np.ones(len(space.factors)), space.factors.values]
         count, lines = len(operation.resources), list(range(len(operation.network.lines)))
-        effect = np.r_[
-            np.eye(count), space.shift_factors(lines).reshape(len(lines), count + len(space.given))[:, :count]
-        ]
+        effect = np.r_[np.eye(count), space.ptdf(lines).reshape(len(lines), count + len(space.given))[:, :count]]
         offset = np.r_[np.zeros((count, space.width)), space.flows(np.zeros((count, space.width)))]
         bounds = np.c_[np.where(operation.scheduled, np.inf, operation.unit_limits), operation.line_limits]
         sides, items = np.nonzero(np.isfinite(bounds))
@@ -43,7 +41,7 @@ class PrimalDual:
             space.island_injection * operation.responds
         )
 
-    def solve(self, iterations: int, step: float, rng: np.random.Generator, time_limit: float | None) -> Plan:
+    def solve(self, iterations: int, step: float, rng: np.random.Generator, time_limit: float | None) -> OperatingPlan:
         """Steps are step/√iterations, in units of a typical unit's range and of a typical marginal cost."""
         deadline, states = time.monotonic() + (time_limit or np.inf), self._start()
         steps = self._steps(states, step / np.sqrt(iterations))
@@ -106,7 +104,7 @@ class PrimalDual:
         point.totals[1] += point.prices
         point.count += 1
 
-    def _plan(self, states: Array, prices: Array, gradient: Array) -> Plan:
+    def _plan(self, states: Array, prices: Array, gradient: Array) -> OperatingPlan:
         operation, space, samples = self.operation, self.space, self.space.factors
         schedule = Schedule.without_outages(operation, states[:, 0], space.participation(states))
         responses = (self.effect @ states + self.offset)[:, 1:]
@@ -126,7 +124,7 @@ class PrimalDual:
         multipliers = Multipliers(
             operation, balance[:, 0], policy_prices, bindings, *unused, cost_tail, slopes[:, operation.stepped]
         )
-        return Plan(schedule, multipliers)
+        return OperatingPlan(schedule, multipliers)
 
 
 class _Steps(NamedTuple):

@@ -74,10 +74,10 @@ class Recourse:
         moves, last = factors[:, : self.count], np.full((len(factors), 1), overload)
         return np.concatenate([moves, -moves, factors[:, self.count + self.loads], last], axis=1)
 
-    def shift_factors(self, limits: list[Limit], factors: Array) -> Array:
+    def ptdf(self, limits: list[Limit], factors: Array) -> Array:
         """(limits, resources + buses): in each limit's direction, on the network without the lost line."""
         lines, lost = [limit.item for limit in limits], int(self.operation.security.outages[limits[0].outage])
-        intact = self.space.shift_factors([*lines, lost])
+        intact = self.space.ptdf([*lines, lost])
         return SIGNS[[limit.side for limit in limits], None] * (intact[:-1] + factors[lines, None] * intact[-1])
 
     def solve(self, outage: int, flows: Array, reserve: Array, *, gently: bool = False) -> Redispatch:
@@ -156,7 +156,7 @@ class Recourse:
         assert after is not None
         self._matrix = self._matrices.get(self._outage, self.balance)
         if new := limits[len(self._matrix) - len(self.balance) :]:
-            self._matrix = np.concatenate([self._matrix, self.row_values(self.shift_factors(new, self._factors), -1)])
+            self._matrix = np.concatenate([self._matrix, self.row_values(self.ptdf(new, self._factors), -1)])
             if len(self._matrices) * self._matrix.size < _MOST_KEPT_ENTRIES:
                 self._matrices[self._outage] = self._matrix
         lines, sides = np.array([limit[1:3] for limit in limits]).T
@@ -183,7 +183,7 @@ def add_benders_cut(master: Master, recourse: Recourse, redispatch: Redispatch) 
     lines, sides = [limit.item for limit in limits], [limit.side for limit in limits]
     nodal = redispatch.island_prices[operation.network.island]
     prices = np.concatenate([redispatch.island_prices @ master.space.island_injection, nodal])
-    prices -= weights @ recourse.shift_factors(limits, redispatch.factors)
+    prices -= weights @ recourse.ptdf(limits, redispatch.factors)
     moved, rows = prices[: recourse.count], weights[:, None] * redispatch.rows
 
     optimality = float(not redispatch.overload)

@@ -14,7 +14,7 @@ from marketsim.clearing.security.cuts import CuttingPlanes
 from marketsim.clearing.security.master import FOREVER, Cut
 from marketsim.clearing.security.recourse import add_benders_cut
 from marketsim.market.arrays import Array
-from marketsim.market.security.plan import SIGNS, Limit, Plan
+from marketsim.market.security.plan import SIGNS, Limit, OperatingPlan
 from marketsim.market.security.problem import Operation
 
 _STEP = 1e-5  # of the market's size
@@ -31,7 +31,7 @@ class RegionExplorer(CuttingPlanes):
         self.least = np.r_[operation.output_limits[1], np.zeros(self.master.reserve.size)]
         self.best, self.best_cost = np.zeros(0), np.inf
         self.path: list[float] = []
-        self._flows = self.space.shift_factors(list(range(len(operation.network.lines))))
+        self._flows = self.space.ptdf(list(range(len(operation.network.lines))))
         self._idle_flows = self.space.flows(np.zeros(self.master.states.shape))[:, 0]
 
     def explore(self) -> bool:
@@ -50,10 +50,10 @@ class RegionExplorer(CuttingPlanes):
                 break
         return self.run(redispatch=False)
 
-    def plan(self) -> Plan:
+    def plan(self) -> OperatingPlan:
         if not len(self.best):
             return super().plan()
-        return Plan(self.schedule(*self._split(self.best)), self.multipliers())
+        return OperatingPlan(self.schedule(*self._split(self.best)), self.multipliers())
 
     @property
     def _tolerance(self) -> float:
@@ -127,7 +127,7 @@ class RegionExplorer(CuttingPlanes):
         recourse, count, islands = self.recourse, len(self.master.states), len(self.recourse.balance)
         limits, factors = self._limits(outage), self.screen.factors(np.array([outage]))[0]
         loading, bounds = self._line_rows(outage, limits)
-        room, effect = np.c_[-loading, bounds], recourse.row_values(recourse.shift_factors(limits, factors), 0)
+        room, effect = np.c_[-loading, bounds], recourse.row_values(recourse.ptdf(limits, factors), 0)
         ceiling = np.zeros((len(recourse.columns), len(self.columns) + 1))
         ceiling[: 2 * count, count:-1] = np.eye(2 * count)
         ceiling[recourse.shed, -1] = recourse.most[recourse.shed]

@@ -8,7 +8,6 @@ import numpy as np
 from marketsim.clearing.security.master import Cut, Master
 from marketsim.clearing.security.space import Space
 from marketsim.market.arrays import Array
-from marketsim.market.security.outages import outage_factors
 from marketsim.market.security.plan import SIGNS, Binding, Limit
 from marketsim.market.security.samples import blocks
 
@@ -111,7 +110,7 @@ class Screen:
         self._factors: dict[int, Array] = {}
         self._blocks = list(blocks(len(self.security), len(space.network.lines)))
         self._capacity = 16 * (self._blocks[0].stop if self._blocks else 0)
-        self._all = outage_factors(space.network, self.security.outages) if len(self._blocks) == 1 else None
+        self._all = space.network.lodf(self.security.outages) if len(self._blocks) == 1 else None
 
     @property
     def watches_all(self) -> bool:
@@ -123,7 +122,7 @@ class Screen:
             return self._all[outages]
         if all(outage in self._factors for outage in outages.tolist()):
             return np.array([self._factors[outage] for outage in outages.tolist()])
-        return outage_factors(self.space.network, self.security.outages[outages])
+        return self.space.network.lodf(self.security.outages[outages])
 
     def overloads(self, flows: Array, *, everything: bool) -> tuple[Overloads, Overloads]:
         """The limits that these flows break before redispatch, and those that they would break after it."""

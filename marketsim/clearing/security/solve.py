@@ -9,13 +9,15 @@ from marketsim.clearing.security.conflicts import unsurvivable_outages
 from marketsim.clearing.security.cuts import CuttingPlanes
 from marketsim.clearing.security.regions import RegionExplorer
 from marketsim.market.names import listed
-from marketsim.market.security.plan import Plan
+from marketsim.market.security.plan import OperatingPlan
 from marketsim.market.security.problem import Operation
 
 Method = Literal["cuts", "regions", "whole"]
 
 
-def solve_operation(operation: Operation, method: Method, solver: SolverOptions, *, leave_out: bool = False) -> Plan:
+def solve_operation(
+    operation: Operation, method: Method, solver: SolverOptions, *, leave_out: bool = False
+) -> OperatingPlan:
     """With `leave_out`, the plan may be that of an operation with fewer outages."""
     if (plan := _attempt(operation, method, solver)) is not None:
         return plan
@@ -35,7 +37,7 @@ def solve_operation(operation: Operation, method: Method, solver: SolverOptions,
     return plan
 
 
-def _attempt(operation: Operation, method: Method, solver: SolverOptions) -> Plan | None:
+def _attempt(operation: Operation, method: Method, solver: SolverOptions) -> OperatingPlan | None:
     if method == "whole":
         return _whole(operation, solver)
     if method == "regions" and operation.redispatches:
@@ -45,7 +47,7 @@ def _attempt(operation: Operation, method: Method, solver: SolverOptions) -> Pla
     return planes.plan() if planes.run() else None
 
 
-def _whole(operation: Operation, solver: SolverOptions) -> Plan | None:
+def _whole(operation: Operation, solver: SolverOptions) -> OperatingPlan | None:
     """Moves cost nothing, and nor does lost load outside the tail, so the solver's are arbitrary: take the least."""
     from marketsim.clearing.reference.security_solution import solve_whole
 
@@ -60,4 +62,4 @@ def _whole(operation: Operation, solver: SolverOptions) -> Plan | None:
     if operation.redispatches:
         planes = CuttingPlanes(operation, solver)
         schedule = planes.schedule(planes.space.states(schedule), schedule.reserve)
-    return Plan(schedule, multipliers)
+    return OperatingPlan(schedule, multipliers)

@@ -26,7 +26,7 @@ class Space:
         # (buses, width): what loads and errors inject
         self.given = np.c_[-operation.market.demand[0], (self.loadings @ operation.source_injection).T]
         self._to_buses = operation.injection.T.tocsr()
-        self._shift_factors: dict[int, Array] = {}
+        self._ptdf: dict[int, Array] = {}
 
     @cached_property
     def island_injection(self) -> Array:
@@ -39,13 +39,13 @@ class Space:
         flows[:, 1:] -= self.network.loop_flow[:, None]
         return flows
 
-    def shift_factors(self, lines: list[int]) -> Array:
+    def ptdf(self, lines: list[int]) -> Array:
         """(lines, resources + buses): the flow for one MW of each resource, then for one MW at each bus."""
         if self._all_factors is not None:
             return self._all_factors[lines]
-        if new := [line for line in dict.fromkeys(lines) if line not in self._shift_factors]:
-            self._shift_factors.update(zip(new, self._compute_factors(np.array(new)), strict=True))
-        return np.array([self._shift_factors[line] for line in lines])
+        if new := [line for line in dict.fromkeys(lines) if line not in self._ptdf]:
+            self._ptdf.update(zip(new, self._compute_factors(np.array(new)), strict=True))
+        return np.array([self._ptdf[line] for line in lines])
 
     def flow_change(self, moves: Array, shed: Array) -> Array:
         """What these moves of the resources, and this shedding, add to each line's flow."""
@@ -74,7 +74,7 @@ class Space:
         return self._compute_factors(np.arange(lines)) if lines * len(self.given) <= _MOST_DENSE_ENTRIES else None
 
     def _compute_factors(self, lines: Array) -> Array:
-        nodal = self.network.shift_factors(lines)
+        nodal = self.network.ptdf(lines)
         return np.hstack([(self.operation.injection @ nodal.T).T, nodal])
 
 

@@ -91,7 +91,7 @@ class WarmDispatch:
         if len(lines):
             lines = lines[np.argsort(-overload[lines], kind="stable")[:_LINES_AT_ONCE]]
             self._lines = np.concatenate([self._lines, lines])
-            self._add_rows(self._network.shift_factors(lines))
+            self._add_rows(self._network.ptdf(lines))
         return bool(len(lines))
 
     def _add_rows(self, factors: Array) -> None:

@@ -15,7 +15,7 @@ from marketsim.market.market import Market
 from marketsim.market.names import listed
 from marketsim.market.network import Network
 from marketsim.market.security.outages import splitting_lines
-from marketsim.market.security.plan import SIGNS, Plan
+from marketsim.market.security.plan import SIGNS, OperatingPlan
 from marketsim.market.security.problem import Operation, Security
 from marketsim.market.table import Table
 from marketsim.settlement import security as settlement
@@ -83,7 +83,7 @@ class SecureDesign(PlannedDesign):
             return operation
         return replace(operation, security=operation.security.without(np.array(lines, int)))
 
-    def _security_tables(self, market: Market, plan: Plan) -> dict[str, Table]:
+    def _security_tables(self, market: Market, plan: OperatingPlan) -> dict[str, Table]:
         multipliers = plan.multipliers
         rules = {"marginal": multipliers.prices, "nominal": multipliers.nominal_prices}
         forgone = {
@@ -98,7 +98,7 @@ class SecureDesign(PlannedDesign):
         }
         return {name: table for name, table in tables.items() if len(table.values)}
 
-    def _outages_table(self, plan: Plan) -> Table:
+    def _outages_table(self, plan: OperatingPlan) -> Table:
         schedule, operation = plan.schedule, plan.schedule.operation
         network, planned = operation.network, operation.security.outages
         status = np.where(
@@ -117,7 +117,7 @@ class SecureDesign(PlannedDesign):
         labels = {"line": [line.name for line in network.lines], "status": status.tolist()}
         return Table(labels, ("probability", "lowered_mw", "shed_mw", "shed_cost", "shadow_price"), figures)
 
-    def _security_notes(self, plan: Plan, ledger: Ledger) -> list[str]:
+    def _security_notes(self, plan: OperatingPlan, ledger: Ledger) -> list[str]:
         network = ledger.market.network
         security, shed, notes = plan.schedule.operation.security, plan.schedule.shed.sum(axis=1), []
         if splitting := [
@@ -161,7 +161,7 @@ class SheddingDesign(SecureDesign):
         return replace(super()._security(market), voll=voll, shed_tail=self.shed_tail)
 
 
-def _costs_table(plan: Plan) -> Table:
+def _costs_table(plan: OperatingPlan) -> Table:
     schedule, security = plan.schedule, plan.schedule.operation.security
     shed = schedule.shed.sum(axis=1)
     return Table.of(
@@ -176,7 +176,7 @@ def _costs_table(plan: Plan) -> Table:
     )
 
 
-def _rules_table(plan: Plan, rules: dict[str, Array], forgone: dict[str, Array]) -> Table:
+def _rules_table(plan: OperatingPlan, rules: dict[str, Array], forgone: dict[str, Array]) -> Table:
     market = plan.schedule.operation.market
     surplus = np.array([settlement.merchandising_surplus(plan, prices) for prices in rules.values()])
     lost, output = np.array([forgone[rule].sum() for rule in rules]), plan.schedule.output[: len(market.fleet)]
@@ -192,7 +192,7 @@ def _rules_table(plan: Plan, rules: dict[str, Array], forgone: dict[str, Array])
     )
 
 
-def _units_table(plan: Plan, rules: dict[str, Array], forgone: dict[str, Array]) -> Table:
+def _units_table(plan: OperatingPlan, rules: dict[str, Array], forgone: dict[str, Array]) -> Table:
     schedule, fleet = plan.schedule, plan.schedule.operation.market.fleet
     units, prices = np.s_[: len(fleet)], settlement.reserve_prices(plan)
     return Table.of(

@@ -10,7 +10,7 @@ from marketsim.clearing.problem import InfeasibleError, SolverError
 from marketsim.designs.security.base import PlannedDesign, Share
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market, Snapshot
-from marketsim.market.security.plan import SIDES, Plan, Schedule
+from marketsim.market.security.plan import SIDES, OperatingPlan, Schedule
 from marketsim.market.security.problem import Errors, Operation, Security
 from marketsim.market.security.real_time import RealTime
 from marketsim.market.security.samples import blocks
@@ -97,7 +97,7 @@ def _part(market: Market, chosen: Array) -> Market:
     return replace(market.subset(chosen), probability=market.probability[chosen] / market.probability[chosen].sum())
 
 
-def _settlement_table(plan: Plan) -> Table:
+def _settlement_table(plan: OperatingPlan) -> Table:
     """A row for each unit and each uncertain load. A negative payment is a charge."""
     operation, prices = plan.schedule.operation, plan.multipliers.prices
     market, errors = operation.market, operation.errors

@@ -21,7 +21,7 @@ _COMBINATIONS_TRIED = 9  # before a value is taken to be bad in itself
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class SweepPlan:
     """`base` is the study without its sweep, holding every file that a point reads.
 
     A saved study has resolved tables in place of its importers, and lacks files that only the sweep names. Where a
@@ -35,7 +35,7 @@ class Plan:
     keeps_studies: bool
 
 
-def plan_sweep(study: Study) -> Plan:
+def plan_sweep(study: Study) -> SweepPlan:
     if study.sweep is None or not study.sweep.columns:
         raise ResultsError(
             f"The study {study.name} has nothing to sweep. Add a section such as "
@@ -53,7 +53,7 @@ def plan_sweep(study: Study) -> Plan:
     base = replace(base, memory=base.memory | files)
     digest = _hash(__version__, base.digest)
     identities = (_hash(digest, json.dumps(p.settings, default=str)) if rebuilt else _own_hash(base, p) for p in points)
-    return Plan(base, points, [f"{POINTS}/{identity[:20]}.zip" for identity in identities], digest, not rebuilt)
+    return SweepPlan(base, points, [f"{POINTS}/{identity[:20]}.zip" for identity in identities], digest, not rebuilt)
 
 
 def check_sweep(study: Study) -> None:

@@ -30,16 +30,7 @@ def splitting_lines(network: Network) -> Array:
     return np.array([pair in only and not joins(pair, line.susceptance) for pair, line in lines], dtype=bool)
 
 
-def outage_factors(network: Network, outages: Array) -> Array:
-    """(outages, lines): the share of each lost line's flow that every line takes on. Its own share is −1."""
-    transfers = network.flows(network.incidence[outages].toarray()) - network.loop_flow
-    rows = np.arange(len(outages))
-    factors = np.ascontiguousarray(transfers / (1 - transfers[rows, outages])[:, None])
-    factors[rows, outages] = -1
-    return factors
-
-
 def factor_blocks(network: Network, outages: Array) -> Iterator[tuple[slice, Array]]:
     """The outage factors, a block of outages at a time."""
     for block in blocks(len(outages), len(network.lines)):
-        yield block, outage_factors(network, outages[block])
+        yield block, network.lodf(outages[block])

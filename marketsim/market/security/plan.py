@@ -196,6 +196,6 @@ class Multipliers:
         return island_prices[:, network.island] + network.congestion_prices(line_prices)
 
 
-class Plan(NamedTuple):
+class OperatingPlan(NamedTuple):
     schedule: Schedule
     multipliers: Multipliers

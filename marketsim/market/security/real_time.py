@@ -7,8 +7,7 @@ import numpy as np
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.outcome import Breaches
-from marketsim.market.security.outages import outage_factors
-from marketsim.market.security.plan import SIGNS, Plan, Schedule
+from marketsim.market.security.plan import SIGNS, OperatingPlan, Schedule
 from marketsim.market.security.problem import Operation, Security
 from marketsim.market.security.samples import blocks
 from marketsim.market.solution import Dispatch
@@ -79,7 +78,7 @@ class RealTime:
         network = self.operation.network
         flows = network.flows(self.injection[rows])
         if lost is not None:
-            flows += outage_factors(network, lost) * flows[np.arange(len(lost)), lost, None]
+            flows += network.lodf(lost) * flows[np.arange(len(lost)), lost, None]
             flows[np.arange(len(lost)), lost] = np.nan
         return np.fmax(SIGNS[:, None, None] * (flows - limits[:, None]), 0)
 
@@ -96,7 +95,7 @@ def _share(short: Array, room: Array, island: Array) -> Array:
     return room * np.divide(covered, total, out=np.zeros(total.shape), where=total > 0)[:, island]
 
 
-def follow(plan: Plan, risks: Security, days: Market, draws: Array) -> tuple[Dispatch, Breaches]:
+def follow(plan: OperatingPlan, risks: Security, days: Market, draws: Array) -> tuple[Dispatch, Breaches]:
     """`risks` has every outage that can occur, planned for or not. One uniform draw picks each day's outage.
 
     Prices stay as announced. Line flows are not kept.

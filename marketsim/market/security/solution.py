@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from marketsim.market.arrays import Array
-from marketsim.market.security.plan import Plan
+from marketsim.market.security.plan import OperatingPlan
 from marketsim.market.solution import Dispatch, Solution
 
 
@@ -21,11 +21,11 @@ class Holdout(NamedTuple):
 class Secured(Solution):
     """The dispatch is that of the forecast, with no contingency."""
 
-    plan: Plan
+    plan: OperatingPlan
     holdout: Holdout | None = None
 
     @staticmethod
-    def of(plan: Plan, holdout: Holdout | None = None) -> "Secured":
+    def of(plan: OperatingPlan, holdout: Holdout | None = None) -> "Secured":
         schedule, multipliers = plan
         output, link_flows = np.split(schedule.output, [len(schedule.operation.market.fleet)])
         nothing = np.zeros(len(multipliers.prices))
