@@ -64,3 +64,13 @@ def test_a_folder_saved_by_a_spreadsheet_gives_the_same_system(tmp_path):
 
 def test_a_folder_without_the_data(tmp_path):
     assert "holds no SourceData/gen.csv" in faults({"system": {"rts_gmlc": tmp_path}})
+
+
+def test_empty_rows_under_a_series_are_left_out(tmp_path):
+    folder = shutil.copytree(DATA / "SourceData", tmp_path / "SourceData", copy_function=shutil.copyfile)
+    pointers = pd.read_csv(folder / "timeseries_pointers.csv")
+    wind = pointers[(pointers.Object == "317_WIND_1") & (pointers.Simulation == "DAY_AHEAD")]
+    wind.assign(**{"Data File": "wind.csv"}).to_csv(folder / "timeseries_pointers.csv", index=False)
+    (folder / "wind.csv").write_text("Year,Month,Day,Period,317_WIND_1\n2020,1,1,1,40\n2020,1,1,2,55\n,,,,\n")
+    study = marketsim.load_study({"system": {"rts_gmlc": folder}, "uncertainty": {"history": {"start": None}}})
+    assert [known["317_WIND_1"] for known in study.parts.uncertainty.history.known().values()] == [40, 55]

@@ -66,7 +66,7 @@ def read_number_columns(reader: Reader, path: Path, named_at: Place, expected: S
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")
-            frame = pd.read_csv(io.BytesIO(data), dtype=float, index_col=False)
+            frame = pd.read_csv(io.BytesIO(data), dtype=float, index_col=False).dropna(how="all")
         return {name: frame[name].to_numpy() for name in expected}
     except (ValueError, KeyError, Warning):
         sheet = read_foreign_sheet(reader, path, named_at, expected)
