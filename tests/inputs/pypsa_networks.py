@@ -249,7 +249,9 @@ def export(network, form, folder):
 
 
 def optimise(network):
-    status = network.optimize(multi_investment_periods=network.has_periods, log_to_console=False)
+    """HiGHS's default regularisation of a quadratic programme would add $5/MWh to a generator that is given in kW."""
+    options = {"log_to_console": False, "solver_options": {"qp_regularization_value": 1e-12}}
+    status = network.optimize(multi_investment_periods=network.has_periods, **options)
     assert status == ("ok", "optimal")
 
 

@@ -120,6 +120,9 @@ def test_a_generator_exists_from_its_build_year_for_its_lifetime(form, tmp_path)
     system = export(n, form, tmp_path)
     assert cleared({**system, "ignore": "expansion"}) == pytest.approx([5400, 840, 5400, 10, 30, 50])
     assert cleared({**system, "snapshots": "2035"}) == pytest.approx([840, 10, 10, 10])
+    assert "count as renewables, in policies and in designs that curtail none: new." in " ".join(
+        marketsim.load_study({"system": system}).assumptions
+    )
 
 
 def test_a_line_that_is_built_later_needs_one_investment_period_at_a_time(tmp_path):

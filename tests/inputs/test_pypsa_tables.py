@@ -42,8 +42,20 @@ def test_a_name_that_is_a_number_is_no_row_of_figures(folder):
         ("buses", 'name,v_nom,note\nwest,110,"two\nlines"\neast,110,a;b;c\n'),
         ("snapshots", "name,weightings\ndawn,1\nnoon,1\ndusk,1\n"),
         ("loads-p_set", "snapshot,2\ndawn,30\nnoon,60\ndusk,100\n"),
+        ("loads-p_set", ",2,\n0,30,\n1,60,\n2,100,\n,,\n"),
+        ("generators", "name;bus;p_nom;marginal_cost\nhydro;west;200.000;4.0\ngas;east;200;45\n"),
     ],
-    ids=["own column", "own capitals", "long cell", "from Windows", "notes", "old snapshots", "labelled rows"],
+    ids=[
+        "own column",
+        "own capitals",
+        "long cell",
+        "from Windows",
+        "notes",
+        "old snapshots",
+        "labelled rows",
+        "empty edges",
+        "semicolons",
+    ],
 )
 def test_what_does_not_matter(folder, changed, text):
     expected = figures(marketsim.load_study(folder()))
@@ -75,6 +87,8 @@ def test_what_does_not_matter(folder, changed, text):
         (("loads-p_set", "1,60", "1,inf"), "not finite in snapshot 'noon'"),
         (("loads-p_set", ",2\n", ",3\n"), "unknown entry of loads.csv '3'"),
         (("loads-p_set", FILES["loads-p_set"], ";2\n0;1.200\n1;60\n2;100\n"), "'1.200' may group thousands"),
+        (("buses", "name,", "Our buses,\nname,"), "buses.csv, line 2: this looks like the header"),
+        (("loads-p_set", FILES["loads-p_set"], ",2,\n0,1,1\n"), "line 2: the last column has figures but no name"),
         (("buses", FILES["buses"], ""), "buses.csv: the file is empty"),
     ],
 )
@@ -103,6 +117,11 @@ def test_rows_in_another_order_go_by_their_labels(folder):
     study = marketsim.load_study(folder("loads-p_set", "0,30\n1,60", "1,60\n0,30"))
     assert [market.demand.sum() for market in study.markets] == [30, 60, 100]
     assert "PyPSA goes by position" in study.warnings[0]
+
+
+def test_a_share_of_an_infinite_size_makes_no_renewable(folder):
+    study = folder("generators", "east,200", "east,inf", **{"generators-p_max_pu": ",gas\n0,0.2\n1,1\n2,0.5\n"})
+    assert not marketsim.load_study(study).markets[0].fleet.units[1].renewable
 
 
 def test_a_name_that_results_use_gets_its_kind(folder):

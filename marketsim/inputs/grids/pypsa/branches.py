@@ -39,8 +39,9 @@ def add_passive_branches(conversion: Conversion) -> None:
         types = _types(conversion, f"{noun}_types") if any(branch["type"] for branch in found) else {}
         for branch in found:
             with conversion.reader.collecting():
+                start = conversion.bus(branch, "bus0")
                 conversion.bus(branch, "bus1")
-                work_out(branch, _type_of(branch, types), conversion.bus(branch, "bus0"))
+                work_out(branch, _type_of(branch, types), start)
                 branches.append((branch, noun))
     direct_current = _direct_current_buses(conversion, [branch for branch, _ in branches])
     for branch, noun in branches:
@@ -64,8 +65,8 @@ def _type_of(branch: Component, types: Mapping[str, Component]) -> Component | N
 
 def _work_out_line(line: Component, standard: Component | None, bus: Component) -> None:
     values = line.values
-    if not bus["v_nom"] > 0:
-        raise bus.place.at("v_nom").error("must be above 0, since a line starts at this bus.")
+    if not 0 < bus["v_nom"] < math.inf:
+        raise bus.place.at("v_nom").error("must be finite and above 0, since a line starts at this bus.")
     for part in ("r", "x"):
         if standard:
             values[part] = _in_parallel(standard[f"{part}_per_length"] * line["length"], line)

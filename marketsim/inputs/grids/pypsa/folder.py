@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -19,6 +20,8 @@ from marketsim.market.arrays import Array
 Line = tuple[Place, list[str]]
 
 _MAY_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+_SURELY_A_DECIMAL = re.compile(r"[;\t]-?(\d+\.(\d\d?|\d{4,})|0\.\d+)(?![\d.])")
+_ROWS_SEARCHED = 10
 
 
 def read_folder(reader: Reader, folder: Path) -> Export:
@@ -32,6 +35,7 @@ def read_folder(reader: Reader, folder: Path) -> Export:
     for component in COMPONENTS:
         if (folder / f"{component}.csv").is_file():
             export.tables[component] = read_table(reader, folder / f"{component}.csv")
+            _check_for_titles(component, export.tables[component])
             _add_series(reader, folder, component, export)
     return export
 
@@ -40,6 +44,16 @@ def read_table(reader: Reader, path: Path) -> Table:
     (_, header), *lines = _lines(reader, path)
     columns = {name: [cells[position] for _, cells in lines] for position, name in enumerate(header) if position}
     return Table(Place(str(path)), [cells[0] for _, cells in lines], [place for place, _ in lines], columns)
+
+
+def _check_for_titles(component: str, table: Table) -> None:
+    """Under a title, a header would pass for a component, and every attribute would take its default."""
+    attributes = set(ATTRIBUTES[component].defaults if component in ATTRIBUTES else ())
+    if attributes & table.columns.keys():
+        return
+    for row, place in enumerate(table.rows[:_ROWS_SEARCHED]):
+        if attributes & {cells[row] for cells in table.columns.values()}:
+            raise place.error("this looks like the header, which must be the first row. Delete the rows above it.")
 
 
 def _add_series(reader: Reader, folder: Path, component: str, export: Export) -> None:
@@ -57,6 +71,8 @@ def _add_series(reader: Reader, folder: Path, component: str, export: Export) ->
 def _read_series(reader: Reader, path: Path, table: Table, snapshots: Table) -> dict[str, Array]:
     lines = _lines(reader, path)
     top, (_, *names) = next(lines)
+    while names and not names[-1]:  # a spreadsheet may end each row with a delimiter
+        names.pop()
     if not names:
         raise top.error("the header names no component. A series has an index, and then a column for each.")
     known = dict.fromkeys(table.names)
@@ -67,7 +83,9 @@ def _read_series(reader: Reader, path: Path, table: Table, snapshots: Table) -> 
     rows = []
     for place, (label, *cells) in lines:
         labels.append(label)
-        rows.append(_figures(cells, names, place))
+        if any(cells[len(names) :]):
+            raise place.error("the last column has figures but no name. Name its component in the header.")
+        rows.append(_figures(cells[: len(names)], names, place))
     order = _order(reader, labels, snapshots, Place(str(path)))
     values = np.array([rows[row] for row in order]).reshape(len(order), len(names))
     return dict(zip(names, values.T, strict=True))
@@ -99,20 +117,21 @@ def _order(reader: Reader, labels: list[str], snapshots: Table, place: Place) ->
 def _lines(reader: Reader, path: Path) -> Iterator[Line]:
     """The header and then the rows, which are all as wide. The delimiter is what follows the header's first cell."""
     place = Place(str(path))
-    text = decode(read_bytes(path, place), place, reader.warnings.append)
+    text = unicodedata.normalize("NFC", decode(read_bytes(path, place), place, reader.warnings.append))
     found = re.match(r"\s*?[^,;\t\n]*([,;\t])", text)
     delimiter = found[1] if found else ","
     lines = _split(text, delimiter, place)
     top, header = next(lines, (place, []))
     _check_header(header, top)
     yield top, header
+    doubtful = delimiter != "," and not _SURELY_A_DECIMAL.search(text)
     for where, cells in lines:
         if len(cells) != len(header):
             raise where.error(
                 f"{counted(len(cells), 'cell')}, where the header on {top.line} has {len(header)}. "
                 "A PyPSA table has its header first, and no titles or notes."
             )
-        if delimiter != ",":
+        if doubtful:
             _check_decimal_points(cells[1:], where)
         yield where, cells
 
@@ -123,7 +142,7 @@ def _split(text: str, delimiter: str, place: Place) -> Iterator[Line]:
     limit = csv.field_size_limit(max(len(text), csv.field_size_limit()))  # a line's geometry can be long
     try:
         for cells in rows:
-            if len(cells) > 1 or "".join(cells).strip():
+            if "".join(cells).strip() or (start == 1 and cells == [""]):  # an index may have no name
                 yield place.on_line(start), cells
             start = rows.line_num + 1
     except csv.Error as error:

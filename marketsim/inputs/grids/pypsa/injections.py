@@ -9,6 +9,10 @@ from marketsim.inputs.grids.pypsa.components import Component
 from marketsim.inputs.grids.pypsa.conversion import Conversion
 from marketsim.market.market import CONSUMERS
 
+_RENEWABLE = (
+    "Generators whose most MW are given by snapshot count as renewables, in policies and in designs that curtail none"
+)
+
 
 def add_generators(conversion: Conversion) -> None:
     emissions = {carrier.name: carrier["co2_emissions"] for carrier in conversion.components("carriers")}
@@ -36,9 +40,12 @@ def _output(conversion: Conversion, generator: Component, name: str) -> dict[str
     if sign < 0:
         least, most = most, least
     conversion.profile(generator, f"{name}.min_output", _unless_constant(least), unlimited=True)
+    if np.isinf(most).all():
+        most = np.max(most)
     conversion.profile(generator, name, most, unlimited=True)
     capacity = np.max(most)
     if np.ndim(most):
+        conversion.assumed[_RENEWABLE].append(generator.name)
         nominal = sign * conversion.size(generator, "p_nom")
         capacity = max(capacity, nominal if np.isfinite(nominal) else 0, 0)
     owner = CONSUMERS if np.max(most) <= 0 > np.min(least) else None
