@@ -18,6 +18,7 @@ class SolverOptions(BaseModel):
     max_iterations: int | None = Field(
         default=None, ge=1, description="Iterations of the fast method for each problem."
     )
+    break_ties: bool = Field(default=True, description="Of equally good points, report the one that the rule picks.")
     threads: int | None = Field(
         default=None, ge=1, description="Threads of the fast method. Default: up to four cores."
     )

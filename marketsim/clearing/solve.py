@@ -28,23 +28,26 @@ def prepare(solver: SolverOptions) -> None:
         warm_up()
         import_module("marketsim.clearing.security.solve")
         import_module("networkx")
+    import_module("marketsim.clearing.ties.rule")
 
 
 def solve(problem: Problem, solver: SolverOptions) -> Point:
     if problem.is_equilibrium or solver.method != "reference":
         from marketsim.clearing.interior_point.path import follow
 
-        return _with_period(follow(_without_period(problem), solver))
+        return _chosen(problem, follow(_without_period(problem), solver), solver)
 
     from marketsim.clearing.reference.two_stage import solve_reference
 
-    return _with_period(solve_reference(_without_period(problem), solver))
+    return _chosen(problem, solve_reference(_without_period(problem), solver), solver)
 
 
 def search(problem: Problem, solver: SolverOptions, starts: int, seed: int) -> list[Point]:
     from marketsim.clearing.interior_point.search import search_equilibria
 
-    return [_with_period(point) for point in search_equilibria(_without_period(problem), solver, starts, seed)]
+    return [
+        _chosen(problem, point, solver) for point in search_equilibria(_without_period(problem), solver, starts, seed)
+    ]
 
 
 def formulate(problem: Problem) -> "ConcreteModel":
@@ -62,10 +65,14 @@ def _without_period(problem: Problem) -> Problem:
     return replace(problem, market=market.snapshot, fixed=fixed, charge=charge)
 
 
-def _with_period(point: Point) -> Point:
-    return replace(
+def _chosen(problem: Problem, point: Point, solver: SolverOptions) -> Point:
+    """With its period axis, and by the rule for ties."""
+    from marketsim.clearing.ties.rule import break_ties
+
+    point = replace(
         point,
         precommitment=point.precommitment[None],
         dispatch=point.dispatch[:, None],
         precommitment_value=point.precommitment_value[:, None],
     )
+    return break_ties(problem, point) if solver.break_ties else point

@@ -21,6 +21,7 @@ from marketsim.settlement.transfers import Holdings
 SOLVED = "solved"
 INFEASIBLE = "infeasible"
 NOT_CONVERGED = "not_converged"
+_TIE_UNBROKEN = "Other points are about as good. The one that the rule for ties picks failed its certificate."
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,7 @@ class Result:
     method: str = ""
     seconds: float = 0.0
     certifying_seconds: float = 0.0
+    notes: tuple[str, ...] = ()
 
     @staticmethod
     def of(design: Design, market: Market, point: Certified) -> "Result":
@@ -76,6 +78,9 @@ def clear(market: Market, design: Design, solver: SolverOptions | None = None) -
     with one_blas_thread():
         for method in methods if design.has_reference(market) else ["fast"]:
             results.append(_attempt(market, design, solver.model_copy(update={"method": method})))
+            if (point := results[-1].point) and point.failures and point.solution.ties and solver.break_ties:
+                plain = _attempt(market, design, solver.model_copy(update={"method": method, "break_ties": False}))
+                results.append(replace(plain, notes=(_TIE_UNBROKEN,) * (plain.status == SOLVED)))
             if results[-1].status != NOT_CONVERGED:
                 break
     return replace(

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -73,7 +74,8 @@ class Design(BaseModel, ABC):
 
     def solve(self, market: Market, solver: SolverOptions) -> list[Solution]:
         """The best point found, certified or not, then any distinct ones. Raises `InfeasibleError` or `SolverError`."""
-        return [self.announce(market, solve(self.problem(market), solver))]
+        point = solve(self.problem(market), solver)
+        return [replace(self.announce(market, point), ties=point.ties)]
 
     def has_reference(self, market: Market) -> bool:
         return not self.problem(market).is_equilibrium

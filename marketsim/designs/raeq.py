@@ -42,7 +42,7 @@ class Raeq(Design):
         if self.starts == 1:
             return super().solve(market, solver)
         points = search(self.problem(market), solver, self.starts, self.seed)
-        return [replace(self.announce(market, point), stable=point.stable) for point in points]
+        return [replace(self.announce(market, point), stable=point.stable, ties=point.ties) for point in points]
 
     def claims(self, market: Market, solution: Equilibrium) -> list[Claim]:
         return [RealTimeClears(), NoRegret(hints=solution.worst_cases)]

@@ -13,7 +13,7 @@ from marketsim.designs.base import ON_THE_FORECAST, Design
 from marketsim.designs.propositions import proposition_tables
 from marketsim.market.market import Market
 from marketsim.market.outcome import Outcome
-from marketsim.market.solution import Dispatch, Solution, Stored
+from marketsim.market.solution import Dispatch, Solution, Stored, Ties
 from marketsim.market.table import Table
 from marketsim.settlement.ledger import Ledger
 from marketsim.settlement.transfers import ForwardSchedule, Transfer
@@ -37,10 +37,11 @@ class TwoSettlement(Design):
         return Problem.spot(replace(forecast, fleet=fleet))
 
     def solve(self, market: Market, solver: SolverOptions) -> list[Solution]:
-        forward = solve(self.problem(market), solver).dispatch
+        auction = solve(self.problem(market), solver)
+        forward = auction.dispatch
         precommitment = np.clip(forward.output[0], *market.fleet.precommitment_range)
-        real_time = solve(Problem(market, fixed=precommitment), solver).dispatch
-        return [Scheduled(precommitment, real_time, forward)]
+        real_time = solve(Problem(market, fixed=precommitment), solver)
+        return [Scheduled(precommitment, real_time.dispatch, forward, ties=real_time.ties or (auction.ties and Ties()))]
 
     def transfers(self, market: Market, solution: Scheduled) -> list[Transfer]:
         return [ForwardSchedule.of(market.at_forecast(), solution.forward)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -46,15 +46,24 @@ class Dispatch:
         return self.map(lambda figures: figures[index])
 
 
+class Ties(NamedTuple):
+    """How far the total precommitment (MW) and the mean price ($/MWh) could move among equally good points."""
+
+    precommitment_rise: float = 0.0
+    price_fall: float = 0.0
+    price_rise: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A design that announces more declares it in a subclass, as `Stored` fields.
 
-    After a search for several equilibria, `stable` says whether the agents' adjustment returns to this one, and
-    `others` holds the rest.
+    It has `ties` if it was chosen among equals. After a search for several equilibria, `stable` says whether the
+    agents' adjustment returns to this one, and `others` holds the rest.
     """
 
     precommitment: Annotated[Array, Stored("precommitment", "period", "unit", column="mw")]
     dispatch: Dispatch
+    ties: Ties | None = field(default=None, kw_only=True)
     stable: bool | None = field(default=None, kw_only=True)
     others: tuple["Solution", ...] = field(default=(), kw_only=True)

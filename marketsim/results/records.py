@@ -10,6 +10,7 @@ import numpy as np
 from marketsim.certificate.checks import Check
 from marketsim.designs.auction import Certified, Result
 from marketsim.market.market import CONSUMERS, ISO
+from marketsim.market.solution import Ties
 from marketsim.market.table import Table
 from marketsim.results.solutions import solution_tables
 from marketsim.settlement.ledger import Ledger
@@ -17,7 +18,8 @@ from marketsim.settlement.ledger import Ledger
 SUMMARY_COLUMNS = (
     *("design", "period", "status", "objective", "expected_cost", "precommitment", "shortfall", "expected_shed"),
     *("regret", "seconds", "kind", "emissions", "risk_adjusted_welfare", "mean_price", "forward_price"),
-    *("iso_surplus", "expected_dumped", "consumer_price", "certifying_seconds", "method", "message"),
+    *("iso_surplus", "expected_dumped", "consumer_price", "precommitment_most", "mean_price_least"),
+    *("mean_price_most", "certifying_seconds", "method", "message"),
 )
 SUMMARY_TEXTS = ("design", "period", "status", "kind", "method", "message")
 SUMMARY_FIGURES = tuple(name for name in SUMMARY_COLUMNS if name not in SUMMARY_TEXTS)
@@ -65,7 +67,34 @@ def record(label: str, result: Result) -> Record:
         summary["objective"] = objective
     if design.two_stage:
         summary["precommitment"] = _precommitment(point.ledger)
+    if point.solution.ties and not point.failures:
+        notes += _enter_ranges(summary, point.solution.ties)
+    notes += result.notes
     return Record(summary, tables, tuple(notes), point.tolerances.money)
+
+
+def _enter_ranges(summary: dict[str, Any], ties: Ties) -> list[str]:
+    """Returns a sentence on each."""
+    notes = []
+    if ties.precommitment_rise:
+        least = summary["precommitment"]
+        most = summary["precommitment_most"] = least + ties.precommitment_rise
+        notes.append(
+            f"The precommitment is not unique: any total from {_rounded(least)} to {_rounded(most)} MW is as good. "
+            "The results have the least."
+        )
+    if ties.price_fall or ties.price_rise:
+        least = summary["mean_price_least"] = summary["mean_price"] - ties.price_fall
+        most = summary["mean_price_most"] = summary["mean_price"] + ties.price_rise
+        notes.append(
+            f"Prices are not unique: a mean price from {_rounded(least)} to {_rounded(most)} per MWh supports the same "
+            "dispatch. The results have the middle, and payoffs depend on that choice."
+        )
+    return notes
+
+
+def _rounded(figure: float) -> str:
+    return f"{round(figure, 4) + 0.0:,.5g}" if abs(figure) < 1e4 else f"{figure:,.0f}"
 
 
 def _books(point: Certified) -> dict[str, Table]:

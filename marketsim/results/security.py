@@ -128,7 +128,8 @@ def read_plan(design: PlannedDesign, market: Market, stated: Solution, tables: T
     )
     held_out = tables.get("holdout_dispatch")
     holdout = Holdout(held_out["mw"], dense("holdout_participation")) if held_out else None
-    return Secured(stated.precommitment, stated.dispatch, OperatingPlan(schedule, multipliers), holdout)
+    plan = OperatingPlan(schedule, multipliers)
+    return Secured(stated.precommitment, stated.dispatch, plan, holdout, ties=stated.ties)
 
 
 def limit_names(operation: Operation) -> dict[Kind, Sequence[str]]:

@@ -11,7 +11,7 @@ from marketsim.designs.security.base import PlannedDesign
 from marketsim.market.arrays import Array
 from marketsim.market.market import FORECAST, Market
 from marketsim.market.security.solution import Secured
-from marketsim.market.solution import Dispatch, Solution, Stored
+from marketsim.market.solution import Dispatch, Solution, Stored, Ties
 from marketsim.market.table import Axes, Table
 from marketsim.results.security import plan_tables, read_plan
 from marketsim.results.sheets import values_under
@@ -71,6 +71,8 @@ def _write(part: Solution | Dispatch, axes: Axes) -> dict[str, Table]:
             )
         else:
             tables[file] = Table.over({axis: axes[axis] for axis in along[:-1]}, axes[along[-1]], values)
+    if isinstance(part, Solution) and part.ties and any(part.ties):
+        tables["ties"] = Table({}, Ties._fields, np.array([part.ties]))
     if isinstance(part, Solution) and part.stable is not None:
         tables["stability"] = Table.of({}, stable=[part.stable])
     return tables
@@ -93,7 +95,8 @@ def _read(kind: type, axes: Axes, tables: Tables, prefix: str = "") -> dict:
 def _solution(kind: type[Solution], axes: Axes, tables: Tables, dispatch: Dispatch, prefix: str = "") -> Solution:
     stability = f"{prefix}stability"
     stable = bool(_figures(stability, {}, ["stable"], tables)[0]) if stability in tables else None
-    return kind(dispatch=dispatch, stable=stable, **_read(kind, axes, tables, prefix))
+    ties = Ties(*_figures(f"{prefix}ties", {}, list(Ties._fields), tables)) if f"{prefix}ties" in tables else None
+    return kind(dispatch=dispatch, stable=stable, ties=ties, **_read(kind, axes, tables, prefix))
 
 
 def _packed_columns(axes: Axes) -> dict[str, list[str]]:
