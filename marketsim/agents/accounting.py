@@ -52,14 +52,14 @@ def settled_figures(plan: Plan, ledger: Ledger) -> tuple[Figures, Figures]:
     """The days' figures, and their accounts'. Cost is not taken from the payoffs, so that each checks the other."""
     market = ledger.market
     outcome = ledger.outcome
-    shares = market.timeline.shares
+    average = market.timeline.average
     figures: Figures = {
         "cost": ledger.cost,
-        "shed": outcome.dispatch.shed.sum(axis=-1) @ shares,
+        "shed": average(outcome.dispatch.shed.sum(axis=-1)),
         "planned_cost": -plan.expected.sum(),
-        "mean_price": market.mean_price(outcome.dispatch.prices) @ shares,
+        "mean_price": average(market.mean_price(outcome.dispatch.prices)),
         "iso_surplus": ledger.iso_surplus(ledger.unit_profits),
-        "dumped": outcome.dispatch.dumped.sum(axis=-1) @ shares,
+        "dumped": average(outcome.dispatch.dumped.sum(axis=-1)),
         "emissions": outcome.emissions.sum(axis=-1),
     }
     accounts: Figures = {"payoff": ledger.payoffs, "planned_payoff": plan.expected}

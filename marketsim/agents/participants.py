@@ -92,7 +92,8 @@ class Participant(Agent):
     def learn(self, ledger: Ledger, scenario: int) -> None:
         """From the books of one day."""
         outcome = ledger.outcome
-        figures = [values[..., self.places] for values in ledger.market.fleet.figures]
+        fleet = ledger.market.fleet
+        figures = [values[..., self.places] for values in (fleet.available, fleet.cost, fleet.quadratic_cost)]
         premium = np.zeros(outcome.dispatch.output.shape) + ledger.premium
         for time, period in enumerate(ledger.market.timeline.periods):
             morning = self._mornings[period.name]

@@ -82,7 +82,7 @@ def duality_gaps(outcome: Outcome, reach: float) -> dict[str, Array]:
         "links": gain(link_margins, dispatch.link_flows, grid.link_least, grid.link_most),
         "a price that the network does not imply": reach * unexplained.max(axis=-1, keepdims=True),
     }
-    return {party: rates.sum(axis=-1) @ market.timeline.duration for party, rates in gains.items()}
+    return {party: market.timeline.sum(rates.sum(axis=-1)) for party, rates in gains.items()}
 
 
 def _outside(values: Array, least: Array | float, most: Array | float) -> Array:

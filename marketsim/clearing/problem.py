@@ -30,6 +30,8 @@ class Problem:
     - Neither: each owner, by its own attitude, while all agents trade `listings`. This is an equilibrium and no
       optimisation problem.
 
+    Capacities and sales in auctions are chosen by whoever chooses the precommitments.
+
     `fixed` and `charge` are (periods, units). A solver for one period gets a `Snapshot`, and no such axis in or out.
     """
 
@@ -39,15 +41,23 @@ class Problem:
     fixed: Array | None = None
     listings: tuple[Listing, ...] = ()
     pooled: bool = False
+    strategic: bool = False  # whether owners act on the market's `conduct`
 
     @property
     def is_equilibrium(self) -> bool:
         exposed = self.pooled and any(holding.government for holding in self.market.mandates)
-        return self.fixed is None and (exposed or not self.planner)
+        follows_output = any(auction.kind == "ppa" for auction in self.market.auctions)
+        return self.fixed is None and (exposed or follows_output or self.has_market_power or not self.planner)
+
+    @property
+    def has_market_power(self) -> bool:
+        return self.strategic and bool(self.market.conduct) and bool(self.market.price_response.any())
 
     @staticmethod
     def spot(market: Market) -> "Problem":
-        """Real time alone, for a market in which no unit precommits."""
+        """For a market in which no unit precommits: real time alone, after any investment at least expected cost."""
+        if market.invests:
+            return Problem(market, planner=(market.neutral,))
         return Problem(market, fixed=np.zeros(market.fleet.available.shape[1:]))
 
 

@@ -39,7 +39,10 @@ class Contract:
 
     def volume(self, fleet: Fleet) -> Array:
         if self.unit is not None:
-            return fleet.available[..., self.unit] / self.unit_size
+            growing = fleet.investable[self.unit]
+            return (
+                fleet.available_share[..., self.unit] if growing else fleet.available[..., self.unit] / self.unit_size
+            )
         return np.full(fleet.available.shape[:-1], -1.0 if self.kind == "put" else 1.0)
 
     def payout(self, fleet: Fleet, prices: Array) -> Array:

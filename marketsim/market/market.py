@@ -8,9 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from marketsim.market.arrays import Array, sharing, sum_by
+from marketsim.market.auctions import Auction
 from marketsim.market.contracts import Holding
 from marketsim.market.network import Network
 from marketsim.market.risk import RiskMeasure, TailMixture
+from marketsim.market.solution import Investment
+from marketsim.market.table import Linked
 from marketsim.market.timeline import Timeline
 from marketsim.market.units import Fleet
 
@@ -18,6 +21,7 @@ CONSUMERS = "consumers"
 ISO = "iso"
 GOVERNMENT = "government"
 FORECAST = "forecast"
+COURNOT = "cournot"
 _WHO_IS_WHO = ("agents", "accounts", "owner", "load_owner")
 
 
@@ -52,12 +56,14 @@ class Market:
     price_floor: float
     timeline: Timeline = field(default_factory=Timeline)
     mandates: tuple[Holding, ...] = ()
+    auctions: tuple[Auction, ...] = ()
+    conduct: Mapping[str, float | str] = field(default_factory=dict)  # a strategic owner's price response, or COURNOT
 
     @staticmethod
-    def of(snapshots: Sequence["Snapshot"]) -> "Market":
-        """The market that clears these periods together. They must share all but their figures."""
+    def of(snapshots: Sequence["Snapshot"], timeline: Timeline | None = None) -> "Market":
+        """One period, or several that are linked over a `timeline`. They must share all but their figures."""
         first = snapshots[0]
-        if len(snapshots) == 1:
+        if timeline is None:
             loads = replace(first.loads, demand=first.loads.demand[:, None])
             market = first._recast(Market, fleet=first.fleet.indexed(np.s_[:, None]), loads=loads)
             vars(market)["snapshot"] = first
@@ -67,7 +73,7 @@ class Market:
             Market,
             fleet=Fleet.over_periods([snapshot.fleet for snapshot in snapshots]),
             loads=replace(first.loads, demand=demand),
-            timeline=Timeline(tuple(snapshot.timeline.periods[0] for snapshot in snapshots)),
+            timeline=timeline,
         )
 
     @cached_property
@@ -101,10 +107,15 @@ class Market:
     @cached_property
     def names(self) -> dict[str, Sequence[str]]:
         """What lies along each axis that a figure can have."""
+        periods = [period.name for period in self.timeline.periods]
         return {
             "scenario": self.scenarios,
-            "period": [period.name for period in self.timeline.periods],
+            "period": Linked(periods) if self.timeline.linked else periods,
             "unit": self.fleet.names,
+            "asset": self.fleet.names,
+            "store": [self.fleet.names[place] for place in self.fleet.stores],
+            "ramp": [self.fleet.names[place] for place in self.fleet.ramping],
+            "auction": [auction.name for auction in self.auctions],
             "bus": self.network.buses,
             "line": [line.name for line in self.network.lines],
             "link": [link.name for link in self.network.links],
@@ -177,6 +188,31 @@ class Market:
         weights = load + ~load.any(axis=-1, keepdims=True)
         return (prices * weights).sum(axis=-1) / weights.sum(axis=-1)
 
+    @property
+    def invests(self) -> bool:
+        """Whether a solution has an `Investment`."""
+        return bool(self.fleet.investable.any() or self.auctions)
+
+    @cached_property
+    def price_response(self) -> Array:
+        """(scenarios, periods, agents): by how many $/MWh each believes that one more MW of its sales lowers prices.
+
+        A Cournot owner takes it from the price-responsive loads of its island.
+        """
+        fleet = self.fleet
+        island = self.network.island[fleet.bus]
+        curved = fleet.bidding & (fleet.quadratic_cost > 0)
+        slopes = np.divide(0.5, fleet.quadratic_cost, out=np.zeros(curved.shape), where=curved)
+        response = np.zeros((*curved.shape[:-1], len(self.agents)))
+        for agent, conduct in self.conduct.items():
+            place = self.agents.index(agent)
+            demand = slopes @ np.isin(island, island[self.owner == place])
+            response[..., place] = 1 / np.where(demand > 0, demand, np.inf) if conduct == COURNOT else conduct
+        return response
+
+    def built(self, investment: Investment | None) -> Self:
+        return replace(self, fleet=self.fleet.built(investment.capacity, investment.energy)) if investment else self
+
     def with_free_deviation(self) -> Self:
         return replace(self, fleet=self.fleet.without_deviation_costs())
 
@@ -187,6 +223,7 @@ class Market:
             self,
             fleet=self.fleet.indexed(chosen),
             loads=replace(self.loads, demand=self.loads.demand[chosen]),
+            timeline=self.timeline.of_scenarios(chosen),
             scenarios=tuple(self.scenarios[index] for index in chosen),
             probability=probability,
             attitudes=dict.fromkeys(self.agents, TailMixture(probability)),
@@ -198,7 +235,7 @@ class Market:
         fleet = self.fleet.without_deviation_costs()
         return replace(
             self,
-            fleet=Fleet(fleet.units, *map(self._mean, fleet.figures)),
+            fleet=fleet.map(self._mean),
             loads=replace(self.loads, demand=self._mean(self.loads.demand)),
             scenarios=(FORECAST,),
             probability=np.ones(1),

@@ -1,12 +1,13 @@
 """What happens in each scenario of a market, and what it costs."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
-from marketsim.market.solution import Dispatch
+from marketsim.market.solution import Dispatch, LinkedDispatch
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +35,19 @@ class Outcome:
         """Tonnes (scenarios, units)."""
         return self.market.timeline.total(self.dispatch.output) * self.market.fleet.values("emission_rate")
 
+    @cached_property
+    def unit_costs(self) -> Array:
+        """$ (scenarios, units) that owners bear, with taxes and capital costs. A store pays for what it discharges."""
+        fleet = self.market.fleet
+        rates = fleet.total_cost(self.dispatch.output, self.precommitment)
+        if isinstance(self.dispatch, LinkedDispatch):
+            rates[..., fleet.stores] += fleet.cost[..., fleet.stores] * self.dispatch.charge
+        return self.market.timeline.total(rates) + fleet.capital_cost
+
     def cost(self, lost_load_value: float) -> Array:
         """Each scenario's $ to the agents, taxes included. Decisions value lost load at the cap, reports at `voll`."""
-        units = self.market.fleet.total_cost(self.dispatch.output, self.precommitment).sum(axis=-1)
         lost_load = lost_load_value * self.dispatch.shed.sum(axis=-1)
-        cost = (units + lost_load + self.operator_cost) @ self.market.timeline.duration
+        cost = self.unit_costs.sum(axis=-1) + self.market.timeline.sum(lost_load + self.operator_cost)
         return cost + np.sum(np.atleast_2d(self.other_costs), axis=-1)
 
 

@@ -37,13 +37,37 @@ class Dispatch:
     @staticmethod
     def joined(parts: Sequence["Dispatch"]) -> "Dispatch":
         """One after another, along the scenarios."""
-        return Dispatch(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+        return type(parts[0])(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
     def map(self, change: Callable[[Array], Array]) -> "Dispatch":
-        return Dispatch(*map(change, vars(self).values()))
+        return type(self)(*map(change, vars(self).values()))
 
     def __getitem__(self, index: Any) -> "Dispatch":
         return self.map(lambda figures: figures[index])
+
+
+@dataclass(frozen=True, eq=False)
+class LinkedDispatch(Dispatch):
+    """Real time over linked periods. A store's `output` is its discharge less its charge.
+
+    A period's storage balance has the multiplier weight × `water_value`. Its ramp limit has weight × hours ×
+    `ramp_price`, which is positive at the upward limit and negative at the downward.
+    """
+
+    charge: Annotated[Array, Stored("storage", "scenario", "period", "store", column="charge")]
+    level: Annotated[Array, Stored("storage", "scenario", "period", "store", column="level")]
+    water_value: Annotated[Array, Stored("storage", "scenario", "period", "store", column="water_value")]
+    ramp_prices: Annotated[Array, Stored("ramp_prices", "scenario", "period", "ramp")]
+
+
+@dataclass(frozen=True, eq=False)
+class Investment:
+    """The MW and MWh of every unit and store, what exists included, and how each auction cleared."""
+
+    capacity: Annotated[Array, Stored("capacity", "asset", column="mw")]
+    energy: Annotated[Array, Stored("capacity", "asset", column="mwh")]
+    auction_prices: Annotated[Array, Stored("auctions", "auction", column="price")]
+    sales: Annotated[Array, Stored("auction_sales", "auction", "asset", column="mw")]
 
 
 class Ties(NamedTuple):
@@ -64,6 +88,7 @@ class Solution:
 
     precommitment: Annotated[Array, Stored("precommitment", "period", "unit", column="mw")]
     dispatch: Dispatch
+    investment: Investment | None = field(default=None, kw_only=True)
     ties: Ties | None = field(default=None, kw_only=True)
     stable: bool | None = field(default=None, kw_only=True)
     others: tuple["Solution", ...] = field(default=(), kw_only=True)

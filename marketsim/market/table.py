@@ -12,6 +12,10 @@ from marketsim.market.arrays import Array
 Axes = Mapping[str, Sequence[str]]
 
 
+class Linked(tuple[str, ...]):
+    """The names of linked periods. Unlike a market's only period, they label every row."""
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """The text columns in `labels`, then `values` (rows, columns). NaN means "does not apply"."""
@@ -28,7 +32,7 @@ class Table:
     def over(axes: Axes, columns: Sequence[str], values: Array) -> "Table":
         """A row for each combination of names, from `values` (*axes, columns).
 
-        Rows go period by period. A single period is left to the file, which names it in every table.
+        Rows go period by period. A period that is not linked is left to the file, which names it in every table.
         """
         order = sorted(axes, key=lambda axis: axis != "period")
         rows = math.prod(map(len, axes.values()))
@@ -38,7 +42,7 @@ class Table:
         for axis in order:
             names = axes[axis]
             run //= len(names) or 1
-            if axis != "period" or len(names) > 1:
+            if axis != "period" or isinstance(names, Linked):
                 cycle = names if run == 1 else [name for name in names for _ in range(run)]
                 labels[axis] = cycle if len(cycle) == rows else [*cycle] * (rows // (len(cycle) or 1))
         return Table(labels, columns, values)

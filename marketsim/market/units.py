@@ -1,7 +1,7 @@
 """Units, and the arithmetic of their costs across scenarios."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from marketsim.market.arrays import Array, sharing
+from marketsim.market.assets import Commitment, Expansion, Storage
 
 _PER_UNIT = (
     *("names", "bus", "min_output", "up_cost", "down_cost", "max_up", "max_down"),
-    *("fixed_cost", "energy_tax", "payment", "precommits", "steps"),
+    *("fixed_cost", "energy_tax", "payment", "precommits", "steps", "capacity", "stores", "ramping", "capital_cost"),
 )
 
 
@@ -43,6 +44,37 @@ class Unit:
     emission_rate: float = 0.0  # tonnes of CO₂ a MWh
     energy_tax: float = 0.0
     precommitment_payment: float = 0.0
+    ramp_up: float = math.inf  # MW an hour
+    ramp_down: float = math.inf
+    ramp_up_growth: float = 0.0  # what each MW built adds to that
+    ramp_down_growth: float = 0.0
+    initial_output: float | None = None  # before the first period of each block
+    storage: Storage | None = None
+    expansion: Expansion | None = None
+    commitment: Commitment | None = None
+
+    @property
+    def ramps(self) -> bool:
+        return min(self.ramp_up, self.ramp_down) < math.inf
+
+    @property
+    def capital_cost(self) -> float:
+        """$ over the timeline for what it has beyond what existed."""
+        if not (expansion := self.expansion):
+            return 0.0
+        energy = self.storage.energy - expansion.existing_energy if self.storage else 0.0
+        return expansion.capital_cost * (self.capacity - expansion.existing) + (expansion.energy_cost or 0) * energy
+
+    def built(self, capacity: float, energy: float) -> "Unit":
+        added = capacity - self.capacity
+        return replace(
+            self,
+            capacity=capacity,
+            min_output=-self.storage.charge_share * capacity if self.storage else self.min_output,
+            ramp_up=self.ramp_up + self.ramp_up_growth * added,
+            ramp_down=self.ramp_down + self.ramp_down_growth * added,
+            storage=self.storage and replace(self.storage, energy=energy),
+        )
 
     @property
     def precommits(self) -> bool:
@@ -55,41 +87,58 @@ class Unit:
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """Units with their available MW and cost coefficients: (scenarios, periods, units), or (scenarios, units)."""
+    """Units and stores, with figures that are (scenarios, periods, units), or in a snapshot (scenarios, units).
+
+    Where anything can be built, `availability` is the share of each unit's capacity that is `available`.
+    """
 
     units: tuple[Unit, ...]
     available: Array
     cost: Array
     quadratic_cost: Array
+    availability: Array | None = None
+    inflow: Array | None = None  # MW, where any store has one
 
     def __len__(self) -> int:
         return len(self.units)
 
-    def select(self, chosen: Array) -> "Fleet":
-        units = tuple(self.units[index] for index in chosen)
-        return Fleet(units, *(values[..., chosen] for values in self.figures))
-
     @property
-    def figures(self) -> tuple[Array, Array, Array]:
-        return self.available, self.cost, self.quadratic_cost
+    def figures(self) -> list[Array | None]:
+        return [self.available, self.cost, self.quadratic_cost, self.availability, self.inflow]
+
+    def map(self, change: Callable[[Array], Array]) -> "Fleet":
+        """The same units, with each of their figures changed."""
+        return self.with_figures(*(None if values is None else change(values) for values in self.figures))
+
+    def with_figures(self, *figures: Any) -> "Fleet":
+        return sharing(Fleet(self.units, *figures), self, _PER_UNIT)
 
     def indexed(self, index: Any) -> "Fleet":
-        """The same units in some scenarios or periods."""
-        return self.with_figures(self.available[index], self.cost[index], self.quadratic_cost[index])
+        """In some scenarios or periods."""
+        return self.map(lambda values: values[index])
 
-    def with_figures(self, available: Array, cost: Array, quadratic_cost: Array) -> "Fleet":
-        return sharing(Fleet(self.units, available, cost, quadratic_cost), self, _PER_UNIT)
+    def select(self, chosen: Array) -> "Fleet":
+        figures: list[Any] = [None if values is None else values[..., chosen] for values in self.figures]
+        return Fleet(tuple(self.units[index] for index in chosen), *figures)
 
     @staticmethod
     def over_periods(fleets: Sequence["Fleet"]) -> "Fleet":
         figures = zip(*(fleet.figures for fleet in fleets), strict=True)
-        return fleets[0].with_figures(*(np.stack(each, axis=1) for each in figures))
+        return fleets[0].with_figures(*(None if each[0] is None else np.stack(each, axis=1) for each in figures))
 
     @staticmethod
     def join(fleets: Sequence["Fleet"]) -> "Fleet":
-        figures = zip(*(fleet.figures for fleet in fleets), strict=True)
+        figures = zip(*((fleet.available, fleet.cost, fleet.quadratic_cost) for fleet in fleets), strict=True)
         units = tuple(unit for fleet in fleets for unit in fleet.units)
         return Fleet(units, *(np.concatenate(each, axis=-1) for each in figures))
+
+    def built(self, capacity: Array, energy: Array) -> "Fleet":
+        """With these MW and MWh for each unit that can be built."""
+        sizes = zip(self.units, capacity.tolist(), energy.tolist(), strict=True)
+        units = tuple(unit.built(mw, mwh) if unit.expansion else unit for unit, mw, mwh in sizes)
+        return replace(
+            self, units=units, available=np.where(self.investable, self.available_share * capacity, self.available)
+        )
 
     def without_deviation_costs(self) -> "Fleet":
         free = (
@@ -125,6 +174,49 @@ class Fleet:
     @cached_property
     def bus(self) -> Array:
         return self.values("bus", int)
+
+    @cached_property
+    def capacity(self) -> Array:
+        return self.values("capacity")
+
+    @cached_property
+    def available_share(self) -> Array:
+        if self.availability is not None:
+            return self.availability
+        return self.available / np.where(self.capacity > 0, self.capacity, np.inf)
+
+    @cached_property
+    def stores(self) -> Array:
+        """The places of the stores."""
+        return np.flatnonzero(self.values("storage", bool))
+
+    @cached_property
+    def energy(self) -> Array:
+        """MWh when full; 0 for a unit that is no store."""
+        return np.array([unit.storage.energy if unit.storage else 0.0 for unit in self.units])
+
+    def storage_values(self, field: str) -> Array:
+        """(stores,), with NaN for None."""
+        return np.array([getattr(self.units[place].storage, field) for place in self.stores], float)
+
+    @cached_property
+    def bidding(self) -> Array:
+        """Whether each is a price-responsive load."""
+        never_sells = (self.available <= 0).reshape(-1, len(self)).all(axis=0)
+        return (self.min_output < 0) & never_sells & ~self.values("storage", bool)
+
+    @cached_property
+    def ramping(self) -> Array:
+        """The places of the units with a ramp limit."""
+        return np.flatnonzero(self.values("ramps", bool))
+
+    @cached_property
+    def investable(self) -> Array:
+        return self.values("expansion", bool)
+
+    @cached_property
+    def capital_cost(self) -> Array:
+        return self.values("capital_cost")
 
     @cached_property
     def min_output(self) -> Array:

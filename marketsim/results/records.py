@@ -123,7 +123,7 @@ def _totals(ledger: Ledger) -> Table:
         cost=ledger.cost,
         shed=market.timeline.mean(dispatch.shed).sum(axis=-1),
         emissions=ledger.outcome.emissions.sum(axis=-1),
-        mean_price=market.mean_price(dispatch.prices) @ market.timeline.shares,
+        mean_price=market.timeline.average(market.mean_price(dispatch.prices)),
         iso_surplus=ledger.iso_surplus(ledger.scheduled_profits),
     )
 
@@ -179,7 +179,7 @@ def _figures(point: Certified, tables: dict[str, Table]) -> dict[str, float]:
     if "forward_prices" in tables:
         prices = tables["forward_prices"]["price"].reshape(len(market.timeline), -1)
         load = np.tensordot(market.probability, market.sheddable, axes=1)
-        figures["forward_price"] = float(market.mean_price(prices, load) @ market.timeline.shares)
+        figures["forward_price"] = float(market.timeline.average(market.mean_price(prices, load)).mean())
     return figures
 
 

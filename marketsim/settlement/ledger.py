@@ -67,13 +67,13 @@ class Ledger:
         """What the owners of loads pay for each MWh served, net of their hedges. Price-responsive loads count too."""
         market = self.market
         output = self.outcome.dispatch.output
-        bidding = (market.fleet.min_output < 0) & (market.fleet.available <= 0).all(axis=(0, 1))
+        bidding = market.fleet.bidding
         side_payments = sum(transfer.to_units(self.outcome) for transfer in self.transfers)
         revenue = _revenue(self.outcome, self.premium) + side_payments
         buyers = np.union1d(market.load_owner, market.owner[bidding])
         paid = self.bills.sum(axis=1) - market.timeline.total(revenue) @ bidding - self.hedges[:, buyers].sum(axis=1)
         served = (market.demand - self.outcome.dispatch.shed).sum(axis=-1) - output @ bidding
-        energy = market.probability @ served @ market.timeline.duration
+        energy = market.probability @ market.timeline.sum(served)
         return float(market.probability @ paid / energy) if energy > 1e-8 * market.size else np.nan
 
 
@@ -91,7 +91,7 @@ def settle(outcome: Outcome, transfers: Sequence[Transfer] = ()) -> Ledger:
     premium = sum(transfer.premium(outcome) for transfer in transfers)
     revenue = _revenue(outcome, premium)
     receipts = total(revenue + sum(transfer.to_units(outcome) for transfer in transfers))
-    costs = total(market.fleet.total_cost(dispatch.output, outcome.precommitment))
+    costs = outcome.unit_costs
 
     lost_load = market.lost_load(dispatch.shed)
     charges = dispatch.prices[..., market.loads.bus] * (market.loads.demand - lost_load)
@@ -105,7 +105,7 @@ def settle(outcome: Outcome, transfers: Sequence[Transfer] = ()) -> Ledger:
 
     agents = np.s_[:, : len(market.agents)]
     cash = market.by_owner(receipts - costs) - market.by_load_owner(bills) - outcome.other_costs
-    cash[:, iso] += bills.sum(axis=1) - receipts.sum(axis=1) - outcome.operator_cost @ market.timeline.duration
+    cash[:, iso] += bills.sum(axis=1) - receipts.sum(axis=1) - market.timeline.sum(outcome.operator_cost)
     payoffs = hedges.copy()
     payoffs[agents] += cash - market.voll * unserved
     if len(market.accounts) > len(market.agents):

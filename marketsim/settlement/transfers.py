@@ -133,4 +133,4 @@ class Securities(Transfer):
 def payout(contract: Contract, outcome: Outcome) -> Array:
     """The $ that one MW pays in each scenario."""
     market = outcome.market
-    return contract.payout(market.fleet, outcome.dispatch.prices) @ market.timeline.duration
+    return market.timeline.sum(contract.payout(market.fleet, outcome.dispatch.prices))

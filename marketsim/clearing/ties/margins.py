@@ -77,7 +77,7 @@ class Margins:
     def __init__(self, problem: Problem, point: Point) -> None:
         self.problem = problem
         self.point = point
-        self.market = market = problem.market.snapshot
+        self.market = problem.market.snapshot
         self.outcome = Outcome(problem.market, point.precommitment, point.dispatch)
         self.dispatch = dispatch = point.dispatch[:, 0]
         self.precommitment = point.precommitment[0]

@@ -27,7 +27,7 @@ class Quantities:
         levels = margins.levels
         room = 0.0
         if (self._movable.any() or self._open.any()) and (found := self._moves()):
-            precommitment = precommitment + found[0]
+            precommitment = np.clip(precommitment + found[0], *self._market.fleet.precommitment_range)
             levels = levels + found[1]
             room = found[2]
         levels = self._shared(precommitment, levels)
@@ -77,7 +77,7 @@ class Quantities:
         units = np.s_[:, : bound.shape[1]]
         free = wide.copy()
         free[units] &= ~bound
-        return free, wide[units] & bound, (~wide[units] & bound).any(axis=0)
+        return free, wide[units] & bound, np.any(~wide[units] & bound, axis=0)
 
     @cached_property
     def _movable(self) -> Array:
