@@ -1,10 +1,10 @@
-# Can one market have several risk-averse equilibria, and which of them are stable?
-#   marketsim run equilibria.yaml
+# Run it with: marketsim run equilibria.yaml
 #
 # The example of Gérard, Leclère and Philpott (Operations Research Letters 46, 2018), with its quantities times 1,000
 # and its prices times 10. A producer fixes part of its output before demand is known, and makes the rest afterwards.
 # raeq/equilibria.csv lists what the search found.
 name: equilibria
+description: Can one market have several risk-averse equilibria, and which of them are stable?
 system:
   units:
     - {name: early, owner: producer, capacity: 10000, quadratic_cost: 0.0575, max_up: 0, max_down: 0}

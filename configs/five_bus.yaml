@@ -1,10 +1,10 @@
-# What do risk-LMPs and reserve prices pay, and how often are limits broken?
-#   marketsim run five_bus.yaml
+# Run it with: marketsim run five_bus.yaml
 #
 # The heavily loaded five-bus PJM grid with three wind farms, after Ndrio, Madavan and Bose. It needs the pglib extra.
 # The farms' buses and sizes are the paper's, and their distribution is ours. The paper's β is 1 − line_tail, and its γ
 # is 1 − unit_tail.
 name: five_bus
+description: What do risk-LMPs and reserve prices pay, and how often are limits broken?
 system:
   matpower: pglib:case5_pjm__api
   units:

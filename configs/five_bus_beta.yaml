@@ -1,9 +1,9 @@
-# What does a stricter view of line limits cost, and what does it do to reserve prices?
-#   marketsim sweep five_bus_beta.yaml
+# Run it with: marketsim sweep five_bus_beta.yaml
 #
 # Figures 1(c) and 1(e) of Ndrio, Madavan and Bose, on the market of the `five_bus` example, with γ = 0.6.
 # β is 1 − line_tail. The nominal cost is the objective, and risk_lmp/policy_settlement.csv has the reserve prices ν.
 name: five_bus_beta
+description: What does a stricter view of line limits cost, and what does it do to reserve prices?
 system:
   matpower: pglib:case5_pjm__api
   units:

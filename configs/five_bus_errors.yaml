@@ -1,9 +1,9 @@
-# Do risk-LMPs become ordinary LMPs as forecast errors vanish?
-#   marketsim sweep five_bus_errors.yaml
+# Run it with: marketsim sweep five_bus_errors.yaml
 #
 # Figure 1(d) of Ndrio, Madavan and Bose, on the market of the `five_bus` example, with β = γ = 0.6.
 # The paper's η is forecast_error_scale. `dispatch` gives the ordinary LMPs.
 name: five_bus_errors
+description: Do risk-LMPs become ordinary LMPs as forecast errors vanish?
 system:
   matpower: pglib:case5_pjm__api
   units:

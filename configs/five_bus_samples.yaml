@@ -1,9 +1,9 @@
-# How many samples do risk-LMPs need before they settle?
-#   marketsim sweep five_bus_samples.yaml
+# Run it with: marketsim sweep five_bus_samples.yaml
 #
 # Figure 1(b) of Ndrio, Madavan and Bose, on the market of the `five_bus` example, with β = γ = 0.9.
 # Each replication draws its own samples. risk_lmp/prices.csv has every bus's price in each.
 name: five_bus_samples
+description: How many samples do risk-LMPs need before they settle?
 system:
   matpower: pglib:case5_pjm__api
   units:

@@ -1,5 +1,4 @@
-# What does risk aversion cost a congested, windy grid, and how much does trading risk repair?
-#   marketsim run harbour.yaml
+# Run it with: marketsim run harbour.yaml
 #
 # An invented coast. Wind and cheap, slow plant lie in the north, and the demand lies south of a tight corridor.
 # Four firms own the plant. Coal, gas and biomass are cheap to run as planned, and dear to move once the wind is known.
@@ -8,6 +7,7 @@
 #     \        |             |           |
 #      `---- cape ======= harbour ------'          ====== the corridor
 name: harbour
+description: What does risk aversion cost a congested, windy grid, and how much does trading risk repair?
 seed: 0
 system: {lines: coast/lines.csv, units: coast/units.csv, loads: coast/loads.csv}
 uncertainty:

@@ -1,8 +1,8 @@
-# How much of the gain from trading risk can a few simple contracts give?
-#   marketsim run hedging.yaml
+# Run it with: marketsim run hedging.yaml
 #
 # The grid of the `harbour` example. welfare_gaps.csv has the share of the gap that each set of contracts closes.
 name: hedging
+description: How much of the gain from trading risk can a few simple contracts give?
 system: {lines: coast/lines.csv, units: coast/units.csv, loads: coast/loads.csv}
 uncertainty:
   count: 100

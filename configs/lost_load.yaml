@@ -1,10 +1,10 @@
-# How much more does the operator pay for energy and reserves in order to shed less load?
-#   marketsim sweep lost_load.yaml
+# Run it with: marketsim sweep lost_load.yaml
 #
 # The trade-off of Bose's risk-sensitive SCED, on the heavily loaded 24-bus IEEE reliability test system. It needs the
 # pglib extra. The slides' α is 1 − shed_tail. The reserve offers, the value of lost load and the outage probabilities
 # are ours. risk_sced/security_costs.csv has the costs and the load shed.
 name: lost_load
+description: How much more does the operator pay for energy and reserves in order to shed less load?
 system:
   matpower: pglib:case24_ieee_rts__api
   unit_defaults:

@@ -1,11 +1,12 @@
-# Which policy best repairs the shortfall when risk cannot be traded, and who pays?
-#   marketsim sweep policies.yaml
+# Run it with: marketsim sweep policies.yaml
 #
 # The grid of the `harbour` example. differences.csv sets each policy against the market as it is.
 name: policies
+description: Which policy best repairs the shortfall when risk cannot be traded, and who pays?
 system: {lines: coast/lines.csv, units: coast/units.csv, loads: coast/loads.csv}
 uncertainty:
   count: 100
+  replications: 9
   sampling: latin_hypercube
   correlation: 0.7
   distributions:

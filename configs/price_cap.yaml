@@ -1,12 +1,13 @@
-# What does a price cap do to precommitment and lost load, with and without contracts?
-#   marketsim sweep price_cap.yaml
+# Run it with: marketsim sweep price_cap.yaml
 #
 # The grid of the `harbour` example. Turning its plant up costs 69 to 86 $/MWh in all, and its peakers cost 110 and 190.
 # A lower cap sheds load in their place, and takes away the high prices that reward precommitment.
 name: price_cap
+description: What does a price cap do to precommitment and lost load, with and without contracts?
 system: {lines: coast/lines.csv, units: coast/units.csv, loads: coast/loads.csv}
 uncertainty:
   count: 100
+  replications: 4
   sampling: latin_hypercube
   correlation: 0.7
   distributions:

@@ -1,9 +1,9 @@
-# What is the price of energy in each hour, if thermal units must cover the tail of net load?
-#   marketsim run reliability.yaml
+# Run it with: marketsim run reliability.yaml
 #
 # A day in the market of Zeinalzadeh, Ghavidel and Gupta, with their α = 0.9 as tail = 0.1.
 # The units are the paper's. The shape of the day and the resistances are ours.
 name: reliability
+description: What is the price of energy in each hour, if thermal units must cover the tail of net load?
 system:
   units:  # the paper's Table I
     - {name: g1, capacity: 0.05, cost: 20}

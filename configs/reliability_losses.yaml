@@ -1,8 +1,8 @@
-# How do losses on the line from the thermal units raise the price?
-#   marketsim sweep reliability_losses.yaml
+# Run it with: marketsim sweep reliability_losses.yaml
 #
 # Case IV (figure 5) of Zeinalzadeh, Ghavidel and Gupta. The paper gives no r2, and ours is 0.
 name: reliability_losses
+description: How do losses on the line from the thermal units raise the price?
 system:
   units:  # the paper's Table I
     - {name: g1, capacity: 0.05, cost: 20}

@@ -1,8 +1,8 @@
-# Does more renewable output lower the price, if it is no less certain?
-#   marketsim sweep reliability_mean.yaml
+# Run it with: marketsim sweep reliability_mean.yaml
 #
 # Case I (figure 2) of Zeinalzadeh, Ghavidel and Gupta. The paper gives no resistances for it, and ours are 0.
 name: reliability_mean
+description: Does more renewable output lower the price, if it is no less certain?
 system:
   units:  # the paper's Table I
     - {name: g1, capacity: 0.05, cost: 20}

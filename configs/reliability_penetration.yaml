@@ -1,9 +1,9 @@
-# What happens to the price when renewable output and its uncertainty grow together?
-#   marketsim sweep reliability_penetration.yaml
+# Run it with: marketsim sweep reliability_penetration.yaml
 #
 # Case III (figure 4) of Zeinalzadeh, Ghavidel and Gupta. The paper gives no resistances for it, and ours are 0.
 # `truncated_normal` draws again below zero, and `normal` sets such draws to zero. Only then does the price rise again.
 name: reliability_penetration
+description: What happens to the price when renewable output and its uncertainty grow together?
 system:
   units:  # the paper's Table I
     - {name: g1, capacity: 0.05, cost: 20}

@@ -1,8 +1,8 @@
-# Does less certain renewable output raise the price?
-#   marketsim sweep reliability_spread.yaml
+# Run it with: marketsim sweep reliability_spread.yaml
 #
 # Case II (figure 3) of Zeinalzadeh, Ghavidel and Gupta. The paper gives no resistances for it, and ours are 0.
 name: reliability_spread
+description: Does less certain renewable output raise the price?
 system:
   units:  # the paper's Table I
     - {name: g1, capacity: 0.05, cost: 20}

@@ -1,9 +1,9 @@
-# As wind grows, what happens to cost, emissions and the shortfall?
-#   marketsim sweep renewables.yaml
+# Run it with: marketsim sweep renewables.yaml
 #
 # The grid of the `harbour` example, with its wind farms scaled. At 1, they can meet 41% of demand on average.
 # Each scale meets the same three samples of wind.
 name: renewables
+description: As wind grows, what happens to cost, emissions and the shortfall?
 system: {lines: coast/lines.csv, units: coast/units.csv, loads: coast/loads.csv}
 uncertainty:
   count: 100

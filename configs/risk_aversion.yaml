@@ -1,11 +1,12 @@
-# How does the precommitment shortfall grow with risk aversion?
-#   marketsim sweep risk_aversion.yaml
+# Run it with: marketsim sweep risk_aversion.yaml
 #
 # The grid of the `harbour` example. Every agent's weight on its worst 20% of outcomes goes from none to all.
 name: risk_aversion
+description: How does the precommitment shortfall grow with risk aversion?
 system: {lines: coast/lines.csv, units: coast/units.csv, loads: coast/loads.csv}
 uncertainty:
   count: 100
+  replications: 4
   sampling: latin_hypercube
   correlation: 0.7
   distributions:

@@ -1,9 +1,9 @@
-# Which prices make risk-neutral firms follow a risk-averse operator's plan?
-#   marketsim run sceq.yaml
+# Run it with: marketsim run sceq.yaml
 #
 # The setting of Dahlin and Jain, with invented figures. The first-stage price P1 is in sceq/forward_prices.csv, and the
 # second-stage prices P2 are in sceq/prices.csv.
 name: sceq
+description: Which prices make risk-neutral firms follow a risk-averse operator's plan?
 system:
   units:
     # Each firm has a primary plant, fixed before the wind is known, and a dearer ancillary plant that follows it.

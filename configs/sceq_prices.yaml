@@ -1,8 +1,8 @@
-# How do the sequential equilibrium's prices move with the operator's ε and α?
-#   marketsim sweep sceq_prices.yaml
+# Run it with: marketsim sweep sceq_prices.yaml
 #
 # The market of the `sceq` example. In summary.csv, forward_price is P1 and mean_price is the mean of P2.
 name: sceq_prices
+description: How do the sequential equilibrium's prices move with the operator's ε and α?
 system:
   units:
     # Each firm has a primary plant, fixed before the wind is known, and a dearer ancillary plant that follows it.

@@ -1,9 +1,9 @@
-# How much more does a risk-averse operator schedule ahead as the wind grows less certain?
-#   marketsim sweep sceq_wind.yaml
+# Run it with: marketsim sweep sceq_wind.yaml
 #
 # The market of the `sceq` example, from certain wind (0) to wind that is uniform from 0 to 150 MW (1). In Dahlin and
 # Jain's terms, precommitment is D − ŷ and forward_price is P1. Both are continuous in ε up to ε = 1 (their Lemma 7).
 name: sceq_wind
+description: How much more does a risk-averse operator schedule ahead as the wind grows less certain?
 system:
   units:
     - {name: north_primary, owner: north, capacity: 400, quadratic_cost: 0.15, max_up: 0, max_down: 0}

@@ -1,9 +1,9 @@
-# What does it cost to survive the loss of any line, with and without forecast errors?
-#   marketsim run security.yaml
+# Run it with: marketsim run security.yaml
 #
 # The grid of the `harbour` example, an hour ahead, when the wind is better known. The three designs of Bose's slides
 # plan for outages at the forecast, risk_lmp plans for forecast errors alone, and risk_lmp_sced plans for both.
 name: security
+description: What does it cost to survive the loss of any line, with and without forecast errors?
 system:
   lines: coast/lines.csv
   units: coast/units.csv

@@ -1,9 +1,9 @@
-# Does it pay a generator to overstate its cost of deviating downward, so that the ISO precommits it less?
-#   marketsim simulate strategic.yaml --days 2000
+# Run it with: marketsim simulate strategic.yaml --days 2000
 #
 # Both firms offer the down_cost at which a neutral ISO picks the quantile that they would pick themselves. The
 # simulation plays the same days again with each firm truthful in turn, then with both, and reports the gains.
 name: strategic
+description: Does it pay a generator to overstate its cost of deviating downward, so that the ISO precommits it less?
 system:
   units:
     - {name: east, capacity: 90, cost: 40, up_cost: 23, down_cost: 9}

@@ -16,12 +16,12 @@ from marketsim.experiments.sweep.execution import run_sweep
 from marketsim.experiments.sweep.results import Sweep, open_sweep
 from marketsim.experiments.sweep.verification import sweep_faults
 from marketsim.experiments.sweep.workers import local_workers
-from marketsim.experiments.updating import current_run, current_sweep
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.study import Study, load_study
+from marketsim.report import api as reporting
 from marketsim.results.errors import DamageError, ResultsError
 from marketsim.results.folders import staged
-from marketsim.results.frames import Finisher, Results
+from marketsim.results.frames import Finisher, Reported
 from marketsim.results.manifest import read_manifest, write_manifest
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ def write_report(folder: str | Path) -> Path:
     results, manifest = open_results(folder), read_manifest(Path(folder))
     kept = {name for name in manifest["files"] if not _is_redrawn(name)}
     with staged(Path(folder), keep=kept) as scratch:
-        _report(_current(results), scratch)
+        reporting.write_report(results, scratch)
         write_manifest(scratch, manifest, also=kept)
     return Path(folder) / "report.html"
 
@@ -143,13 +143,6 @@ def verify(folder: str | Path, *, progress: bool | Progress = False) -> Verdict:
         return Verdict([*faults, f"the stored study cannot be read: {error}"], False)
 
 
-def _current(results: Any) -> Any:
-    """A report shows today's figures, whichever version stored the results."""
-    if isinstance(results, Run):
-        return current_run(results)
-    return current_sweep(results) if isinstance(results, Sweep) else results
-
-
 def _is_redrawn(name: str) -> bool:
     """The report's files hold no result of their own."""
     return name == "report.html" or name.startswith(("figures/", "tables/"))
@@ -178,17 +171,11 @@ def _reporters(report: bool, progress: Progress) -> list[Finisher]:
     return [partial(_report_or_say_why, progress=progress)] if report else []
 
 
-def _report(results: Any, folder: Path) -> None:
-    from marketsim.report import api
-
-    api.write_report(results, folder)
-
-
 def _report_or_say_why(results: Any, folder: Path, progress: Progress) -> None:
     """A fault in drawing must not cost the user the results."""
     try:
         with progress.task("Writing the report"):
-            _report(results, folder)
+            reporting.write_report(results, folder)
     except OSError:
         raise
     except Exception as error:
@@ -199,10 +186,4 @@ def _report_or_say_why(results: Any, folder: Path, progress: Progress) -> None:
         )
 
 
-def _notebook_html(results: Any) -> str:
-    from marketsim.report import api
-
-    return api.notebook_html(_current(results))
-
-
-Results.html_view = _notebook_html
+Reported.report = reporting

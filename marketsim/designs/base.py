@@ -33,6 +33,8 @@ NO_RISK_TRADING = "raeq"
 FULL_RISK_TRADING = "risk_trading"
 ON_THE_FORECAST = "two_settlement"
 FORESIGHT = "perfect_foresight"
+ECONOMIC_DISPATCH = "dispatch"
+LEAST_REAL_COST = "least_real_cost"
 
 
 class Design(BaseModel, ABC):
@@ -51,6 +53,10 @@ class Design(BaseModel, ABC):
     clears_real_time: ClassVar[bool] = True  # False: on a simulated day the system must `follow` its solution
     agents_precommit: ClassVar[bool] = True  # False: behaviours have nothing to choose
     trades_some_risk: ClassVar[bool] = False  # True: it is placed between no risk trading and full risk trading
+    foresight: ClassVar[bool] = False  # True: it knows the outcome, so it is a bound and makes no precommitment
+    prominence: ClassVar[int] = 9  # a report speaks first of the design with the lowest
+    setting: ClassVar[str] = ""  # how a finding about it opens, if not with "In <label>"
+    propositions: ClassVar[tuple[int, int, bool] | None] = None  # on its quantile and its profit; whether they hold
 
     def problem(self, market: Market) -> Problem:
         """A design that poses no such problem overrides `solve`, `has_reference` and `formulation` instead."""

@@ -68,6 +68,8 @@ class ContractTerms(BaseModel):
 class Contracts(Raeq):
     name = "contracts"
     title = "Risk-averse equilibrium with contracts"
+    setting = ""
+    prominence = 2
     solution_type = Hedged
     trades_some_risk = True
 

@@ -2,7 +2,7 @@
 
 from marketsim.certificate.claims import Claim, RealTimeClears
 from marketsim.clearing.problem import Problem
-from marketsim.designs.base import Design, expected_cost
+from marketsim.designs.base import ECONOMIC_DISPATCH, Design, expected_cost
 from marketsim.market.market import Market
 from marketsim.market.solution import Solution
 from marketsim.market.table import Table
@@ -11,7 +11,7 @@ from marketsim.settlement.transfers import ForwardSchedule, Transfer
 
 
 class EconomicDispatch(Design):
-    name = "dispatch"
+    name = ECONOMIC_DISPATCH
     title = "Economic dispatch at the forecast"
     two_stage = False
     agents_precommit = False

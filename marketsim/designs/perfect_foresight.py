@@ -11,6 +11,8 @@ from marketsim.settlement.ledger import Ledger
 class PerfectForesight(Design):
     name = FORESIGHT
     title = "Perfect foresight"
+    setting = "With perfect foresight"
+    foresight = True
     agents_precommit = False
 
     def rules(self, market: Market) -> Market:

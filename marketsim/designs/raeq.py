@@ -28,6 +28,9 @@ class Raeq(Design):
     name = NO_RISK_TRADING
     title = "Risk-averse equilibrium, no risk trading"
     solution_type: ClassVar[type[Solution]] = Equilibrium
+    setting = "Without risk trading"
+    prominence = 0
+    propositions = (9, 12, False)
 
     starts: int = Field(1, ge=1, le=10_000, description="Search for several equilibria from this many starts.")
     seed: int = Field(0, ge=0, description="Seeds the starts.")

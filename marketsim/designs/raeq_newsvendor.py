@@ -19,6 +19,8 @@ from marketsim.settlement.ledger import Ledger
 class RaeqNewsvendor(Design):
     name = "raeq_newsvendor"
     title = "Risk-averse newsvendor rule"
+    prominence = 1
+    propositions = (9, 12, True)
 
     def faults(self, market: Market) -> Iterator[Fault]:
         unknown = np.isnan(owner_factors(market)) & (market.fleet.up_cost > 0)

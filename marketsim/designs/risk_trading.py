@@ -29,6 +29,9 @@ class Insured(Solution):
 class RiskTrading(Design):
     name = FULL_RISK_TRADING
     title = "Risk-averse equilibrium, full risk trading"
+    setting = "With full risk trading"
+    prominence = 3
+    propositions = (14, 16, True)
     solution_type = Insured
 
     def faults(self, market: Market) -> Iterator[Fault]:

@@ -33,6 +33,7 @@ class Planned(Solution):
 class Sceq(Design):
     name = "sceq"
     title = "Risk-averse planner, sequential prices"
+    prominence = 4
     solution_type = Planned
 
     def problem(self, market: Market) -> Problem:

@@ -27,6 +27,7 @@ class Scheduled(Solution):
 class TwoSettlement(Design):
     name = ON_THE_FORECAST
     title = "Forward auction on the forecast"
+    prominence = 5
     solution_type = Scheduled
 
     def problem(self, market: Market) -> Problem:

@@ -21,9 +21,10 @@ class Example:
 
     @property
     def description(self) -> str:
-        """The study's first comment."""
-        comment = re.search(r"^# *(?!yaml-language-server)(\S.*)", self._text, re.MULTILINE)
-        return comment[1].strip() if comment else ""
+        """The question that the study asks, or else its first comment."""
+        patterns = (r"^description: (.*)", r"^# *(?!yaml-language-server)(\S.*)")
+        found = (re.search(pattern, self._text, re.MULTILINE) for pattern in patterns)
+        return next((match[1].strip() for match in found if match), "")
 
     def command(self, study: str) -> str:
         """The command that the study's comments give, or else the one that its sections call for."""

@@ -24,7 +24,7 @@ def describe(study: Study) -> str:
         "Scenarios": _scenarios(study),
         "History": _history(study),
         "Agents": _agents(study.markets[0]),
-        "Prices": [_prices(study.markets[0])],
+        "Prices": [_prices(study.markets[0]).replace("$", study.currency)],
         "Policy": study.policy.described(),
         "Designs": [", ".join(n if n == d.name else f"{n} ({d.name})" for n, d in study.designs.items())],
         "Ignored": [text.removeprefix("Ignored ") for text in study.assumptions if text.startswith("Ignored ")],
@@ -111,6 +111,8 @@ def _scenarios(study: Study) -> list[str]:
     rows = _first([_statistics(name, *figures) for name, figures in _varying(study).items()])
     title = "over all periods" if len(study.markets) > 1 else "what varies"
     header = f"{title:<22}{'mean':>11}{'std':>11}{'min':>11}{'max':>11}" if rows else ""
+    if study.sampled and uncertainty.section.replications is not None:
+        source += f", and {counted(uncertainty.section.replications, 'further sample')}"
     return [f"{number} in {periods}{source}", header, *rows]
 
 

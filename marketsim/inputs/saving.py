@@ -27,6 +27,7 @@ def saved_files(parts: Parts, written: Mapping[str, Any], assumptions: Sequence[
     study = {
         "name": parts.name,
         "description": parts.outline.description,
+        "currency": written.get("currency"),
         "seed": parts.outline.seed,
         "system": _system(parts.builder.system, files),
         "uncertainty": _uncertainty(

@@ -68,6 +68,15 @@ class Study:
         return horizons_of(self.markets)
 
     @property
+    def currency(self) -> str:
+        return self.parts.outline.currency
+
+    @property
+    def sampled(self) -> bool:
+        """Whether the scenarios are a sample of a distribution or a history, and not a table that is given."""
+        return self.outcome_source != "scenarios" and not self.parts.uncertainty.table
+
+    @property
     def folder(self) -> Path:
         """Where the study's relative paths start."""
         return self.document.folder

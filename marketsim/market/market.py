@@ -216,6 +216,16 @@ class Market:
     def with_free_deviation(self) -> Self:
         return replace(self, fleet=self.fleet.without_deviation_costs())
 
+    @property
+    def distorted(self) -> bool:
+        """Whether the costs that agents decide on are not society's."""
+        return bool(self.price_cap != self.voll or self.fleet.energy_tax.any() or self.fleet.payment.any())
+
+    def undistorted(self) -> Self:
+        units = tuple(replace(unit, energy_tax=0.0, precommitment_payment=0.0) for unit in self.fleet.units)
+        fleet = replace(self.fleet, units=units, cost=self.fleet.cost - self.fleet.energy_tax)
+        return replace(self, fleet=fleet, price_cap=self.voll, mandates=())
+
     def subset(self, chosen: Array) -> Self:
         """The chosen scenarios, equally likely, with every agent neutral."""
         probability = np.full(len(chosen), 1 / len(chosen))

@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.designs.base import Design
+from marketsim.designs.base import LEAST_COST, Design
 from marketsim.inputs.study import Study
 from marketsim.market.market import Market
 from marketsim.report.document import Block, Document, Finding, Section, Sheet, text_column
-from marketsim.report.wording import count, listed, megawatts, price, sentence, shorten
+from marketsim.report.wording import count, in_currency, listed, megawatts, price, sentence, shorten
 
 _SOURCES = {"distributions": ", drawn from distributions", "history": ", taken from history"}
+_BENCHMARK = {
+    False: "No precommitment has a lower expected cost.",
+    True: "It is under the same price cap, taxes and subsidies, so its real cost need not be the least.",
+}
 
 
 def assumptions(results: Any) -> Iterator[Block]:
@@ -23,7 +27,9 @@ def assumptions(results: Any) -> Iterator[Block]:
     yield _designs(study.designs)
     remarks = [("Assumption", text) for text in study.assumptions] + [("Warning", text) for text in results.warnings]
     remarks += [(label, note) for label, notes in results.notes.items() for note in notes]
-    yield _pairs("remarks", "Remarks", "From", "Remark", [(who, sentence(text)) for who, text in remarks], 60)
+    yield _pairs(
+        "remarks", "Remarks", "From", "Remark", [(who, in_currency(sentence(text))) for who, text in remarks], 60
+    )
     yield (
         "The network is a lossless DC model. "
         * bool(study.markets[0].network.lines)
@@ -32,10 +38,21 @@ def assumptions(results: Any) -> Iterator[Block]:
     )
 
 
-def titled(results: Any, subject: str, findings: Sequence[Finding], sections: Sequence[Section]) -> Document:
-    """A report under its study's name. `subject` says what was done, as in "A run of 6 market designs"."""
-    study, footer = results.study, _provenance(results.manifest)
-    return Document(results.name, f"{subject}: {size_of(study)}.", findings, sections, footer, study.description)
+def titled(
+    results: Any,
+    subject: str,
+    question: str,
+    findings: Sequence[Finding],
+    sections: Sequence[Section],
+    benchmark: str = "",
+) -> Document:
+    """`subject` says what was done, as in "A run of 6 market designs". `question` serves if the study asks none."""
+    study = results.study
+    subtitle = f"{subject}: {size_of(study)}."
+    footer = _provenance(results.manifest)
+    meaning = f"The design {LEAST_COST}: one auction over all scenarios, run as if nobody minded risk. "
+    meaning += benchmark or _BENCHMARK[study.horizons[0].distorted]
+    return Document(results.name, subtitle, study.description or question, findings, sections, footer, meaning)
 
 
 def size_of(study: Study) -> str:

@@ -2,23 +2,32 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from marketsim.report.wording import DASH, aligned, listed, number, percent, printable, sentence
+from marketsim.report.wording import DASH, aligned, in_currency, listed, number, percent, printable, sentence
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DESIGNS_ACROSS = 6
+_ANSWER = 3  # sentences
+_CAVEATS = 3  # on the first page
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`main` findings are also printed in the terminal. A `warning` says that something was not solved."""
+    """The first three `main` findings answer the study's question, so each is one sentence that can be quoted alone.
+
+    A `warning` says that something was not solved, and a `caveat` qualifies the answer. The terminal omits `detail`.
+    """
 
     text: str
-    kind: Literal["warning", "main", "detail"] = "detail"
+    kind: Literal["warning", "main", "caveat", "detail"] = "detail"
 
 
 def design_notes(notes: Mapping[str, Sequence[str]]) -> list[Finding]:
@@ -27,7 +36,7 @@ def design_notes(notes: Mapping[str, Sequence[str]]) -> list[Finding]:
     for label, texts in notes.items():
         for text in texts:
             speakers.setdefault(text, []).append(label)
-    return [Finding(f"{listed(labels)}: {sentence(text)}", "main") for text, labels in speakers.items()]
+    return [Finding(f"{listed(labels)}: {in_currency(sentence(text))}", "caveat") for text, labels in speakers.items()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +49,10 @@ class Column:
     style: Literal["text", "number", "share", "mixed"] = "number"
     colour: str = ""
     colours: Sequence[str] = ()
+
+    @property
+    def shown_unit(self) -> str:
+        return in_currency(self.unit)
 
     def cells(self, rows: int | None = None, peers: Sequence[float] = ()) -> list[str]:
         values = list(self.values)[:rows]
@@ -113,8 +126,14 @@ class Sheet:
 class Chart:
     name: str
     title: str
-    svg: str = field(repr=False)
+    figure: "Figure"
     note: str = ""
+
+    @cached_property
+    def svg(self) -> str:
+        from marketsim.report.charts.canvas import as_svg
+
+        return as_svg(self.figure)
 
 
 Block = str | Sheet | Chart
@@ -130,10 +149,37 @@ class Section:
 class Document:
     title: str
     subtitle: str
+    question: str
     findings: Sequence[Finding]
     sections: Sequence[Section]
-    footer: str = ""
-    description: str = ""  # the study's own
+    footer: str
+    benchmark: str  # what the word means in this report
+
+    def of_kind(self, *kinds: str) -> list[Finding]:
+        return [finding for kind in kinds for finding in self.findings if finding.kind == kind]
+
+    @property
+    def answer(self) -> list[Finding]:
+        return self.of_kind("main", "detail")[:_ANSWER]
+
+    @property
+    def further(self) -> list[Finding]:
+        return self.of_kind("main", "detail")[_ANSWER:] + self.of_kind("caveat")[_CAVEATS:]
+
+    @property
+    def caveats(self) -> list[Finding]:
+        return self.of_kind("caveat")[:_CAVEATS]
+
+    @property
+    def lead(self) -> Chart | None:
+        """The figure of the first page."""
+        return next(iter(self.charts), None)
+
+    @property
+    def later_sections(self) -> list[Section]:
+        lead = self.lead
+        rest = (Section(each.title, [block for block in each.blocks if block is not lead]) for each in self.sections)
+        return [section for section in rest if section.blocks]
 
     @property
     def charts(self) -> list[Chart]:

@@ -1,25 +1,23 @@
 """A report's figures as SVG files, and its tables as LaTeX files and one workbook."""
 
-import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from datetime import datetime
 from html import escape
+from itertools import repeat
 from pathlib import Path
-from typing import Any
-from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
+from textwrap import wrap
 
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Font
-from openpyxl.utils import get_column_letter
+from xlsxwriter import Workbook
 
-from marketsim.report.document import Chart, Column, Document, Sheet
+from marketsim.report.document import Chart, Column, Document, Sheet, text_column
 from marketsim.report.wording import DASH, printable
 
 WORKBOOK = "tables.xlsx"
 _WORKBOOK_ROWS = 5_000
-_BOLD = Font(bold=True)
+_LONG_TEXT = 32  # characters
+_UNDATED = datetime(1980, 1, 1)  # so that the same results always give the same bytes
 _LATEX = str.maketrans(
     {
         **{character: "\\" + character for character in "&%$#_{}"},
@@ -49,83 +47,74 @@ def _titled(chart: Chart) -> str:
 
 def latex(sheet: Sheet) -> str:
     """A `tabular` of the rows that the page shows. It needs the package booktabs."""
-    alignment = "".join("l" if column.style == "text" else "r" for column in sheet.columns)
-    headers = [[column.title for column in sheet.columns], [column.unit for column in sheet.columns]]
+    cut = f": the first {sheet.limit} of {len(sheet):,} rows" * (len(sheet) > sheet.limit)
+    longest = [max(map(len, column.cells(sheet.limit)), default=0) for column in sheet.columns]
+    alignment = "".join(map(_alignment, sheet.columns, longest, repeat(len(longest))))
+    units = [_latex(column.shown_unit) for column in sheet.columns]
     lines = [
-        f"% {printable(sheet.title)}"
-        + f": the first {sheet.limit} of {len(sheet):,} rows" * (len(sheet) > sheet.limit),
+        f"% {printable(sheet.title)}{cut}",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
-        *(_latex_row(header) for header in headers if any(header)),
+        _row(map(_header, sheet.columns, longest)),
+        *[_row(units)] * any(units),
         r"\midrule",
-        *map(_latex_row, sheet.rows),
+        *(_row(map(_latex, row)) for row in sheet.rows),
         r"\bottomrule",
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"
 
 
-def _latex_row(cells: Sequence[str]) -> str:
-    signed = (re.sub(r"^-(?=[\d$])", "−", printable(cell)) for cell in cells)
-    return " & ".join(cell.translate(_LATEX) for cell in signed) + r" \\"
+def _alignment(column: Column, longest: int, columns: int) -> str:
+    """Long text is wrapped."""
+    if column.style != "text":
+        return "r"
+    return "l" if longest <= _LONG_TEXT else rf"p{{{max(1.1 / columns, 0.2):.2f}\linewidth}}"
+
+
+def _header(column: Column, longest: int) -> str:
+    lines = [_latex(line) for line in wrap(printable(column.title), max(longest, 10), break_long_words=False)]
+    stacked = r"\strut\\".join(lines)
+    return rf"\shortstack[{'l' if column.style == 'text' else 'r'}]{{{stacked}}}" if len(lines) > 1 else stacked
+
+
+def _latex(text: str) -> str:
+    return re.sub(r"^-(?=[\d$])", "−", printable(text)).translate(_LATEX)
+
+
+def _row(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
 
 
 def _write_workbook(sheets: Sequence[Sheet], path: Path) -> None:
-    workbook = Workbook(write_only=True)
-    contents = workbook.create_sheet("contents")
-    contents.column_dimensions["A"].width, contents.column_dimensions["B"].width = 34, 70
-    contents.append([_text(contents, title, _BOLD) for title in ("Sheet", "Table", "Note")])
-    for place, sheet in enumerate(sheets, start=1):
-        page = workbook.create_sheet(sheet.name if len(sheet.name) <= 31 else f"{sheet.name[:26]}~{place}")
-        cut = f" The first {_WORKBOOK_ROWS:,} of {len(sheet):,} rows." if len(sheet) > _WORKBOOK_ROWS else ""
-        contents.append([_text(contents, text) for text in (page.title, sheet.title, sheet.note + cut)])
-        _fill(page, sheet)
-    _save_undated(workbook, path)
+    names = [sheet.name if len(sheet.name) <= 31 else f"{sheet.name[:26]}~{n}" for n, sheet in enumerate(sheets, 1)]
+    notes = [
+        sheet.note + f" The first {_WORKBOOK_ROWS:,} of {len(sheet):,} rows." * (len(sheet) > _WORKBOOK_ROWS)
+        for sheet in sheets
+    ]
+    titles = [sheet.title for sheet in sheets]
+    contents = [text_column("Sheet", names), text_column("Table", titles), text_column("Note", notes)]
+    with path.open("wb") as file, Workbook(file, {"in_memory": True}) as workbook:
+        workbook.set_properties({"created": _UNDATED})
+        for name, sheet in zip(["contents", *names], [Sheet("", "", contents), *sheets], strict=True):
+            _add_page(workbook, name, sheet)
 
 
-def _save_undated(workbook: Workbook, path: Path) -> None:
-    """With no trace of the clock, so that the same results always give the same bytes."""
-    saved = io.BytesIO()
-    workbook.save(saved)
-    with ZipFile(saved) as dated, ZipFile(path, "w") as undated:
-        for name in dated.namelist():
-            content = dated.read(name)
-            if name == "docProps/core.xml":
-                content = re.sub(rb"<dcterms:(created|modified)\b.*?</dcterms:\1>", b"", content)
-            undated.writestr(ZipInfo(name), content, ZIP_DEFLATED)
-
-
-def _fill(page: Any, sheet: Sheet) -> None:
-    headers = [f"{column.title} ({column.unit})" if column.unit else column.title for column in sheet.columns]
-    for place, (header, column) in enumerate(zip(headers, sheet.columns, strict=True), start=1):
+def _add_page(workbook: Workbook, name: str, sheet: Sheet) -> None:
+    """Text that looks like a formula is marked, so that it stays text when someone edits the cell."""
+    page = workbook.add_worksheet(name)
+    bold = workbook.add_format({"bold": True})
+    quoted = workbook.add_format({"quote_prefix": True})
+    share = workbook.add_format({"num_format": "0.00%"})
+    page.freeze_panes(1, 1)
+    for place, column in enumerate(sheet.columns):
+        header = f"{column.title} ({column.shown_unit})" if column.unit else column.title
         longest = max(map(len, [header, *column.cells(sheet.limit)]))
-        page.column_dimensions[get_column_letter(place)].width = min(max(longest + 2, 12), 60)
-    page.freeze_panes = "B2"
-    page.append([_text(page, header, _BOLD) for header in headers])
-    for row in zip(*(_cells(page, column) for column in sheet.columns), strict=True):
-        page.append(row)
-
-
-def _cells(page: Any, column: Column) -> list[Any]:
-    values = list(column.values)[:_WORKBOOK_ROWS]
-    if column.style == "text":
-        return [_text(page, value) for value in values]
-    figures = [float(value) if math.isfinite(value) else None for value in values]
-    return [_share(page, figure) for figure in figures] if column.style == "share" else figures
-
-
-def _share(page: Any, figure: float | None) -> Any:
-    cell = WriteOnlyCell(page, figure)
-    cell.number_format = "0.00%"
-    return cell
-
-
-def _text(page: Any, text: str, font: Font | None = None) -> Any:
-    """Stored as text, and marked so that it stays text when someone edits the cell."""
-    cell = WriteOnlyCell(page, printable(text))
-    cell.data_type = "s"
-    if text.lstrip().startswith(("=", "+", "-", "@")):
-        cell.quotePrefix = True
-    if font:
-        cell.font = font
-    return cell
+        page.set_column(place, place, min(max(longest + 2, 12), 60))
+        page.write_string(0, place, printable(header), bold)
+        for row, value in enumerate(list(column.values)[:_WORKBOOK_ROWS], start=1):
+            if column.style == "text":
+                risky = value.lstrip().startswith(("=", "+", "-", "@"))
+                page.write_string(row, place, printable(value), quoted if risky else None)
+            elif math.isfinite(value):
+                page.write_number(row, place, value, share if column.style == "share" else None)

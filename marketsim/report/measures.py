@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from marketsim.designs.auction import SOLVED as SOLVED
+from marketsim.designs.registry import DESIGNS
 from marketsim.report.wording import denoised, dollars, number
 
-SOLVED, FORESIGHT = "solved", "perfect_foresight"
-_HEADLINE = ("raeq", "raeq_newsvendor", "contracts", "risk_trading", "sceq", "two_settlement")
 VERDICTS = {"infeasible": "is infeasible", "not_converged": "did not converge"}
 SEARCH_NOTE = "The search found"  # in what a design says of its search for equilibria
 BILLS = "Consumers' payoff is minus their bill and their lost load, so a higher figure is better for them too. "
@@ -42,27 +42,32 @@ class Measure:
 
 MEASURES = {
     "expected_cost": Measure("Expected cost", "$/h", "Expected cost is the cost to society, without transfers."),
+    "extra_cost": Measure("Cost above the benchmark", "$/h", called="the cost above the benchmark"),
     "objective": Measure("Objective", "$/h", "The objective is what a design minimises.", "the objective"),
     "precommitment": Measure("Precommitment", "MW"),
     "shortfall": Measure(
         "Shortfall",
         "MW",
-        "Shortfall is the risk-neutral benchmark's precommitment less a design's; negative is an excess.",
-        "the precommitment shortfall",
+        "Shortfall is the benchmark's precommitment less a design's; negative is an excess.",
+        "the shortfall",
     ),
     "expected_shed": Measure("Lost load", "MW"),
     "regret": Measure("Regret", "$/h", "Regret is what the agents would gain by deciding again at the same prices."),
+    "consumer_price": Measure(
+        "Consumer price",
+        "$/MWh",
+        "The consumer price is what consumers pay for a MWh served, with forward settlement, hedges and levies.",
+        "the consumer price",
+    ),
     "mean_price": Measure(
-        "Mean price", "$/MWh", "The mean price is weighted by load, and is not a forward price.", "the mean price"
+        "Mean price", "$/MWh", "The mean price is that of real time alone, weighted by load.", "the mean price"
     ),
     "forward_price": Measure("Forward price", "$/MWh", called="the forward price"),
     "iso_surplus": Measure("ISO's surplus", "$/h", called="the ISO's surplus"),
     "risk_adjusted_welfare": Measure(
         "Risk-adjusted welfare",
         "$/h",
-        "Risk-adjusted welfare sums what each agent's payoff, hedges included, is worth to it. The government is "
-        "not an agent.",
-        "the agents' risk-adjusted welfare",
+        "Risk-adjusted welfare is minus expected cost, and minus the agents' cost of bearing risk.",
     ),
     "emissions": Measure("Emissions", "t CO₂/h", called="the rate of emissions"),
     "expected_dumped": Measure("Dumped", "MW"),
@@ -84,26 +89,25 @@ MEASURES = {
 }
 
 
-def by_interest(kind: str) -> int:
-    """Sorts designs into the order in which a reader asks about them."""
-    return (*_HEADLINE, kind).index(kind) + (kind == FORESIGHT)
-
-
 def meanings(keys: Iterable[str]) -> str:
     return " ".join(MEASURES[key].meaning for key in keys if MEASURES[key].meaning)
+
+
+def with_foresight(kinds: pd.Series) -> pd.Series:
+    return kinds.isin([name for name, design in DESIGNS.items() if design.foresight])
 
 
 def readable(summary: pd.DataFrame) -> pd.DataFrame:
     """A summary without rounding errors, and without a precommitment for designs that make none."""
     summary = summary.copy()
-    summary.loc[summary["kind"] == FORESIGHT, ["precommitment", "shortfall"]] = np.nan
+    summary.loc[with_foresight(summary["kind"]), ["precommitment", "shortfall"]] = np.nan
     power, money = summary["precommitment"].abs().fillna(0), summary["expected_cost"].abs().fillna(0)
     noise = {
         "shortfall": POWER_NOISE * power + 1e-7,
         **dict.fromkeys(("precommitment", "expected_shed", "expected_dumped"), 1e-9 * power + 1e-7),
         **dict.fromkeys(("regret", "iso_surplus"), MONEY_NOISE / 2 * money + LEAST_MONEY),
         **dict.fromkeys(("expected_cost", "objective", "risk_adjusted_welfare"), LEAST_MONEY),
-        **dict.fromkeys(("mean_price", "forward_price", "emissions"), 1e-7),
+        **dict.fromkeys(("consumer_price", "mean_price", "forward_price", "emissions"), 1e-7),
     }
     for key, level in noise.items():
         summary[key] = denoised(summary[key], np.asarray(level))

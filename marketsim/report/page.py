@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from marketsim.report.document import Chart, Document, Sheet
+from marketsim.report.terms import first_terms
 from marketsim.report.wording import printable
 
 
@@ -32,7 +33,11 @@ def _environment() -> Environment:
         "chart": lambda block: isinstance(block, Chart),
         "sheet": lambda block: isinstance(block, Sheet),
     }
-    environment.filters |= {"inline": _inline, "anchor": lambda title: re.sub(r"\W+", "-", title.lower())}
+    environment.filters |= {
+        "inline": _inline,
+        "terms": first_terms,
+        "anchor": lambda title: re.sub(r"\W+", "-", title.lower()),
+    }
     return environment
 
 

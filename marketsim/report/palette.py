@@ -8,18 +8,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from marketsim.designs.registry import DESIGNS
+
 INK, GREY = "#1c2530", "#6b7480"
 
+# In the order of the registry.
 _STYLES: list[tuple[str, str, Any]] = [
-    ("#0072B2", "o", "solid"),
-    ("#D55E00", "s", (0, (5, 1.5))),
-    ("#009E73", "^", (0, (6, 1.5, 1.5, 1.5))),
-    ("#E69F00", "D", (0, (2.5, 1.5))),
-    ("#CC79A7", "v", (0, (8, 2))),
-    ("#56B4E9", "P", (0, (4, 1.5, 1, 1.5, 1, 1.5))),
-    ("#332288", "X", (0, (3, 3))),
-    ("#888888", "p", (0, (1, 1.5))),
     ("#222222", "h", "solid"),
+    ("#888888", "p", (0, (1, 1.5))),
+    ("#56B4E9", "P", (0, (4, 1.5, 1, 1.5, 1, 1.5))),
+    ("#0072B2", "o", "solid"),
+    ("#332288", "X", (0, (3, 3))),
+    ("#E69F00", "D", (0, (2.5, 1.5))),
+    ("#D55E00", "s", (0, (5, 1.5))),
+    ("#CC79A7", "v", (0, (8, 2))),
+    ("#009E73", "^", (0, (6, 1.5, 1.5, 1.5))),
     ("#882255", "<", (0, (5, 1.5))),
     ("#999933", ">", (0, (2.5, 1.5))),
     ("#44AA99", "*", (0, (8, 2))),
@@ -28,12 +31,6 @@ _STYLES: list[tuple[str, str, Any]] = [
     ("#CC6677", "8", (0, (4, 1.5, 1, 1.5, 1, 1.5))),
 ]
 _SHADES = ("#e0a96d", "#d98a62", "#c96b62", "#b05068", "#8e3c6e", "#682d6b", "#41215a", "#1b1438")
-_OWN_STYLES = (
-    *("stochastic", "raeq", "risk_trading", "raeq_newsvendor", "contracts", "two_settlement", "sceq"),
-    *("perfect_foresight", "dispatch", "risk_lmp", "preventive_sced", "corrective_sced", "risk_sced"),
-    *("risk_lmp_sced", "reliability_pricing"),
-)
-_PLACES = {kind: place for place, kind in enumerate(_OWN_STYLES)}
 
 
 @dataclass(frozen=True)
@@ -48,8 +45,9 @@ def design_pens(kinds: Mapping[str, str]) -> dict[str, Pen]:
     """`kinds` gives each label's design. A design's first entry has its own colour, and others take unused ones."""
     places: dict[str, int] = {}
     for label, kind in kinds.items():
-        if kind in _PLACES and _PLACES[kind] not in places.values():
-            places[label] = _PLACES[kind]
+        own = list(DESIGNS).index(kind)
+        if own < len(_STYLES) and own not in places.values():
+            places[label] = own
     spare = [place for place in range(len(_STYLES) + len(kinds)) if place not in places.values()]
     return {label: numbered_pen(label, places[label] if label in places else spare.pop(0)) for label in kinds}
 

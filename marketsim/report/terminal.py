@@ -14,6 +14,7 @@ from marketsim.report.wording import DASH, printable
 _WIDTH, _GAP = 80, 2
 _NAME_ROOM = 20  # a longer name is folded before any figure is given up
 _LEAST_ROOM = 8
+_STYLES = {"warning": "yellow", "main": "", "caveat": "dim"}
 _ASCII_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 _SPELLINGS = str.maketrans({DASH: "-", "−": "-", "…": "...", "₂": "2", "±": "+/-", "×": "x", "’": "'", "π": "pi"})
 
@@ -28,10 +29,11 @@ def print_digest(digest: Digest, console: Console) -> None:
         _say(console, f"The first {sheet.limit} of {len(sheet):,} rows. The report has more.", width, "dim")
     if sheet.note:
         _say(console, sheet.note, width, "dim")
-    for finding in digest.findings:
-        if finding.kind != "detail":
-            console.print()
-            _say(console, finding.text, width, "yellow" if finding.kind == "warning" else "")
+    for kind, style in _STYLES.items():
+        for finding in digest.findings:
+            if finding.kind == kind:
+                console.print()
+                _say(console, finding.text, width, style)
 
 
 def _say(console: Console, text: str, width: int, style: str) -> None:
@@ -72,7 +74,7 @@ def _table(digest: Digest, console: Console, width: int) -> Table:
 def _header(column: Column) -> list[str]:
     """A word, or a part of a dotted key, on each line."""
     title = column.title.replace("Precommitment", "Precommit").replace(".", ". ")
-    return [*title.split(), *([column.unit] if column.unit else [])]
+    return [*title.split(), *([column.shown_unit] if column.unit else [])]
 
 
 def _widths(needs: dict[Column, int], expendable: Sequence[str], width: int) -> dict[Column, int]:

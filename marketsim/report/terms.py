@@ -8,13 +8,8 @@ from marketsim.report.document import Block, Chart, Document, Section, Sheet, te
 
 # Each term, a pattern that finds it, and its meaning.
 _TERMS = (
-    ("Agent", "agent", "An owner of units, the consumers together, or the ISO."),
-    (
-        "Benchmark",
-        "benchmark",
-        "The design called stochastic: one auction over all scenarios that minimises expected cost, as if nobody "
-        "minded risk.",
-    ),
+    ("Agent", "agent", "An owner of units or of loads, or the ISO."),
+    ("Benchmark", "benchmark", ""),  # each report has its own
     (
         "CVaR",
         "cvar|tail_probability",
@@ -32,32 +27,48 @@ _TERMS = (
     ("N-1 secure", "n-1", "Able to withstand the loss of any one line that does not split the network."),
     (
         "Precommitment",
-        "precommit",
+        "precommit|shortfall",
         "The output that a unit prepares for before the uncertainty is resolved. Producing more or less than that "
-        "costs extra, or is limited.",
+        "costs extra, or is limited. A shortfall is the benchmark's total less a design's, and a negative one is an "
+        "excess.",
     ),
     (
         "Risk trading",
         "risk[ _]trading",
-        "Buying and selling insurance. With full risk trading there is a security for each scenario, which pays $1 "
-        "if it occurs (an Arrow–Debreu security).",
+        "Buying and selling insurance. With full risk trading there is a security for each scenario, which pays "
+        "only if it occurs (an Arrow–Debreu security).",
     ),
     (
-        "Risk-adjusted",
+        "Risk-adjusted welfare",
         "risk-adjusted",
-        "Worth to an agent who gives extra weight to its own bad outcomes. Prices move risk between buyers and "
-        "sellers, so risk-adjusted welfare can change by much more than cost does.",
+        "Minus the sum of two costs. Real cost is the expected cost of running the system, with lost load at its "
+        "full value. The cost of bearing risk is what agents would pay to be sure of their mean payoffs: it uses no "
+        "fuel or plant, and rests on the attitudes to risk that the study assumes.",
     ),
     ("Shadow price", "shadow price", "What relaxing a limit by one MW would save."),
 )
+_FIRST = ("Precommitment", "Benchmark", "Risk-adjusted welfare", "CVaR", "N-1 secure")
+
+
+def first_terms(document: Document) -> dict[str, str]:
+    """Those that the first page must define."""
+    words = [document.question, *(finding.text for finding in document.answer)]
+    used = _used(document, [*words, *(_texts(document.lead) if document.lead else ())])
+    if "Precommitment" in used:
+        used = _used(document, ["benchmark"]) | used
+    return {term: used[term] for term in _FIRST if term in used}
+
+
+def _used(document: Document, words: list[str]) -> dict[str, str]:
+    whole = " ".join(words).lower()
+    return {term: meaning or document.benchmark for term, pattern, meaning in _TERMS if re.search(pattern, whole)}
 
 
 def with_terms(document: Document) -> Document:
     """The document with a last section that explains the terms in it."""
     words = [finding.text for finding in document.findings]
     words += [text for section in document.sections for block in section.blocks for text in _texts(block)]
-    whole = " ".join(words).lower()
-    used = {term: meaning for term, pattern, meaning in _TERMS if re.search(pattern, whole)}
+    used = _used(document, words)
     columns = [text_column("Term", used), text_column("Meaning", used.values())]
     section = Section("Terms", [Sheet("terms", "What the words mean", columns, limit=len(used))])
     return replace(document, sections=[*document.sections, section])

@@ -2,7 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,21 @@ from numpy.typing import ArrayLike
 DASH = "–"
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _PLAIN_RANGE = (1e-4, 1e12)
+_CURRENCY = ContextVar("currency", default="$")
+
+
+@contextmanager
+def using_currency(label: str) -> Iterator[None]:
+    token = _CURRENCY.set(label)
+    try:
+        yield
+    finally:
+        _CURRENCY.reset(token)
+
+
+def in_currency(unit: str) -> str:
+    """Units are written with $ in the source."""
+    return unit.replace("$", _CURRENCY.get())
 
 
 def printable(text: object) -> str:
@@ -40,7 +57,8 @@ def dollars(value: float, per: str = "/h") -> str:
     size = abs(float(value))
     text = f"{size:,.2f}".removesuffix(".00") if 1 <= size < 100 else number(size, 3)
     text += "0" * (text[:-1] == "0.")
-    return f"{'-' if value < 0 else ''}${text}{per}"
+    label = _CURRENCY.get()
+    return f"{'-' if value < 0 else ''}{label}{' ' * label[-1].isalpha()}{text}{per}"
 
 
 def price(value: float) -> str:

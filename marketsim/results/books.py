@@ -37,6 +37,9 @@ class Book(ABC):
     def by_period(self, path: str) -> Iterator[tuple[str, Table]]:
         """The rows of a table whose first column is `period`, one period at a time."""
 
+    def flush(self) -> None:  # noqa: B027
+        """Call it after the last `append`."""
+
     def frame(self, path: str, period: str | None = None) -> "DataFrame":
         import pandas as pd
 
@@ -83,7 +86,7 @@ def _in_period(table: Table, period: str) -> Table:
 
 
 class FolderBook(Book):
-    """`contents` is what a manifest says of the tables. Call `flush` after the last `append`."""
+    """`contents` is what a manifest says of the tables."""
 
     def __init__(self, folder: Path, contents: Mapping[str, Any] | None = None) -> None:
         self.folder = folder

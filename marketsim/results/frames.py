@@ -3,27 +3,44 @@
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from marketsim.results.books import Book, FolderBook
 from marketsim.results.manifest import Manifest, check_entries
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
     from marketsim.inputs.study import Study
 
 # Adds files of its own, such as the report, to a folder that is about to be put in place.
 Finisher = Callable[[Any, Path], None]
+REPLICATIONS = "_replications"
+_WHOLE = "0|[1-9][0-9]{0,14}"
 
 
-class Results:
+class Reported:
+    """Results that have a report. The API gives them its module, which lies in a later layer."""
+
+    report: ClassVar[Any] = None
+
+    def figures(self) -> "dict[str, Figure]":
+        """The report's figures, drawn anew, by the names of their files."""
+        return Reported.report.figures(self)
+
+    def _repr_html_(self) -> str | None:
+        return Reported.report.notebook_html(self)
+
+
+class Results(Reported):
     """What runs and sweeps share. Names, periods and scenarios are text, and NaN means "does not apply"."""
 
-    html_view: ClassVar[Callable[[Any], str] | None] = None  # for notebooks; the API sets it to the report's
-
     def __init__(self, book: Book, manifest: Manifest, study: "Study | None" = None) -> None:
-        self.book, self.manifest, self._study = book, manifest, study
+        self.book = book
+        self.manifest = manifest
+        self._study = study
+        self._prefix = ""  # of every path in the book
 
     @property
     def name(self) -> str:
@@ -75,13 +92,28 @@ class Results:
         """The share of the welfare gap between `raeq` and `risk_trading` that each set of contracts closes."""
         return self._frame("welfare_gaps")
 
+    @cached_property
+    def benchmark(self) -> "DataFrame":
+        """The least real cost and its precommitment: those of `stochastic` with no price cap, tax or subsidy."""
+        return self._frame("benchmark")
+
+    @cached_property
+    def replications(self) -> Self | None:
+        """What is kept of the further samples. Each table has a column `replication`, which counts them from 1."""
+        if self._prefix or f"{REPLICATIONS}/summary" not in self.book.paths:
+            return None
+        further = type(self).__new__(type(self))  # a copy without the cached tables
+        vars(further).update({key: value for key, value in vars(self).items() if not hasattr(type(self), key)})
+        further._prefix = f"{REPLICATIONS}/"
+        return further
+
     @property
     def solved(self) -> bool:
         return bool((self.summary["status"] == "solved").all())
 
     def tables(self, label: str) -> list[str]:
         """The names of a design's tables."""
-        prefix = self._folder_of(label) + "/"
+        prefix = f"{self._prefix}{self._folder_of(label)}/"
         return [path.removeprefix(prefix) for path in self.book.paths if path.startswith(prefix)]
 
     def table(self, label: str, name: str, period: str | int | None = None) -> "DataFrame":
@@ -91,6 +123,25 @@ class Results:
         if period is not None and str(period) not in self._periods:
             raise KeyError(f"There is no period {period!r}. The periods are: {', '.join(self._periods)}")
         return self._frame(f"{self._folder_of(label)}/{name}", None if period is None else str(period))
+
+    def indexed(self, label: str, name: str) -> "DataFrame":
+        """A design's table as figures alone, indexed by its other columns. Numbered periods and scenarios are ints."""
+        frame = self.table(label, name)
+        leading = list(frame.columns).index("period")
+        texts = frame.iloc[:, leading:].select_dtypes(exclude="number")
+        numbered = [key for key in ("period", "scenario") if key in texts and texts[key].str.fullmatch(_WHOLE).all()]
+        return frame.astype(dict.fromkeys(numbered, int)).set_index([*frame.columns[:leading], *texts])
+
+    def expected(self, label: str, name: str) -> "DataFrame":
+        """The mean of `indexed` over its scenarios, weighted by their probabilities."""
+        frame = self.indexed(label, name)
+        if "scenario" not in frame.index.names:
+            raise KeyError(f"The table {name!r} of {label} has no row for each scenario. Use `indexed` for it.")
+        weights = self.indexed(label, "totals")["probability"]
+        places = frame.index.droplevel([level for level in frame.index.names if level not in weights.index.names])
+        weighted = frame.mul(weights.reindex(places).to_numpy(), axis=0)
+        levels = [level for level in frame.index.names if level != "scenario"]
+        return weighted.groupby(levels, sort=False).sum(min_count=1).drop(columns="probability", errors="ignore")
 
     def __getitem__(self, label: str) -> "DesignTables":
         self._folder_of(label)
@@ -104,14 +155,15 @@ class Results:
         return f"{type(self).__name__} {self.name!r}\n{shown}"
 
     def _repr_html_(self) -> str | None:
-        return Results.html_view(self) if Results.html_view else None
+        return None if self._prefix else super()._repr_html_()
 
     @cached_property
     def _periods(self) -> dict[str, None]:
         return dict.fromkeys(self.summary["period"])
 
     def _frame(self, path: str, period: str | None = None) -> "DataFrame":
-        return self.book.frame(path, period)
+        frame = self.book.frame(self._prefix + path, period)
+        return frame.astype({"replication": int}) if self._prefix else frame
 
     def _folder_of(self, label: str) -> str:
         if label not in self.manifest["designs"]:

@@ -47,6 +47,7 @@ class _Tables(BaseModel):
 class _Run(_Tables):
     designs: dict[str, _RunDesign]
     baselines: dict[str, _RunDesign]
+    replication_checksums: dict[str, list[float]] = {}
 
 
 class _Sweep(_Tables):

@@ -19,7 +19,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def shrunk(study):
     """Settings for few scenarios, one hour and a sweep's last point."""
     uncertainty = study.document.data.get("uncertainty", {})
-    settings = {"uncertainty.count": 20} if "count" in uncertainty else {}
+    settings = {"uncertainty.count": 20, "uncertainty.replications": 0} if "count" in uncertainty else {}
     if "history" in uncertainty:
         settings["uncertainty.history.hours"] = 1
     if study.sweep:

@@ -11,19 +11,18 @@ def test_a_sweep_tells_each_designs_trend_and_what_is_held(page):
     findings = page("sweep").findings
     trend = "as risk.default.cvar_weight rises from 0 to 0.5, with policy.demand_scale at 1, the"
     assert (
-        f"In raeq_newsvendor, {trend} precommitment shortfall rises from 0 MW to 30 MW; "
-        "expected cost rises from $2,821/h to $2,935/h"
+        f"In raeq_newsvendor, {trend} shortfall rises from 0 MW to 30 MW; expected cost rises from $2,821/h to $2,935/h"
     ) in findings
-    assert f"In risk_trading, {trend} excess over the benchmark's precommitment rises from 0 MW to 10 MW" in findings
-    assert "consumers' payoff falls by $1,150/h; owners' payoff rises by $1,036/h" in findings
+    assert f"In risk_trading, {trend} shortfall falls from 0 MW to -10 MW" in findings
+    assert "consumers are $1,150/h worse off and owners are $1,036/h better off" in findings
 
 
 def test_a_variant_keeps_transfers_apart_from_costs(page):
     # At $35 with the tax, the cheap unit's 80 MW move to the dear one: $20 more for each, and no tax is paid.
     findings = page("variants").findings
-    assert "With tax in place of baseline, in dispatch: expected cost rises by $1,600/h" in findings
-    assert "emissions falls by 80 t CO₂/h" in findings
-    assert "The ISO's surplus falls by $1,600/h" in findings
+    assert "In dispatch, expected cost is $1,400/h in baseline; it rises by $1,600/h with tax." in findings
+    assert "it falls by 80 t CO₂/h with tax" in findings
+    assert "the ISO is $1,600/h worse off" in findings
     assert "government" not in findings
 
 
@@ -31,20 +30,19 @@ def test_a_sweep_leaves_out_points_that_fail():
     study = CARBON | {"designs": ["risk_lmp"], "sweep": {"policy.demand_scale": [5, 1, 0.5]}}
     text = said(marketsim.sweep(study, workers=1))
     assert "not solved at 1 of 3 points" in text
-    assert "With policy.demand_scale at 5, risk_lmp is infeasible" in text
+    assert "At point 1, with policy.demand_scale at 5, risk_lmp is infeasible" in text
     assert "as policy.demand_scale rises from 0.5 to 1," in text
 
 
-def test_a_trend_within_its_interval_may_be_chance():
+def test_a_trend_within_its_interval_is_not_claimed():
     uncertainty = {"distributions": {"wind": {"kind": "uniform", "low": 0, "high": 100}}, "count": 10}
     keys = {"uncertainty.count": [10, 12], "policy.demand_scale": [0.8, 1], "replications": 4}
     sweep = marketsim.sweep(DUOPOLY | {"uncertainty": uncertainty, "designs": ["dispatch"], "sweep": keys}, workers=1)
     held = sweep.summary[sweep.summary["policy.demand_scale"] == 1]
     costs = held.pivot(index="replication", columns="uncertainty.count", values="expected_cost")
     assert stats.ttest_rel(costs[10], costs[12]).pvalue > 0.05
-    by_count, by_demand = said(sweep).split("In dispatch")[1:]
-    assert "/h, which may be chance" in by_count
-    assert "chance" not in by_demand
+    assert "with policy.demand_scale at 1, expected cost shows no clear change" in said(sweep)
+    assert "with uncertainty.count at 12, expected cost rises from" in said(sweep)
 
 
 def test_a_sweep_draws_each_bus_price_and_reserve_price(tmp_path):
@@ -80,7 +78,7 @@ def test_a_simulation_states_the_shortfall_and_the_days_out_of_pocket(page):
     ledger = sample("simulation").ledger.query("agent in ['east', 'west', 'wind']")
     most = (ledger["payoff"] < -1e-3).groupby([ledger["design"], ledger["agent"]]).sum().max()
     findings = page("simulation").findings
-    assert "It precommitted 30 MW (24%) less than stochastic." in findings
+    assert "it precommitted 30 MW (24%) less." in findings
     assert f"on {most} of 60 days" in findings
     assert "The value of the stochastic solution" in findings
     assert "against $321 on the planning scenarios" in findings

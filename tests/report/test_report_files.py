@@ -53,9 +53,9 @@ def test_every_figure_is_on_the_page_and_in_a_file(name, page, written):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-def test_findings_come_first_and_no_figure_is_missing(name, page):
+def test_the_closing_sections_are_there_and_no_figure_is_missing(name, page):
     headings, texts = page(name).texts["h2"], page(name).texts
-    assert [headings[0], *headings[-3:]] == ["Findings", "Certificates", "Assumptions", "Terms"]
+    assert headings[-3:] == ["Certificates", "Assumptions", "Terms"]
     assert not re.findall(r"\bnan\b|\binf\b|\$–|– MW", " ".join(texts["li"] + texts["td"] + texts["text"]))
 
 
@@ -91,7 +91,8 @@ def test_a_latex_table(written):
     assert lines[1:4] == [
         r"\begin{tabular}{llrrrrr}",
         r"\toprule",
-        r"Unit & Owner & Benchmark precommits & two\_settlement & raeq\_newsvendor & raeq & risk\_trading \\",
+        r"Unit & Owner & \shortstack[r]{Benchmark\strut\\precommits} & "
+        r"two\_settlement & raeq\_newsvendor & raeq & risk\_trading \\",
     ]
     assert r"east & east & 62.5 & 12.5 & 15.0 & 15.0 & $-$5.0 \\" in lines
 
@@ -118,9 +119,9 @@ def test_names_stay_text_in_latex(written):
     tables = " ".join(path.read_text(encoding="utf-8") for path in (written("odd") / "tables").glob("*.tex"))
     assert r"北京 \$\textbackslash{}frac\{ 5\% \#1" in tables
     assert r"{[}bold{]}acme{[}/{]} \& Co" in tables
-    commands = set(re.findall(r"\\([a-zA-Z]+)", tables))
+    commands = set(re.findall(r"\\([a-zA-Z]+)", tables.replace("\\\\", " ")))
     assert {name for name in commands if not name.startswith("text")} <= {
-        *("begin", "end", "toprule", "midrule", "bottomrule", "ldots")
+        *("begin", "end", "toprule", "midrule", "bottomrule", "ldots", "shortstack", "strut", "linewidth")
     }
 
 

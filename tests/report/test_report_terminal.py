@@ -3,7 +3,7 @@
 import io
 
 import pytest
-from report_samples import MARKUP, SAMPLES, said, sample, terminal
+from report_samples import SAMPLES, said, sample, terminal
 from rich.cells import cell_len
 from rich.console import Console
 
@@ -32,7 +32,6 @@ def test_no_designs_name_is_folded():
 
 def test_names_are_not_read_as_styles():
     assert "a $1$ & [red] label that is too long to fit" in said(sample("odd"))
-    assert MARKUP in said(sample("odd"))
 
 
 def test_control_characters_never_reach_the_terminal():

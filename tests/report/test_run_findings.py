@@ -9,21 +9,27 @@ import marketsim
 from marketsim.report.api import write_report
 
 
-def test_the_report_opens_with_the_shortfall_its_cost_who_bears_it_and_the_repair(page):
-    shortfall, incidence, repair = page("run").texts["li"][:3]
+def test_the_report_opens_with_the_shortfall_the_repair_and_welfare(page):
+    shortfall, repair, welfare = page("run").texts["li"][:3]
     assert shortfall == (
-        "Without risk trading (raeq), owners precommit 95 MW: a shortfall of 30 MW (24%) against the risk-neutral "
-        "benchmark's 125 MW. Expected cost is $114/h (4%) higher."
+        "Without risk trading (raeq), generators precommit 95 MW: a shortfall of 30 MW (24%) against the risk-neutral "
+        "benchmark's 125 MW, and expected cost is $114/h (4%) higher."
     )
-    assert "turns the shortfall into an excess of 10 MW" in repair
-    assert "$88/h lower than in raeq, which repairs 77% of the extra cost" in repair
+    assert "an excess of 10 MW (8%) over the benchmark, and expected cost is $88/h lower than in raeq" in repair
+    assert "higher than in raeq: real cost falls by $88/h, and the cost of bearing risk" in welfare
+
+
+def test_what_consumers_pay_and_who_gains(page):
     # The mean price rises from the cost of $25 to where the firms' worst case breaks even: 25 + 23/3.
-    assert "consumers are $1,150/h worse off, and the owners together are $1,036/h better off" in incidence
+    findings = page("run").findings
+    assert "Consumers pay $25/MWh in the benchmark, and that is $7.67/MWh (31%) higher in raeq" in findings
+    assert "consumers are $1,150/h worse off and owners are $1,036/h better off" in findings
+    assert "risk_trading repairs 77% of the extra cost of raeq." in findings
 
 
 def test_further_findings(page):
     findings = page("run").findings
-    assert "(two_settlement) precommits 100 MW: a shortfall of 25 MW (20%)" in findings
+    assert "In two_settlement, generators precommit 100 MW: a shortfall of 25 MW (20%)" in findings
     assert "With perfect foresight, expected cost would be $321/h (11%) lower" in findings
     assert "before hedges: east and west in risk_trading. With hedges, all do." in findings
     assert "No load is shed in any scenario." in findings
@@ -35,7 +41,7 @@ def test_a_benchmark_that_is_not_listed_still_gives_the_shortfall():
 
 def test_rounding_errors_are_no_finding():
     text = said(marketsim.run(DUOPOLY | {"risk": {}}, designs=["raeq", "risk_trading"]))
-    assert "the same total as the risk-neutral benchmark. Expected cost is the same." in text
+    assert "no shortfall against the risk-neutral benchmark's 125 MW, and expected cost is the same." in text
     assert "worse off" not in text
     assert not re.search(r"\de-\d", text)
 
@@ -55,7 +61,7 @@ def test_one_scenario_is_called_no_risk(tmp_path):
 def test_several_periods_give_the_mean_and_the_worst(page):
     # Half the wind gives half the shortfall: 15 MW at night and 30 MW at noon.
     assert "on average over 2 periods: a shortfall of 22.5 MW" in page("day").findings
-    assert "The largest shortfall is 30 MW, in period noon." in page("day").findings
+    assert "runs from 15 MW in period night to 30 MW in period noon." in page("day").findings
 
 
 def test_lost_load_is_a_main_finding():
@@ -80,7 +86,8 @@ def test_the_share_that_a_limited_contract_closes():
 def test_several_equilibria_are_listed_with_their_stability(tmp_path):
     page = Page(write_report(marketsim.run(SEVERAL), tmp_path).read_text(encoding="utf-8"))
     assert "found 3 equilibria" in page.findings
-    assert "2 of them are stable under the agents' adjustment. There may be more." in page.findings
+    assert "2 of them are stable under the agents' adjustment." in page.findings
+    assert "raeq may have more equilibria. The other findings describe the first." in page.texts["p"]
     assert (page.texts["td"].count("stable"), page.texts["td"].count("unstable")) == (2, 1)
 
 
@@ -94,9 +101,8 @@ def test_one_equilibrium_is_never_called_the_only_one(page):
 
 def test_the_operators_designs(page):
     findings = page("operator").findings
-    assert "In dispatch, the cost is $1,400/h. The mean price is $30/MWh" in findings
-    assert "the ISO keeps a surplus of $1,600/h" in findings
-    assert "In preventive_sced, the cost is $2,120/h: $720/h (51%) higher than in dispatch." in findings
+    assert "In dispatch, the cost is $1,400/h, and it is $720/h (51%) higher in preventive_sced" in findings
+    assert "In dispatch, the mean price is $30/MWh and the ISO keeps a surplus of $1,600/h" in findings
     assert "prices run from $10/MWh at bus north to $30/MWh at bus south" in findings
     assert "In preventive_sced, the dispatch provides for 2 line outages" in findings
     assert "for a mean net load of 100 MW" in findings
@@ -117,7 +123,7 @@ def test_a_period_that_fails_is_left_out_of_every_mean():
     scenarios = [{"period": period, "city": demand} for period, demand in ((1, 40), (2, 60), (3, 900))]
     run = marketsim.run(CORRIDOR | {"uncertainty": {"scenarios": scenarios}}, designs=["dispatch", "risk_lmp"])
     assert "risk_lmp is infeasible in period 3." in said(run)
-    assert "In dispatch, the cost is $100/h on average over 2 periods." in said(run)
+    assert "In dispatch, the cost is $100/h on average over 2 periods," in said(run)
 
 
 @pytest.mark.parametrize("failed", ["raeq", "stochastic"])

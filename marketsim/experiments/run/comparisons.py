@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsim.designs.auction import SOLVED
-from marketsim.designs.base import FULL_RISK_TRADING, LEAST_COST, NO_RISK_TRADING, Design
+from marketsim.designs.base import FULL_RISK_TRADING, LEAST_COST, LEAST_REAL_COST, NO_RISK_TRADING, Design
 from marketsim.designs.registry import DESIGNS
+from marketsim.designs.stochastic import LeastRealCost
 from marketsim.inputs.study import Study
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
@@ -18,6 +19,7 @@ from marketsim.results.records import Record
 BASELINES = "_baselines"
 _SHORTFALL_COLUMNS = ("precommitment", "stochastic", "shortfall")
 _GAP_COLUMNS = ("welfare", "raeq", "risk_trading", "share_closed")
+_BENCHMARK_COLUMNS = ("expected_cost", "precommitment")
 _GAINS = {"expected_gain": "expected_payoff", "risk_adjusted_gain": "risk_adjusted_payoff"}
 _LEAST_GAP = 10  # in certificate tolerances: a share of a smaller gap would be noise
 
@@ -42,8 +44,10 @@ def entries(study: Study) -> list[Entry]:
     wanted = [LEAST_COST] if any(entry.design.two_stage for entry in listed) else []
     if any(entry.design.trades_some_risk for entry in listed) and _can_clear(FULL_RISK_TRADING, study):
         wanted += [NO_RISK_TRADING, FULL_RISK_TRADING]
-    missing = [name for name in wanted if name not in names and _can_clear(name, study)]
-    return listed + [Entry(name, DESIGNS[name](), f"{BASELINES}/{name}", listed=False) for name in missing]
+    missing = [DESIGNS[name]() for name in wanted if name not in names and _can_clear(name, study)]
+    if wanted and any(market.distorted for market in study.horizons):
+        missing.append(LeastRealCost())
+    return listed + [Entry(design.name, design, f"{BASELINES}/{design.name}", listed=False) for design in missing]
 
 
 def _can_clear(name: str, study: Study) -> bool:
@@ -64,6 +68,9 @@ def compare(market: Market, records: Mapping[Entry, Record]) -> Iterator[tuple[s
     yield "gains", _gains(market, others, stochastic)
     contracts = {entry.label: solved.get(entry) for entry in records if entry.design.trades_some_risk}
     yield "welfare_gaps", _welfare_gaps(market, contracts, baselines)
+    least = baselines.get(LEAST_REAL_COST) if market.distorted else stochastic
+    figures = [least.summary[key] if least else math.nan for key in _BENCHMARK_COLUMNS]
+    yield "benchmark", Table({"period": [market.period]}, _BENCHMARK_COLUMNS, np.array([figures]))
 
 
 def _shortfalls(market: Market, records: Mapping[str, Record], stochastic: Record | None) -> Table:

@@ -2,16 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import SolverError
 from marketsim.clearing.solve import prepare
-from marketsim.designs.auction import Result, clear
+from marketsim.designs.auction import NOT_CONVERGED, SOLVED, Result, clear
 from marketsim.experiments.progress import Advance, Progress, stand_still
 from marketsim.experiments.run.comparisons import Entry, compare, entries
+from marketsim.experiments.run.replications import SampleBook, checksums, replication_count
 from marketsim.experiments.run.results import Run
+from marketsim.inputs.errors import StudyError
 from marketsim.inputs.study import Study
 from marketsim.market.market import Market
 from marketsim.results.books import Book, FolderBook, MemoryBook
@@ -33,7 +36,6 @@ def run_to_folder(study: Study, out: Path, progress: Progress, finishers: Iterab
         study.save(folder)
         book = FolderBook(folder)
         manifest = new_manifest("run", study) | _clear_with_progress(study, book, progress)
-        book.flush()
         manifest |= book.contents
         for finish in finishers:
             finish(Run(book, manifest, study=study), folder)
@@ -52,21 +54,44 @@ def prepare_solver(study: Study, progress: Progress) -> None:
 
 def _clear_with_progress(study: Study, book: Book, progress: Progress) -> Manifest:
     prepare_solver(study, progress)
-    plan = entries(study)
-    with progress.task("Clearing", len(plan) * len(study.horizons)) as advance:
-        return clear_into(book, study, plan, study.solver, advance)
+    replications = replication_count(study)
+    clearings = len(entries(study)) * len(study.horizons) * (1 + replications)
+    with progress.task("Clearing", clearings) as advance:
+        return clear_into(book, study, study.solver, replications, advance)
 
 
 def clear_into(
-    book: Book, study: Study, plan: list[Entry], solver: SolverOptions, advance: Advance = stand_still
+    book: Book, study: Study, solver: SolverOptions, replications: int, advance: Advance = stand_still
 ) -> Manifest:
+    plan = entries(study)
+    solved = set()
+
     def cleared(market: Market, entry: Entry) -> Result:
         advance(0, f"{entry.label}, period {market.period}")
         result = clear(market, entry.design, solver)
+        if result.status == SOLVED:
+            solved.add(entry)
         advance()
         return result
 
-    return store_results(book, study, plan, cleared)
+    def cleared_again(market: Market, entry: Entry) -> Result:
+        if entry in solved:
+            return cleared(market, entry)
+        return _skipped("it is not solved in the study's own sample", market, entry)
+
+    description = store_results(book, study, plan, cleared)
+    for number in range(1, replications + 1):
+        kept = SampleBook(target=book, number=number)
+        try:
+            store_results(kept, study.redrawn(study.seed + number), plan, cleared_again)
+        except StudyError as error:
+            store_results(kept, study, plan, partial(_skipped, " ".join(error.faults)))
+    book.flush()
+    return description | {"replication_checksums": checksums(book)}
+
+
+def _skipped(reason: str, market: Market, entry: Entry) -> Result:
+    return Result(entry.design, market, NOT_CONVERGED, message=f"not cleared, since {reason}")
 
 
 def store_results(book: Book, study: Study, plan: list[Entry], result: Callable[[Market, Entry], Result]) -> Manifest:

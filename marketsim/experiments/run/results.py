@@ -13,7 +13,7 @@ class Run(Results):
     @cached_property
     def baselines(self) -> "Run | None":
         """The designs that were cleared only to be compared with."""
-        if not self.manifest["baselines"]:
+        if self._prefix or not self.manifest["baselines"]:
             return None
         view = {"designs": self.manifest["baselines"], "baselines": {}, "summary": "_baselines/summary"}
         return Run(self.book, self.manifest | view, self._study)

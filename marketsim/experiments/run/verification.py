@@ -12,6 +12,7 @@ import numpy as np
 from marketsim.designs.auction import SOLVED, Result
 from marketsim.experiments.progress import Advance, stand_still
 from marketsim.experiments.run.comparisons import compare
+from marketsim.experiments.run.replications import replication_faults
 from marketsim.experiments.run.results import Run
 from marketsim.experiments.run.stored import StoredDesign
 from marketsim.market.arrays import Array
@@ -44,6 +45,7 @@ def run_faults(run: Run, advance: Advance = stand_still) -> Iterator[str]:
     for name in crossed.paths:
         if name in run.book.paths and (difference := mismatch(run.book.read(name), crossed.read(name), slack)):
             yield f"{name}.csv: {difference}"
+    yield from replication_faults(run.book, run.manifest)
     have = len(run.book.read("summary").values)
     if have != (want := len(run.labels) * len(run.study.horizons)):
         yield f"summary.csv: it has {have} rows, and should have {want}"

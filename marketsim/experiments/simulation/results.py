@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from marketsim.results.errors import DamageError
-from marketsim.results.frames import Results
+from marketsim.results.frames import Reported
 from marketsim.results.manifest import MANIFEST, Manifest, read_manifest
 from marketsim.results.sheets import unguard
 
@@ -47,7 +47,7 @@ def read_table(folder: Path, table: str, **options: Any) -> Any:
     return pd.read_csv(folder / f"{table}.csv", usecols=columns, dtype=kinds, **literal, **options)
 
 
-class Simulation:
+class Simulation(Reported):
     """The results of `simulate`. Each table is read when it is first asked for."""
 
     def __init__(self, files: Path, manifest: Manifest, study: "Study | None" = None, scratch: object = None) -> None:
@@ -116,9 +116,6 @@ class Simulation:
     def __repr__(self) -> str:
         shown = self.summary[["design", "status", "mean_cost", "cost_low", "cost_high", "precommitment", "shed"]]
         return f"Simulation {self.name!r}, {self.manifest['days']:,} days\n{shown.to_string(index=False, na_rep='')}"
-
-    def _repr_html_(self) -> str | None:
-        return Results.html_view(self) if Results.html_view else None
 
     def _frame(self, table: str) -> "DataFrame":
         try:

@@ -9,6 +9,7 @@ from marketsim.experiments.sweep.plan import plan_sweep
 from marketsim.experiments.sweep.points import POINTS, Failure, PointStore
 from marketsim.experiments.sweep.results import Sweep
 from marketsim.experiments.sweep.workers import Job, PointRunner, Runner, Workers
+from marketsim.inputs.schema.sweep import REPLICATION
 from marketsim.inputs.study import Study
 from marketsim.results.books import Book, FolderBook, MemoryBook
 from marketsim.results.folders import claim, staged
@@ -21,7 +22,9 @@ def run_sweep(
 ) -> Sweep:
     sweep = _Sweeper(study, out, progress)
     jobs = sweep.missing()
-    with workers(PointRunner(sweep.plan.base, sweep.plan.keeps_studies), len(jobs), progress) as runner:
+    plan = sweep.plan
+    run_point = PointRunner(plan.base, plan.keeps_studies, len(plan.points), REPLICATION in plan.points[0].keys)
+    with workers(run_point, len(jobs), progress) as runner:
         if out is not None:
             sweep.begin(out)
         if jobs:

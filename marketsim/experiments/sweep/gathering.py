@@ -3,6 +3,7 @@
 import json
 import zlib
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 from marketsim.experiments.run.comparisons import BASELINES
@@ -13,6 +14,7 @@ from marketsim.inputs.study import Study
 from marketsim.market.market import FORECAST
 from marketsim.market.table import Table
 from marketsim.results.books import Book, Keys, MemoryBook
+from marketsim.results.frames import REPLICATIONS
 from marketsim.results.manifest import Manifest
 from marketsim.results.records import SUMMARY_COLUMNS, summary_table
 
@@ -42,7 +44,7 @@ class Gatherer:
             return
         tables, description = store.load(name)
         self._add_summary(point, keys, _copy(tables.parts["summary"][0][1]), tables)
-        self._add_tables(keys, tables)
+        self._add_tables(point, keys, tables)
         for label, design in description["designs"].items():
             self._notes[label].add(design["notes"], point.number)
         self._warnings.add([text for text in description["warnings"] if text not in self._study.warnings], point.number)
@@ -80,20 +82,25 @@ class Gatherer:
 
     def _add_summary(self, point: Point, keys: Keys, summary: Table, tables: MemoryBook) -> None:
         self._kinds |= dict(zip(summary.labels["design"], summary.labels["kind"], strict=True))
-        labels = {**summary.labels, "point": [str(point.number)] * len(summary.values)}
-        order = [*tables.orders.get("summary", SUMMARY_COLUMNS), "point"]
-        self._book.append("summary", keys, Table(labels, summary.columns, summary.values), order)
+        self._add_rows("summary", point, keys, summary, tables.orders.get("summary", SUMMARY_COLUMNS))
         if replication := keys.get(REPLICATION):
             self._costs[replication] = zlib.crc32(summary["expected_cost"].tobytes(), self._costs[replication])
         for path, table in self._differences.add(keys, summary, tables) if self._differences else ():
             self._book.append(path, keys, table)
 
-    def _add_tables(self, keys: Keys, tables: MemoryBook) -> None:
+    def _add_tables(self, point: Point, keys: Keys, tables: MemoryBook) -> None:
         for path, parts in tables.parts.items():
-            if path != "summary" and not path.startswith(f"{BASELINES}/"):
-                for period, table in parts:
-                    if _is_gathered(table):
-                        self._book.append(path, {**keys, **period}, _copy(table))
+            if path == "summary" or BASELINES in path.split("/")[:2]:
+                continue
+            for own_keys, table in parts:
+                if path == f"{REPLICATIONS}/summary":
+                    self._add_rows(path, point, {**keys, **own_keys}, _copy(table), SUMMARY_COLUMNS)
+                elif _is_gathered(table):
+                    self._book.append(path, {**keys, **own_keys}, _copy(table))
+
+    def _add_rows(self, path: str, point: Point, keys: Keys, summary: Table, order: Sequence[str]) -> None:
+        labels = {**summary.labels, "point": [str(point.number)] * len(summary.values)}
+        self._book.append(path, keys, Table(labels, summary.columns, summary.values), [*order, "point"])
 
 
 def _is_gathered(table: Table) -> bool:

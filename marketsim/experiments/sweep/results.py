@@ -68,7 +68,11 @@ class Sweep(Results):
         return self.study.changed({"sweep": None})
 
     def _against_baseline(self, path: str) -> "DataFrame":
-        return self._frame(path) if path in self.book.paths else self.summary.iloc[:0][[*self.keys, "design", "period"]]
+        return (
+            self._frame(path)
+            if self._prefix + path in self.book.paths
+            else self.summary.iloc[:0][[*self.keys, "design", "period"]]
+        )
 
     def _frame(self, path: str, period: str | None = None) -> "DataFrame":
         from pandas import to_numeric

@@ -14,8 +14,8 @@ from typing import Any
 
 from marketsim.clearing.solve import prepare
 from marketsim.experiments.progress import Progress
-from marketsim.experiments.run.comparisons import entries
 from marketsim.experiments.run.execution import clear_into, prepare_solver
+from marketsim.experiments.run.replications import replication_count
 from marketsim.experiments.sweep.points import Failure, pack, study_texts
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.study import Study
@@ -37,6 +37,8 @@ class PointRunner:
 
     study: Study
     keeps_studies: bool
+    points: int = 1  # in the sweep
+    repeated: bool = False  # whether the sweep has replications of its own
 
     def __call__(self, settings: Mapping[str, Any]) -> bytes | Failure:
         try:
@@ -50,7 +52,8 @@ class PointRunner:
         """A point has one thread unless the study says otherwise: the cores go to other points."""
         book, solver = MemoryBook(), study.solver.model_copy(update={"threads": study.solver.threads or 1})
         prepare(solver)
-        description = clear_into(book, study, entries(study), solver)
+        replications = 0 if self.repeated else replication_count(study, self.points)
+        description = clear_into(book, study, solver, replications)
         description |= {"seed": study.seed, "warnings": list(study.warnings)}
         return pack(book, description | ({"study": study_texts(study)} if self.keeps_studies else {}))
 

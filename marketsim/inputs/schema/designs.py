@@ -12,7 +12,7 @@ from marketsim.inputs.text.yaml_text import KeyPath
 
 MAIN_COMPARISON = ("stochastic", "raeq", "risk_trading")
 _RUN_FILES = re.compile(
-    r"(_baselines|figures|tables|points|exports|models|.*\.(csv|ya?ml|json|html|xlsx|tex|npz))\Z", re.I
+    r"(_baselines|_replications|figures|tables|points|exports|models|.*\.(csv|ya?ml|json|html|xlsx|tex|npz))\Z", re.I
 )
 
 

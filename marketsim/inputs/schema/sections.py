@@ -5,7 +5,7 @@ A field under `SkipValidation` is checked later, row by row. Its type is there f
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, SkipValidation, model_validator
+from pydantic import AfterValidator, Field, SkipValidation, model_validator
 
 from marketsim.inputs.schema.fields import Amount, Bus, FolderName, Name, Names, Number, Section
 from marketsim.inputs.schema.rows import BusRow, LineRow, LinkRow, LoadRow, UnitRow
@@ -75,11 +75,18 @@ class MarketSection(Section):
     )
 
 
+def _currency(label: str) -> str:
+    if not 1 <= len(label) <= 8 or " " in label or not label.isprintable():
+        raise ValueError("give a symbol or a code of up to 8 characters, such as € or GBP")
+    return label
+
+
 class Outline(Section):
     """A marketsim study."""
 
     name: FolderName | None = Field(default=None, description="Names the run's folder. Default: the file's stem.")
     description: str | None = Field(default=None, description="The question that the study asks.")
+    currency: Annotated[str, AfterValidator(_currency), Field(description="The label for money, such as €.")] = "$"
     seed: Annotated[int, Field(ge=0)] = 0
     assumptions: tuple[str, ...] = Field(default=(), description="Sentences for the report.")
     system: Any = None

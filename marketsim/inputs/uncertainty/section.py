@@ -136,6 +136,13 @@ class UncertaintySection(Section):
     count: int | None = Field(
         default=None, ge=1, le=10**15, description=f"Scenarios to draw. Default: {DEFAULT_COUNT}."
     )
+    replications: int | None = Field(
+        default=None,
+        ge=0,
+        le=1000,
+        strict=True,
+        description="Further samples to clear, for the range of each finding. Default: 9, 4 or 0, by the study's size.",
+    )
     reduction: Reduction | None = None
     drawn: Drawn | None = None
 

@@ -97,6 +97,9 @@ def read_uncertainty(reader: Reader, system: System | None, seed: int, attitudes
         return None
     if section.reduction and attitudes.given_measures:
         reader.fault(("uncertainty", "reduction"), "beliefs and extreme measures need every scenario. Remove one.")
+    if section.replications and attitudes.given_measures and section.scenarios is None:
+        message = "beliefs and extreme measures belong to one sample of scenarios. Remove them, or this key."
+        reader.fault(("uncertainty", "replications"), message)
     names = _hash(_summary(system))
     key = ("uncertainty", repr(data), names, seed, attitudes.columns, system.components)
     with reader.collecting():
@@ -164,6 +167,8 @@ def _check_combination(
             reader.fault(("uncertainty", "scenarios"), message)
     if section.count is not None and (table or (not section.distributions and section.history is None)):
         reader.warnings.append("uncertainty.count has no effect: it applies to distributions or a history alone.")
+    if section.replications and (table or (not section.distributions and section.history is None)):
+        reader.warnings.append("uncertainty.replications has no effect: scenarios that are given are not a sample.")
     if section.correlation is not None and not section.distributions and not reader.faults:
         reader.fault(("uncertainty", "correlation"), "a correlation needs `distributions`.")
 
@@ -197,7 +202,7 @@ def _certain(reader: Reader, system: System) -> Periods:
 
 def _fingerprint(sources: Uncertainty, system: System, seed: int) -> str:
     options = sources.section.model_dump(
-        exclude={"scenarios", "history", "drawn"}, exclude_defaults=True, warnings=False
+        exclude={"scenarios", "history", "drawn", "replications"}, exclude_defaults=True, warnings=False
     )
     parts: list[Any] = [_summary(system), options, seed]
     for scenarios in sources.table:

@@ -1,1 +1,1 @@
-"""Drawings, as SVG text. They know nothing of markets."""
+"""Drawings. They know nothing of markets."""

@@ -5,26 +5,26 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, ParamSpec
 
-import matplotlib.style
+import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import Formatter, MaxNLocator
 
+from marketsim.report.charts.plate import Plate
 from marketsim.report.palette import GREY, INK, Pen
-from marketsim.report.wording import number, shorten
+from marketsim.report.wording import in_currency, number, shorten
 
-WIDTH = 9.0  # inches
 Arguments = ParamSpec("Arguments")
 
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",  # text stays text, in any script
     "svg.hashsalt": "marketsim",
     "text.parse_math": False,  # a name may hold dollar signs
@@ -45,29 +45,38 @@ _STYLE = {
     "ytick.color": GREY,
     "xtick.labelcolor": INK,
     "ytick.labelcolor": INK,
-    "figure.constrained_layout.wspace": 0.05,
-    "figure.constrained_layout.hspace": 0.06,
     "legend.frameon": False,
     "lines.linewidth": 1.7,
     "lines.markersize": 5,
 }
 
 
-def drawing(draw: Callable[Arguments, Figure]) -> Callable[Arguments, str]:
-    """Draw in the report's style, whatever the user's own Matplotlib settings, and return SVG."""
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def drawing(draw: Callable[Arguments, Plate]) -> Callable[Arguments, Figure]:
+    """Draw in the report's style, whatever the user's own Matplotlib settings."""
 
     @wraps(draw)
-    def as_svg(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> str:
-        with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            return _svg(draw(*arguments, **keywords))
+    def styled(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Figure:
+        with _styled():
+            figure = draw(*arguments, **keywords)
+            figure.arrange()
+        return figure
 
-    return as_svg
+    return styled
 
 
-def _svg(figure: Figure) -> str:
+def as_svg(figure: Figure) -> str:
     text = io.StringIO()
-    FigureCanvasSVG(figure).print_svg(text, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    with _styled():
+        FigureCanvasSVG(figure).print_svg(text, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     svg = re.sub(r'<g id="[^"]*"', "<g", text.getvalue())
     svg = re.sub(r"<[^>]+>", lambda tag: _compact(tag[0]), re.sub(r">\s+<", "><", svg))
     prefix = "f" + hashlib.sha256(svg.encode()).hexdigest()[:6]  # several drawings share a page
@@ -79,21 +88,6 @@ def _compact(tag: str) -> str:
     if tag.startswith("<image"):
         return tag
     return re.sub(r"(\.\d\d)\d+(?=[ \"\n])", r"\1", tag).replace(" \n", " ")
-
-
-def new_figure(height: float) -> Figure:
-    return Figure((WIDTH, height), dpi=160, layout="constrained")
-
-
-def panel_grid(panels: int, across: int, height: float, extra: float = 0.0, **shared: Any) -> tuple[Figure, list[Axes]]:
-    """`height` is each row's, and `extra` is for a legend."""
-    across = min(across, panels)
-    rows = math.ceil(panels / across)
-    figure = new_figure(rows * height + extra)
-    grid = list(figure.subplots(rows, across, squeeze=False, **shared).flat)
-    for unused in grid[panels:]:
-        unused.remove()
-    return figure, grid[:panels]
 
 
 class _Figures(Formatter):
@@ -114,13 +108,20 @@ class _Figures(Formatter):
 def number_axis(axis: Axis, label: str, ticks: int = 6, whole: bool = False) -> None:
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10], integer=whole))
     axis.set_major_formatter(_Figures())
-    axis.set_label_text(label)
+    axis.set_label_text(in_currency(label))
 
 
 def name_axis(axis: Axis, names: Sequence[str], most: int = 60, length: int = 28) -> None:
     """Names at 0, 1, 2 and so on. Of too many, only every few are written."""
-    places = range(0, len(names), math.ceil(len(names) / most))
+    places = range(0, len(names), math.ceil(len(names) / most) or 1)
     axis.set_ticks(places, [shorten(names[place], length) for place in places])
+
+
+def name_rows(figure: Plate, names: Sequence[str], length: int = 28) -> None:
+    """Beside the panels of the first column."""
+    for place, axes in enumerate(figure.panels):
+        axes.tick_params(axis="y", left=False)
+        name_axis(axes.yaxis, () if place % figure.across else names, length=length)
 
 
 def padded(low: float, high: float, margin: float = 0.05) -> tuple[float, float]:
@@ -155,7 +156,7 @@ def add_legend(figure: Figure, pens: Sequence[Pen], lines: bool = True, markers:
     ]
     # Labels are set afterwards, since Matplotlib drops those that start with an underscore.
     legend = figure.legend(
-        handles, ["name"] * len(pens), loc="outside upper left", ncols=_legend_columns(pens), handlelength=1 + 2 * lines
+        handles, ["name"] * len(pens), loc="upper left", ncols=_legend_columns(pens), handlelength=1 + 2 * lines
     )
     for text, pen in zip(legend.get_texts(), pens, strict=True):
         text.set_text(shorten(pen.label, 40))

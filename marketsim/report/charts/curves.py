@@ -16,9 +16,9 @@ from marketsim.report.charts.canvas import (
     name_axis,
     number_axis,
     padded,
-    panel_grid,
     share_scale,
 )
+from marketsim.report.charts.plate import Plate
 from marketsim.report.distributions import Distribution, central_range
 from marketsim.report.palette import Pen
 from marketsim.report.wording import number, percent, shorten
@@ -28,12 +28,12 @@ _MARKED = 30  # the most points of a line that each get a marker
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """`error` is half the width of a band around the line. A step holds from the x before it."""
+    """`band` is the lower and upper edge of a band around the line. A step holds from the x before it."""
 
     pen: Pen
     x: Array
     y: Array
-    error: Array | None = None
+    band: tuple[Array, Array] | None = None
     steps: bool = False
     marked: bool = True
 
@@ -52,11 +52,11 @@ class Plot:
 
 
 @drawing
-def curve_panels(plots: Sequence[Plot], across: int = 2, one_scale: bool = False) -> Figure:
+def curve_panels(plots: Sequence[Plot], across: int = 2, one_scale: bool = False) -> Plate:
     curves = [curve for plot in plots for curve in plot.curves]
     pens = list(dict.fromkeys(curve.pen for curve in curves if curve.pen.label))
-    figure, grid = panel_grid(len(plots), across, 3.0 if len(plots) <= across else 2.5, legend_height(pens))
-    for axes, plot in zip(grid, plots, strict=True):
+    figure = Plate(len(plots), across, 3.0 if len(plots) <= across else 2.5, legend_height(pens))
+    for axes, plot in zip(figure.panels, plots, strict=True):
         for curve in plot.curves:
             _draw(axes, curve)
         _x_axis(axes, plot, 96 // min(across, len(plots)))
@@ -65,7 +65,7 @@ def curve_panels(plots: Sequence[Plot], across: int = 2, one_scale: bool = False
         axes.set_title(shorten(plot.title, 96 // min(across, len(plots))))
         axes.grid(axis="y")
     if one_scale:
-        share_scale([axes.yaxis for axes in grid])
+        share_scale([axes.yaxis for axes in figure.panels])
     add_legend(figure, pens, markers=any(_is_marked(curve) for curve in curves))
     return figure
 
@@ -78,15 +78,12 @@ def _draw(axes: Axes, curve: Curve) -> None:
     pen, marker = curve.pen, curve.pen.marker if _is_marked(curve) else ""
     style = "steps-pre" if curve.steps else "default"
     axes.plot(curve.x, curve.y, color=pen.colour, linestyle=pen.dashes, marker=marker, markersize=4, drawstyle=style)
-    if curve.error is not None:
-        axes.fill_between(curve.x, curve.y - curve.error, curve.y + curve.error, color=pen.colour, alpha=0.15, lw=0)
+    if curve.band is not None:
+        axes.fill_between(curve.x, *curve.band, color=pen.colour, alpha=0.15, lw=0)
 
 
 def _extent(curves: Sequence[Curve]) -> tuple[float, float]:
-    errors = [0 if curve.error is None else np.nan_to_num(curve.error) for curve in curves]
-    ends = np.concatenate(
-        [curve.y + side * error for curve, error in zip(curves, errors, strict=True) for side in (-1, 1)]
-    )
+    ends = np.concatenate([line for curve in curves for line in (curve.y, *(curve.band or ()))])
     ends = ends[np.isfinite(ends)]
     return (float(ends.min()), float(ends.max())) if len(ends) else (0.0, 0.0)
 
@@ -105,7 +102,7 @@ def _x_axis(axes: Axes, plot: Plot, characters: int) -> None:
         axes.xaxis.set_minor_locator(NullLocator())
 
 
-def duration_curves(distributions: Mapping[Pen, Distribution], x_axis: str, y_axis: str) -> str:
+def duration_curves(distributions: Mapping[Pen, Distribution], x_axis: str, y_axis: str) -> Figure:
     """Rare extremes get a panel of their own, so that they do not flatten the other outcomes."""
 
     def curves(up_to: float, sign: int = 1) -> list[Curve]:

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, Normalize
-from matplotlib.figure import Figure
 
 from marketsim.market.arrays import Array
-from marketsim.report.charts.canvas import drawing, name_axis, number_axis, padded, panel_grid
+from marketsim.report.charts.canvas import drawing, name_axis, number_axis, padded
+from marketsim.report.charts.plate import Plate
 from marketsim.report.wording import DASH, number, shorten
 
 
@@ -21,14 +21,14 @@ class Side:
 
 
 @drawing
-def heat_maps(panels: Mapping[str, Array], across: Side, up: Side, axis: str) -> Figure:
+def heat_maps(panels: Mapping[str, Array], across: Side, up: Side, axis: str) -> Plate:
     """Each panel is (up, across), and all share one scale: two hues around zero if there are both signs."""
-    figure, grid = panel_grid(len(panels), 2, 3.1)
+    figure = Plate(len(panels), 2, 3.1)
     low, high = np.nanmin(list(panels.values())), np.nanmax(list(panels.values()))
     signed, characters = low < 0 < high, 80 // min(len(panels), 2)
     scale = Normalize(-max(-low, high), max(-low, high)) if signed else Normalize(*padded(low, high, 0))
     colours = colormaps["PuOr_r" if signed else "viridis"].with_extremes(bad="#d9dde2")
-    for axes, (title, values) in zip(grid, panels.items(), strict=True):
+    for axes, (title, values) in zip(figure.panels, panels.items(), strict=True):
         edges = (np.arange(size + 1) - 0.5 for size in values.shape[::-1])
         cells = axes.pcolormesh(*edges, values, cmap=colours, norm=scale, rasterized=values.size > 400)
         _write_figures(axes, values, colours, scale, characters)
@@ -36,7 +36,7 @@ def heat_maps(panels: Mapping[str, Array], across: Side, up: Side, axis: str) ->
         name_axis(axes.xaxis, across.names, characters // (length + 2), length)
         name_axis(axes.yaxis, up.names, 10, 16)
         axes.set(title=shorten(title, 40), xlabel=shorten(across.title, 44), ylabel=shorten(up.title, 34))
-    bar = figure.colorbar(cells, ax=grid, shrink=1 if len(panels) <= 2 else 0.5)
+    bar = figure.colorbar(cells, figure.add_bar())
     number_axis(bar.ax.yaxis, axis)
     return figure
 

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
 from marketsim.market.arrays import Array
-from marketsim.report.charts.canvas import drawing, number_axis, padded, panel_grid
+from marketsim.report.charts.canvas import drawing, number_axis, padded
 from marketsim.report.charts.layout import positions
+from marketsim.report.charts.plate import Plate
 from marketsim.report.distributions import Distribution, central_range
 from marketsim.report.palette import INK
 from marketsim.report.wording import dollars, shorten
@@ -32,15 +32,15 @@ class State:
 
 
 @drawing
-def network_panels(buses: Sequence[str], ends: Array, links: int, states: Sequence[State]) -> Figure:
+def network_panels(buses: Sequence[str], ends: Array, links: int, states: Sequence[State]) -> Plate:
     """`ends` is (branches, 2). Its last `links` rows are DC links."""
     points, across = positions(len(buses), ends), 1 if len(buses) > LARGE else min(len(states), 2)
     shape = np.ptp(points[:, 1]) / np.ptp(points[:, 0])
-    figure, grid = panel_grid(len(states), across, float(np.clip(0.8 + shape * 7.5 / across, 2.2, 5.2)))
+    figure = Plate(len(states), across, float(np.clip(0.8 + shape * 7.5 / across, 2.2, 5.2)))
     prices = np.concatenate([state.prices for state in states])
     low, high = _colour_range(prices)
     scale = Normalize(*padded(low, high, 0))
-    for axes, state in zip(grid, states, strict=True):
+    for axes, state in zip(figure.panels, states, strict=True):
         _branches(axes, points[ends], links, state.congestion, len(buses))
         size, large = float(np.clip(4000 / len(buses), 7, 200)), len(buses) > LARGE
         dots = axes.scatter(points[:, 0], points[:, 1], size, state.prices, norm=scale, zorder=3, rasterized=large)
@@ -48,10 +48,10 @@ def network_panels(buses: Sequence[str], ends: Array, links: int, states: Sequen
         (_name_buses if len(buses) <= _NAMED else _name_extremes)(axes, buses, points, state.prices)
         axes.set_title(shorten(state.title, 44))
         axes.set_aspect("equal", "datalim")
-        axes.margins(0.16 if len(buses) <= _NAMED else 0.1)
+        axes.margins(0.22 if len(buses) <= _NAMED else 0.1)
         axes.set_axis_off()
     beyond = ("neither", "max", "min", "both")[2 * bool(prices.min() < low) + bool(prices.max() > high)]
-    bar = figure.colorbar(dots, ax=grid, shrink=0.8 if len(states) <= across else 0.4, extend=beyond)
+    bar = figure.colorbar(dots, figure.add_bar(), extend=beyond)
     number_axis(bar.ax.yaxis, "Price ($/MWh)")
     return figure
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from marketsim.report.charts.canvas import drawing, name_axis, number_axis, padded, panel_grid
+from marketsim.report.charts.canvas import drawing, name_rows, number_axis, padded
+from marketsim.report.charts.plate import Plate
 from marketsim.report.distributions import Distribution, central_range
 from marketsim.report.palette import INK, Pen
 from marketsim.report.wording import number, percent, shorten
@@ -18,18 +18,17 @@ KEY = (
 
 
 @drawing
-def range_panels(pens: Sequence[Pen], panels: Mapping[str, Sequence[Distribution]], axis: str) -> Figure:
+def range_panels(pens: Sequence[Pen], panels: Mapping[str, Sequence[Distribution]], axis: str) -> Plate:
     """A panel for each title, with a row for each pen."""
     across = 2 if len(panels) in (2, 4) else 3
-    figure, grid = panel_grid(len(panels), across, 0.85 + 0.27 * len(pens), sharey=True)
-    for axes, (title, distributions) in zip(grid, panels.items(), strict=True):
+    figure = Plate(len(panels), across, 0.95 + 0.27 * len(pens))
+    name_rows(figure, [pen.label for pen in pens], 22)
+    for axes, (title, distributions) in zip(figure.panels, panels.items(), strict=True):
         limits = padded(*central_range(distributions), 0.07)
         _boxes(axes, pens, distributions)
         _mark_extremes(axes, pens, distributions, limits)
-        name_axis(axes.yaxis, [pen.label for pen in pens], length=22)
         number_axis(axes.xaxis, axis, 3)
         axes.set(xlim=limits, ylim=(len(pens) - 0.5, -0.7), title=shorten(title, 26))
-        axes.tick_params(axis="y", length=0)
         axes.grid(axis="x")
     return figure
 

@@ -6,7 +6,7 @@ from marketsim.report.document import Document, sections
 from marketsim.report.run import hedging, network, operator, overview, payoffs, precommitment, stored
 from marketsim.report.run.findings import findings
 from marketsim.report.run.view import View
-from marketsim.report.wording import count
+from marketsim.report.wording import count, listed
 
 _TOPICS = {
     "Security": operator.security,
@@ -34,4 +34,5 @@ def document(run: Run, brief: bool = False) -> Document:
         ("Assumptions", assumptions(run)),
     ]
     subject = f"A run of {count(len(run.labels), 'market design')}"
-    return titled(run, subject, findings(view), sections(parts, brief))
+    question = f"How do {listed(run.labels)} compare?" if len(run.labels) > 1 else f"What does {run.labels[0]} give?"
+    return titled(run, subject, question, findings(view), sections(parts, brief))

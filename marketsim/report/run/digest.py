@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from marketsim.designs.registry import DESIGNS
 from marketsim.experiments.run.results import Run
 from marketsim.report.assumptions import size_of
 from marketsim.report.document import Column, Digest, Sheet, text_column
@@ -13,11 +12,19 @@ from marketsim.report.measures import MEASURES, SOLVED, meanings
 from marketsim.report.run.findings import findings
 from marketsim.report.run.view import Cleared, View, design_column
 
-_TWO_STAGE = ("expected_cost", "precommitment", "shortfall", "expected_shed", "regret", "mean_price")
-_ONCE_CLEARED = ("expected_cost", "objective", "mean_price", "iso_surplus", "expected_shed", "regret")
-_FURTHER = ("objective", "risk_adjusted_welfare", "forward_price", "iso_surplus", "emissions", "expected_dumped")
+_TWO_STAGE = ("expected_cost", "precommitment", "shortfall", "expected_shed", "regret", "consumer_price")
+_ONCE_CLEARED = ("expected_cost", "objective", "consumer_price", "iso_surplus", "expected_shed", "regret")
+_FURTHER = (
+    "objective",
+    "risk_adjusted_welfare",
+    "mean_price",
+    "forward_price",
+    "iso_surplus",
+    "emissions",
+    "expected_dumped",
+)
 _ONLY_IF_ANY = ("emissions", "expected_dumped")
-_EXPENDABLE = ("mean_price", "seconds", "iso_surplus", "expected_shed", "objective", "regret")
+_EXPENDABLE = ("seconds", "iso_surplus", "objective", "regret", "expected_shed", "consumer_price")
 _LISTED_PERIODS = 4
 _UNCERTIFIED = "Figures of a design that is not solved are those of the best point found, which has no certificate. "
 
@@ -34,7 +41,7 @@ def comparison(view: View) -> Sheet:
     keys = _main_keys(view)
     sheet = _table(view, keys)
     names, *figures = sheet.columns
-    titles = text_column("What it is", [DESIGNS[design.kind].title for design in view.designs])
+    titles = text_column("What it is", [design.rules.title for design in view.designs])
     return replace(sheet, columns=[names, titles, *figures], note=sheet.note + meanings(_shown(view, keys)))
 
 

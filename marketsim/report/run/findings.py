@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from marketsim.report.document import Finding, design_notes
+from marketsim.report.estimates import sampling_caveats
+from marketsim.report.groups import fair_hedges
 from marketsim.report.measures import SEARCH_NOTE, SOLVED, VERDICTS
 from marketsim.report.run import operator_findings, risk_findings, system_findings
 from marketsim.report.run.view import Cleared, View
-from marketsim.report.wording import listed, sentence, shorten
+from marketsim.report.wording import in_currency, listed, sentence, shorten
 
 _NOTES = 3  # of each design; the rest are among the report's remarks
 
@@ -17,6 +21,8 @@ def findings(view: View) -> list[Finding]:
         *risk_findings.findings(view),
         *operator_findings.findings(view),
         *system_findings.findings(view),
+        *(Finding(f"The {text}", "main") for text in fair_hedges(view.run.study)),
+        *_sampling(view),
         *_notes(view),
     ]
 
@@ -37,9 +43,14 @@ def _failure(view: View, design: Cleared) -> str:
         parts.append(VERDICTS[status] + where)
     first = f"In period {failed.index[0]}: " if len(failed) > 1 else "Cause: "
     message = failed["message"].iloc[0]
-    cause = f" {first}{sentence(shorten(message, 700))}" if message else ""
+    cause = f" {first}{in_currency(sentence(shorten(message, 700)))}" if message else ""
     scope = "those periods" if len(failed) > 1 else "that period"
     return f"{design.label} {listed(parts)}.{cause} The findings leave {scope if view.covers(design) else 'it'} out."
+
+
+def _sampling(view: View) -> list[Finding]:
+    costs = np.array([design.samples("expected_cost") for design in view.compared]).reshape(-1, view.samples)
+    return sampling_caveats(view.run.study, view.samples - 1, int(np.isnan(costs).any(axis=0).sum()))
 
 
 def _notes(view: View) -> list[Finding]:

@@ -8,9 +8,9 @@ from marketsim.report.charts.bars import Panel, dot_panels
 from marketsim.report.charts.curves import Curve, Plot, curve_panels
 from marketsim.report.document import Block, Chart, Column, Sheet, text_column
 from marketsim.report.palette import GREY, Pen
-from marketsim.report.run.risk_findings import welfare_gap
 from marketsim.report.run.view import Cleared, View, design_column
-from marketsim.report.wording import denoised, largest_first, shorten
+from marketsim.report.run.welfare import gap_closed
+from marketsim.report.wording import denoised, dollars, largest_first, shorten
 
 _BINS = 200
 _DRAWN = 10
@@ -37,8 +37,8 @@ def _state_prices(view: View, designs: list[Cleared]) -> Chart:
         Plot("Cumulative", axis, "Sum of state prices (%)", totals),
     ]
     note = (
-        f"{view.at_peak}A state price is what agents pay now for $1 in one scenario. Where it exceeds the scenario's "
-        "probability, they are paying for insurance."
+        f"{view.at_peak}A state price is what agents pay now for {dollars(1, '')} in one scenario. "
+        "Where it exceeds the scenario's probability, they are paying for insurance."
     )
     return Chart("state-prices", "State prices against probabilities", curve_panels(plots), note)
 
@@ -74,18 +74,17 @@ def _securities(view: View, design: Cleared) -> Sheet:
 
 
 def contracts(view: View) -> Iterator[Block]:
-    designs = view.of_kind("contracts")
+    designs = view.hedged
     if designs:
         yield _welfare_gaps(view, designs)
     for design in designs:
-        if design.has("risk_premia") and len(design.table("risk_premia")):
+        if len(design.table("risk_premia")):
             yield _premia(view, design)
             yield from _positions(view, design)
 
 
 def _welfare_gaps(view: View, designs: list[Cleared]) -> Sheet:
-    welfare, without, complete = np.array([welfare_gap(view, design) for design in designs]).T
-    gap, closed = view.money(complete - without), view.money(welfare - without)
+    closed, gap = np.array([gap_closed(view, design)[:, 0] for design in designs]).T
     columns = [
         design_column(designs),
         Column("Gain over no risk trading", closed, "$/h"),
@@ -118,9 +117,9 @@ def _positions(view: View, design: Cleared) -> Iterator[Block]:
     if held.any():
         shown, busiest = order[:_DRAWN], largest_first(held.T)[:3]
         panels = [Panel(shorten(means.index[row], 22), "Position (MW)", held[[row]][:, shown]) for row in busiest]
-        svg = dot_panels(list(agents[shown]), [design.pen], panels)
+        figure = dot_panels(list(agents[shown]), [design.pen], panels)
         cut = "The largest positions are drawn." if len(agents) > _DRAWN or len(held) > 3 else ""
-        yield Chart(name, f"{design.label}: who holds the contracts", svg, note + cut)
+        yield Chart(name, f"{design.label}: who holds the contracts", figure, note + cut)
     columns = [Column(contract, row, "MW") for contract, row in zip(means.index, held, strict=True)]
     sheet = Sheet(
         name, f"{design.label}: positions", [text_column("Agent", agents), *columns], note, 20, bool(held.any())

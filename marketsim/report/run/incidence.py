@@ -1,46 +1,54 @@
-"""Who gains and who loses when one design takes the place of another."""
+"""What consumers pay, and who gains and loses when one design takes the place of another."""
 
-import pandas as pd
+from collections.abc import Iterator, Sequence
 
-from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
+import numpy as np
+
+from marketsim.market.arrays import Array
+from marketsim.report.document import Finding
+from marketsim.report.estimates import Estimate, relative
+from marketsim.report.groups import extreme_owners, fates
 from marketsim.report.run.view import Cleared, View
-from marketsim.report.wording import dollars, listed
+from marketsim.report.wording import listed, price
+
+_MOST = 6  # designs in one sentence
 
 
-def gains(view: View, design: Cleared) -> pd.Series:
-    """Each account's expected payoff, less what it is in the design's reference."""
-    change = design.agents["expected_payoff"] - view.reference(design).agents["expected_payoff"]
-    return pd.Series(view.money(change[design.agents.index]), design.agents.index)
+def gain(view: View, design: Cleared, members: Sequence[str]) -> Array:
+    """Their expected payoff, less what it is in the design's reference."""
+    return view.money(design.paid("expected_payoff", members) - view.reference(design).paid("expected_payoff", members))
 
 
-def incidence(view: View, design: Cleared) -> str:
+def bills(view: View, designs: Sequence[Cleared]) -> Iterator[Finding]:
+    """Of designs that have one reference."""
+    base = view.reference(designs[0])
+    level = base.samples("consumer_price")
+    if np.isnan(level[0]):
+        return
+    others = [design for design in designs if design is not base][:_MOST]
+    changes = {design: view.change("consumer_price", design, base) for design in others}
+    parts = [
+        f"{Estimate.of(change).compared(price, share=relative(change, level))} in {design.label}"
+        for design, change in changes.items()
+    ]
+    rest = f", and that is {listed(parts, _MOST)}" * bool(parts)
+    yield Finding(
+        f"Consumers pay {Estimate.of(level).stated(price)} in {view.name_of(base)}{view.on_average}{rest}.", "main"
+    )
+    for design, change in changes.items():
+        if Estimate.of(change).sign > 0 > Estimate.of(view.change("mean_price", design, base)).sign:
+            yield Finding(
+                f"{design.label} has a lower mean price than {view.name_of(base)}, yet consumers pay more: the mean "
+                "price leaves out forward settlement, hedges and levies.",
+                "main",
+            )
+
+
+def incidence(view: View, design: Cleared) -> Iterator[Finding]:
     """Who is better and worse off than in the design's reference; nothing if nobody is."""
-    change = gains(view, design)
-    if not change.any():
-        return ""
-    owners, fates = change[view.owners], [_fate("consumers are", change[CONSUMERS])]
-    if len(owners):
-        who = "the owners together are" if len(owners) > 1 else f"{owners.index[0]} is"
-        fates.append(_fate(who, view.money([owners.sum()])[0]))
-    public = {ISO: "the ISO is", GOVERNMENT: "the government is"}
-    fates += [_fate(who, change[account]) for account, who in public.items() if change.get(account)]
-    return f"{', '.join(fates[:-1])}{', and ' * (len(fates) > 1)}{fates[-1]}.{_extreme_owners(owners)}"
-
-
-def _fate(who: str, gain: float) -> str:
-    if gain == 0:
-        return f"{who} no better or worse off"
-    return f"{who} {dollars(abs(gain))} {'better' if gain > 0 else 'worse'} off"
-
-
-def _extreme_owners(owners: pd.Series) -> str:
-    if len(owners) < 2:
-        return ""
-    parts = []
-    for sign, verb in ((1, "gain"), (-1, "lose")):
-        most = (sign * owners).max()
-        names = list(owners.index[sign * owners >= most * (1 - 1e-4)])
-        if most > 0:
-            several = len(names) > 1
-            parts.append(f"{listed(names, 3)} {verb}{'s' * (not several)} most ({dollars(most)}{' each' * several})")
-    return f" Among owners, {', and '.join(parts)}." if parts else ""
+    gains = {group: Estimate.of(gain(view, design, members)) for group, members in view.groups.items() if members}
+    opening = f"with {design.label} in place of {view.name_of(view.reference(design))}"
+    if text := fates(gains):
+        yield Finding(f"In expectation, {opening}, {text}.", "main")
+    if text := extreme_owners({owner: Estimate.of(gain(view, design, [owner])) for owner in view.owners}):
+        yield Finding(f"Among owners, {opening}, {text}.")

@@ -89,9 +89,9 @@ def output(view: View) -> Iterator[Block]:
     if not view.rivals and levels.any():
         shown = order[:_DRAWN]
         panel = Panel("", "Output (MW)", levels[:, shown])
-        svg = dot_panels([units[unit].name for unit in shown], [design.pen for design in designs], [panel])
+        figure = dot_panels([units[unit].name for unit in shown], [design.pen for design in designs], [panel])
         cut = f"The {_DRAWN} largest of {len(units):,}." if len(units) > _DRAWN else ""
-        yield Chart("output", title, svg, view.averaged + cut)
+        yield Chart("output", title, figure, view.averaged + cut)
     columns = [
         text_column("Unit", view.market.fleet.names),
         Column("Capacity", view.market.fleet.values("capacity"), "MW"),

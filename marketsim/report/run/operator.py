@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from marketsim.report.charts.bars import Panel, dot_panels
 from marketsim.report.charts.curves import Curve, Plot, curve_panels
@@ -79,8 +80,8 @@ def _violations(view: View) -> Iterator[Block]:
     rows = pd.concat(tables.values(), keys=range(len(tables)), names=["design"]).reset_index("design")
     note = "Held-out scenarios are those that a second fit of the policy did not see." * (rows["samples"].nunique() > 1)
     if rows["frequency"].any():
-        svg = _violation_panels(rows, [design.pen for design in tables])
-        yield Chart("violations", "How often limits are broken", svg, view.at_peak + note)
+        figure = _violation_panels(rows, [design.pen for design in tables])
+        yield Chart("violations", "How often limits are broken", figure, view.at_peak + note)
     for design, table in tables.items():
         yield _own(view, design, "violations", "the frequency and size of violations", table, note)
 
@@ -93,7 +94,7 @@ def _named_violations(view: View, design: Cleared) -> pd.DataFrame:
     return table
 
 
-def _violation_panels(rows: pd.DataFrame, pens: list[Pen]) -> str:
+def _violation_panels(rows: pd.DataFrame, pens: list[Pen]) -> Figure:
     """A panel for each set of scenarios. A limit that a design's table leaves out is never broken."""
     limits = rows.groupby("limit", sort=False)["frequency"].max().nlargest(_DRAWN).index
     panels = []

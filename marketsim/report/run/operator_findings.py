@@ -2,45 +2,56 @@
 
 from collections.abc import Iterator
 
-from marketsim.report.document import Finding
-from marketsim.report.run.incidence import incidence
-from marketsim.report.run.view import Cleared, View
-from marketsim.report.wording import compared, count, dollars, megawatts, percent, price, share_of
+import pandas as pd
 
-_MOST = 6  # designs that get a sentence each
+from marketsim.report.document import Finding
+from marketsim.report.estimates import Estimate
+from marketsim.report.run.incidence import bills, incidence
+from marketsim.report.run.view import Cleared, View
+from marketsim.report.wording import count, dollars, listed, megawatts, percent, price
+
+_MOST = 6  # designs in one sentence, or that get one each
 
 
 def findings(view: View) -> Iterator[Finding]:
-    if view.once_cleared:
-        yield from _costs(view)
-        yield from _reliability(view)
-        yield from _outages(view)
-
-
-def _costs(view: View) -> Iterator[Finding]:
+    if not view.once_cleared:
+        return
     base = view.reference(view.once_cleared[0])
     others = [design for design in view.once_cleared if design is not base][:_MOST]
-    mean = f" on average over {len(view.periods)} periods" if len(view.periods) > 1 else ""
-    text = f"In {base.label}, the cost is {dollars(base.mean('expected_cost'))}{mean}. {_takings(view, base)}"
-    yield Finding(text, "detail" if view.two_stage else "main")
-    for design in others:
-        extra = view.change("expected_cost", design, base)
-        size = dollars(abs(extra)) + share_of(extra, base.mean("expected_cost"))
-        cost = f"{dollars(design.mean('expected_cost'))}: {compared(extra, size, f'in {base.label}')}"
-        yield Finding(f"In {design.label}, the cost is {cost}. {_takings(view, design)}", "main")
-    if others and (text := incidence(view, others[0])):
-        yield Finding(f"With {others[0].label} in place of {base.label}, {text}")
+    extras = [f"{view.extra_cost(design, base)} in {design.label}" for design in others]
+    cost = f"In {base.label}, the cost is {base.estimate('expected_cost').stated(dollars)}{view.on_average}"
+    yield Finding(f"{cost}{', and it is ' * bool(extras)}{listed(extras, _MOST)}.", "main")
+    yield from bills(view, view.once_cleared)
+    yield from _violations(view)
+    yield from _reliability(view)
+    for design in others[:1]:
+        yield from (Finding(finding.text) for finding in incidence(view, design))
+    yield from (Finding(_takings(view, design)) for design in [base, *others])
+    yield from _outages(view)
 
 
 def _takings(view: View, design: Cleared) -> str:
     """Objectives may count different risks, so they are stated and not compared."""
-    surplus, objective = design.mean("iso_surplus"), design.mean("objective")
+    surplus = design.mean("iso_surplus")
     fate = f"{'keeps a surplus' if surplus > 0 else 'runs a deficit'} of {dollars(abs(surplus))}"
-    text = f"The mean price is {price(design.mean('mean_price'))}, and the ISO {fate if surplus else 'breaks even'}."
-    if view.money([objective - design.mean("expected_cost")])[0] == 0:
-        return text
-    counting = ", which also counts risk," * (design.has("outages") or design.has("violations"))
-    return f"Its objective{counting} is {dollars(objective)}. {text}"
+    parts = [f"the mean price is {price(design.mean('mean_price'))}", f"the ISO {fate if surplus else 'breaks even'}"]
+    if view.money([design.mean("objective") - design.mean("expected_cost")])[0] != 0:
+        counting = ", which also counts risk," * (design.has("outages") or design.has("violations"))
+        parts.append(f"the objective{counting} is {dollars(design.mean('objective'))}")
+    return f"In {design.label}, {listed(parts)}."
+
+
+def _violations(view: View) -> Iterator[Finding]:
+    def chance(table: pd.DataFrame) -> float:
+        """On held-out scenarios, where there are any."""
+        return table[table["kind"] == "any"].drop_duplicates("period", keep="last")["frequency"].mean()
+
+    designs = view.having("violations")[:_MOST]
+    parts = [
+        f"{Estimate.of(each.in_samples('violations', chance)).stated(percent)} in {each.label}" for each in designs
+    ]
+    if parts:
+        yield Finding(f"The chance that forecast errors break some limit is {listed(parts, _MOST)}.", "main")
 
 
 def _outages(view: View) -> Iterator[Finding]:
@@ -59,9 +70,10 @@ def _outages(view: View) -> Iterator[Finding]:
 def _reliability(view: View) -> Iterator[Finding]:
     for design in view.having("reliability")[:_MOST]:
         row = design.run.table(design.label, "reliability", view.peak).iloc[0]
+        outputs = design.in_samples("reliability", lambda table: table.set_index("period")["thermal_output"][view.peak])
         yield Finding(
-            f"{view.within(design)} thermal units produce {megawatts(row['thermal_output'])} for a mean net load of "
-            f"{megawatts(row['mean_net_load'])}. The probability of a shortage is "
+            f"{view.within(design)} thermal units produce {Estimate.of(outputs).stated(megawatts)} for a mean net load "
+            f"of {megawatts(row['mean_net_load'])}, and the probability of a shortage is "
             f"{percent(row['shortage_probability'])}.",
             "main",
         )

@@ -1,7 +1,6 @@
 """The system as a whole: the comparison, the distributions of cost and price, and the day's profiles."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,21 +8,13 @@ from marketsim.report.charts.bars import Panel, bar_panels
 from marketsim.report.charts.curves import Curve, Plot, curve_panels, duration_curves
 from marketsim.report.distributions import Distribution
 from marketsim.report.document import Block, Chart, Column, Sheet
+from marketsim.report.estimates import Estimate
 from marketsim.report.measures import MEASURES, SOLVED
 from marketsim.report.palette import Pen
-from marketsim.report.run import digest
+from marketsim.report.run import digest, welfare
 from marketsim.report.run.view import Cleared, View, design_column
 from marketsim.report.wording import denoised
 
-_WORDS = {
-    "perfect_foresight": "Perfect foresight",
-    "two_settlement": "Forward auction",
-    "sceq": "Risk-averse planner",
-    "raeq_newsvendor": "Newsvendor rule",
-    "raeq": "No risk trading",
-    "contracts": "Contracts",
-    "risk_trading": "Full risk trading",
-}
 _PRICE_LEVELS = {"Lowest price": 0.0, "Median price": 0.5, "Highest price": 1.0}
 
 
@@ -33,46 +24,41 @@ def comparison(view: View) -> Iterator[Block]:
         yield from _against_benchmark(view, view.benchmark)
     if len(view.once_cleared) > 1:
         yield _once_cleared(view)
+    yield from welfare.table(view)
     yield digest.further_figures(view)
 
 
 def _against_benchmark(view: View, benchmark: Cleared) -> Iterator[Chart]:
     designs = [design for design in view.two_stage if design is not benchmark]
-
-    def changes(key: str) -> np.ndarray:
-        return np.array([view.change(key, design, benchmark) for design in designs])
-
-    volumes = view.power([0 - design.mean("shortfall") for design in designs])
-    panels = [
-        *[Panel("Precommitment", "Against the benchmark (MW)", volumes)] * bool(view.rivals),
-        Panel("Expected cost", "Against the benchmark ($/h)", changes("expected_cost")),
-        Panel("Risk-adjusted welfare", "Against the benchmark ($/h)", changes("risk_adjusted_welfare")),
-    ]
-    note = view.averaged + "The benchmark is the auction that minimises expected cost. "
-    note += "Less precommitment than the benchmark's is a shortfall." if view.rivals else ""
-    if any(np.nan_to_num(panel.values).any() for panel in panels):
-        svg = bar_panels(list(map(_in_words, designs)), panels)
-        yield Chart("comparison", "Each design against the risk-neutral benchmark", svg, note)
+    panels = [_change(view, key, designs) for key in ("expected_cost", "consumer_price", welfare.WELFARE) if designs]
+    if view.rivals:
+        missing = Estimate.of(view.power(np.array([design.samples("shortfall") for design in designs])))
+        panels.insert(0, Panel("Shortfall", "MW (negative is an excess)", missing.value, missing.ends))
+    if panels := [panel for panel in panels if np.nan_to_num(panel.values).any()]:
+        figure = bar_panels([design.pen for design in designs], panels)
+        yield Chart("comparison", "Each design against the risk-neutral benchmark", figure, _note(view, designs))
 
 
-def _in_words(design: Cleared) -> Pen:
-    """The first figure must make sense alone, so a design with no label of its own is named in words."""
-    words = _WORDS.get(design.kind) if design.label == design.kind else None
-    return replace(design.pen, label=words or design.label)
+def _change(view: View, key: str, designs: Sequence[Cleared]) -> Panel:
+    change = Estimate.of([view.change(key, design, view.reference(design)) for design in designs])
+    return Panel(MEASURES[key].title, f"Change ({MEASURES[key].unit})", change.value, change.ends)
+
+
+def _note(view: View, designs: Sequence[Cleared]) -> str:
+    """The first figure must make sense alone."""
+    titles = " ".join(f"{design.label}: {design.rules.title}." for design in designs[:8])
+    return view.averaged + "Black lines are ranges over the samples. " * (view.samples > 1) + titles
 
 
 def _once_cleared(view: View) -> Chart:
-    designs, base = view.once_cleared, view.reference(view.once_cleared[0])
-    panels = [
-        Panel("Cost", "Change ($/h)", np.array([view.change("expected_cost", each, base) for each in designs])),
-        *(
-            Panel(MEASURES[key].title, MEASURES[key].unit, np.array([design.mean(key) for design in designs]))
-            for key in ("mean_price", "iso_surplus")
-        ),
-    ]
-    name, note = "comparison-once" if view.two_stage else "comparison", f"The change is from {base.label}."
-    svg = bar_panels([design.pen for design in designs], panels)
-    return Chart(name, "Cost, price and the ISO's surplus", svg, view.averaged + note)
+    base = view.reference(view.once_cleared[0])
+    designs = [design for design in view.once_cleared if design is not base]
+    panels = [_change(view, key, designs) for key in ("expected_cost", "consumer_price", "iso_surplus")]
+    figure = bar_panels(
+        [design.pen for design in designs], [panel for panel in panels if np.isfinite(panel.values).any()]
+    )
+    name = "comparison-once" if view.two_stage else "comparison"
+    return Chart(name, f"Each design against {base.label}", figure, _note(view, designs))
 
 
 def distributions(view: View) -> Iterator[Block]:

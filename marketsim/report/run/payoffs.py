@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
 from marketsim.report.charts.bars import Panel, bar_panels
 from marketsim.report.charts.ranges import KEY, range_panels
 from marketsim.report.distributions import Distribution
 from marketsim.report.document import Block, Chart, Column, Sheet, text_column
+from marketsim.report.estimates import Estimate
+from marketsim.report.groups import BUYERS, OPERATOR, OWNERS, STATE
 from marketsim.report.measures import BILLS
-from marketsim.report.run.incidence import gains
+from marketsim.report.run.incidence import gain
 from marketsim.report.run.view import Cleared, View, column_of, design_column
 from marketsim.report.wording import largest_first
 
@@ -21,8 +22,8 @@ _PANELS = 6
 def payoffs(view: View) -> Iterator[Block]:
     for name, designs in (("gains", view.two_stage), ("gains-once", view.once_cleared)):
         rivals = [design for design in designs if design is not view.reference(design)]
-        if any(gains(view, design).any() for design in rivals):
-            yield _gains(view, rivals, name)
+        if rivals:
+            yield from _gains(view, rivals, name)
     yield _by_agent(
         view, "expected_payoff", "Each agent's expected payoff", "Hedges are included. " * _hedged(view) + BILLS
     )
@@ -40,21 +41,22 @@ def payoffs(view: View) -> Iterator[Block]:
 
 
 def _hedged(view: View) -> bool:
-    return bool(view.of_kind("risk_trading", "contracts") or view.market.mandates)
+    return any(view.money(design.agents["expected_hedge"]).any() for design in view.compared) or bool(
+        view.market.mandates
+    )
 
 
-def _gains(view: View, designs: Sequence[Cleared], name: str) -> Chart:
-    changes = [gains(view, design) for design in designs]
-    public = "ISO and government" if GOVERNMENT in changes[0] else "ISO"
-    groups = {"Consumers": [CONSUMERS], "Owners": view.owners, public: [ISO, GOVERNMENT]}
-    panels = [
-        Panel(title, "Gain ($/h)", view.money([change.reindex(members).sum() for change in changes]))
-        for title, members in groups.items()
-    ]
+def _gains(view: View, designs: Sequence[Cleared], name: str) -> Iterator[Chart]:
+    public = "ISO and government" if len(view.market.accounts) > len(view.market.agents) else "ISO"
+    groups = view.groups
+    members = {"Consumers": groups[BUYERS], "Owners": groups[OWNERS], public: groups[OPERATOR] + groups[STATE]}
+    gains = {title: Estimate.of([gain(view, design, each) for design in designs]) for title, each in members.items()}
+    panels = [Panel(title, "Gain ($/h)", change.value, change.ends) for title, change in gains.items()]
     base = view.reference(designs[0])
     note = f"{view.averaged}Expected payoffs. A row's gains sum to the fall in cost, and each panel has its own scale."
     title = f"Who gains and loses against {'the risk-neutral benchmark' if base is view.benchmark else base.label}"
-    return Chart(name, title, bar_panels([design.pen for design in designs], panels), note)
+    if any(panel.values.any() for panel in panels):
+        yield Chart(name, title, bar_panels([design.pen for design in designs], panels), note)
 
 
 def _by_agent(view: View, key: str, title: str, note: str, agents: Sequence[str] | None = None) -> Sheet:
@@ -76,17 +78,18 @@ def _by_agent(view: View, key: str, title: str, note: str, agents: Sequence[str]
 def _distributions(view: View, designs: Sequence[Cleared]) -> Chart:
     owners = _most_exposed(view, designs)
     together = len(view.owners) > len(owners)
-    titles = [*owners, *["All owners"] * together, CONSUMERS]
+    titles = [*owners, *["All owners"] * together, BUYERS]
     spreads: list[list[Distribution]] = []
     for design in designs:
         table, weights = design.wide("payoffs", view.peak), design.totals(view.peak)["probability"]
-        columns = [*(table[name] for name in owners), *[table[view.owners].sum(axis=1)] * together, table[CONSUMERS]]
+        sums = [*([name] for name in owners), *[view.owners] * together, view.groups[BUYERS]]
+        columns = [table.to_numpy() @ table.columns.isin(members) for members in sums]
         spreads.append([Distribution.of(view.money(column), weights) for column in columns])
     panels = dict(zip(titles, zip(*spreads, strict=True), strict=True))
     cut = f" Owners shown: the {len(owners)} of {len(view.owners):,} with most at risk." if together else ""
     note = f"{view.at_peak}{KEY} {'Hedges are included. ' * _hedged(view)}{BILLS}{cut}"
-    svg = range_panels([design.pen for design in designs], panels, "Payoff ($/h)")
-    return Chart("profit-distributions", "Profit distributions and their tails", svg, note)
+    figure = range_panels([design.pen for design in designs], panels, "Payoff ($/h)")
+    return Chart("profit-distributions", "Profit distributions and their tails", figure, note)
 
 
 def _most_exposed(view: View, designs: Sequence[Cleared]) -> list[str]:

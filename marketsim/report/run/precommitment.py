@@ -11,13 +11,6 @@ from marketsim.report.run.view import Cleared, View, column_of
 from marketsim.report.wording import largest_first
 
 _DRAWN = 10
-# The quantile and the profit bound that a design is set against, and whether the paper proves that bound for it.
-_PROPOSITIONS = {
-    "raeq_newsvendor": (9, 12, True),
-    "raeq": (9, 12, False),
-    "contracts": (9, 12, False),
-    "risk_trading": (14, 16, True),
-}
 
 
 def shortfalls(view: View) -> Iterator[Block]:
@@ -29,7 +22,7 @@ def shortfalls(view: View) -> Iterator[Block]:
         for level in ("unit",) if alone else ("owner", "unit"):
             yield from _by(view, rows, level)
     for design in view.having("propositions"):
-        if design.kind in _PROPOSITIONS or not view.rivals:
+        if design.rules.propositions or not view.rivals:
             yield _propositions(view, design)
 
 
@@ -44,8 +37,8 @@ def _by(view: View, rows: pd.DataFrame, level: str) -> Iterator[Block]:
     if values.any():
         panel = Panel("", "Shortfall against the risk-neutral benchmark (MW)", values[:, shown])
         cut = f"The {_DRAWN} largest of {len(names):,}." if len(names) > _DRAWN else ""
-        svg = dot_panels(list(names[shown]), [design.pen for design in designs], [panel])
-        yield Chart(f"shortfall-by-{level}", f"Shortfall by {level}", svg, note + cut)
+        figure = dot_panels(list(names[shown]), [design.pen for design in designs], [panel])
+        yield Chart(f"shortfall-by-{level}", f"Shortfall by {level}", figure, note + cut)
     columns = [text_column(level.capitalize(), names)]
     if level == "unit":
         columns.append(text_column("Owner", rows.groupby("unit")["owner"].first()[names]))
@@ -59,7 +52,7 @@ def _by(view: View, rows: pd.DataFrame, level: str) -> Iterator[Block]:
 
 def _propositions(view: View, design: Cleared) -> Sheet:
     table = design.run.table(design.label, "propositions", view.peak)
-    quantile, bound, proved = _PROPOSITIONS.get(design.kind, (9, 12, False))
+    quantile, bound, proved = design.rules.propositions or (9, 12, False)
     limits = table[f"proposition_{bound}_bound"]
     columns = [
         text_column("Unit", table["unit"]),

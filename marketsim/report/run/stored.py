@@ -11,7 +11,7 @@ from marketsim.report.document import Block, Column, Sheet, text_column
 from marketsim.report.generic import generic_sheet
 from marketsim.report.run import operator
 from marketsim.report.run.view import Cleared, View, design_column
-from marketsim.report.wording import heading
+from marketsim.report.wording import heading, in_currency, listed
 from marketsim.results.solutions import layouts
 
 # Shown elsewhere, or kept only so that an outcome can be verified.
@@ -50,6 +50,13 @@ def _closeness(table: pd.DataFrame) -> pd.Series:
     return (table["value"].clip(lower=0) / table["limit"].clip(lower=1e-300)).fillna(np.inf)
 
 
+def _verdict(table: pd.DataFrame) -> str:
+    failed = table["check"][table["passed"] == 0].unique()
+    if len(failed):
+        return f"over the limit: {listed(failed, 3)}"
+    return "every error is within its limit" * bool(len(table))
+
+
 def _verdicts(checks: dict[Cleared, pd.DataFrame]) -> Sheet:
     def passed(table: pd.DataFrame) -> str:
         return f"{int(table['passed'].sum()):,} of {len(table):,}" if len(table) else "no point to check"
@@ -59,7 +66,7 @@ def _verdicts(checks: dict[Cleared, pd.DataFrame]) -> Sheet:
         design_column(designs),
         text_column("Status", [", ".join(design.rows["status"].unique()) for design in designs]),
         text_column("Checks passed", map(passed, tables)),
-        text_column("Nearest to its limit", [t["check"][_closeness(t).idxmax()] if len(t) else "" for t in tables]),
+        text_column("Verdict", map(_verdict, tables)),
         text_column("Method", [", ".join(filter(None, design.rows["method"].unique())) for design in designs]),
         Column("Time to clear", [round(design.rows["seconds"].sum(), 3) for design in designs], "s"),
     ]
@@ -75,11 +82,11 @@ def _checks(view: View, checks: dict[Cleared, pd.DataFrame]) -> Sheet:
     rows = pd.concat(worst.values())
     columns = [
         design_column([design for design, table in worst.items() for _ in range(len(table))]),
-        text_column("Check", rows["check"]),
+        text_column("Error measured", (name.replace("infeasibility", "constraint error") for name in rows["check"])),
         *[text_column("Worst period", rows["period"])] * (len(view.markets) > 1),
-        Column("Figure", rows["value"], style="mixed"),
+        Column("Size", rows["value"], style="mixed"),
         Column("Limit", rows["limit"], style="mixed"),
-        text_column("Unit", rows["unit"]),
-        text_column("Verdict", np.where(rows["passed"] > 0, "passed", "FAILED")),
+        text_column("Unit", map(in_currency, rows["unit"])),
+        text_column("Verdict", np.where(rows["passed"] > 0, "within the limit", "FAILED")),
     ]
     return Sheet("checks", "Every check", columns, limit=120, folded=bool(rows["passed"].all()))

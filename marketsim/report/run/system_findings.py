@@ -1,9 +1,10 @@
 """What any design does to the system: its prices, congestion, lost load, cost recovery and emissions."""
 
 from collections.abc import Callable, Iterator
+from math import isfinite
+from typing import Literal
 
 from marketsim.report.document import Finding
-from marketsim.report.measures import FORESIGHT
 from marketsim.report.run.view import Cleared, View
 from marketsim.report.wording import count, dollars, listed, megawatts, number, percent, price
 
@@ -13,49 +14,66 @@ _MOST = 6  # groups of designs in one sentence
 def findings(view: View) -> Iterator[Finding]:
     if not view.compared:
         return
-    if len(view.market.network.buses) > 1 or (view.two_stage and view.featured[0].kind != "sceq"):
-        yield Finding(_prices(view, view.featured[0]), "main" if len(view.compared) == 1 else "detail")
-    yield from _forward_prices(view)
+    design = view.featured[0]
+    if len(view.periods) > 1:
+        prices = design.rows.loc[view.periods, "mean_price"]
+        ends = [f"{price(prices[period])} in period {period}" for period in (prices.idxmin(), prices.idxmax())]
+        if price(prices.min()) != price(prices.max()):
+            yield Finding(f"In {design.label}, the mean price runs from {' to '.join(ends)}.", _weight(view))
+    if len(view.market.network.buses) > 1 or view.two_stage:
+        yield Finding(_prices(view, design), _weight(view))
+    if view.market.network.lines and design.has_flows:
+        yield Finding(f"{view.within(design)} {_congestion(view, design)}.", _weight(view))
     if text := _lost_load(view):
         yield Finding(text, "main" if any(design.mean("expected_shed") for design in _real(view)) else "detail")
-    for finding in (_cost_recovery, _deficits, _emissions):
+    if text := _deficits(view):
+        yield Finding(text, "main")
+    for finding in (_cost_recovery, _emissions):
         if text := finding(view):
             yield Finding(text)
 
 
-def _forward_prices(view: View) -> Iterator[Finding]:
-    for design in view.of_kind("sceq", "two_settlement")[:_MOST]:
-        forward, real_time = price(design.mean("forward_price")), price(design.mean("mean_price"))
+def _weight(view: View) -> Literal["main", "detail"]:
+    return "main" if len(view.compared) == 1 else "detail"
+
+
+def forward_prices(view: View) -> Iterator[Finding]:
+    """They are a main finding of the main design."""
+    for design in [design for design in view.compared if isfinite(design.mean("forward_price"))][:_MOST]:
+        forward = design.estimate("forward_price").stated(price)
+        real_time = design.estimate("mean_price").stated(price)
         text = f"In {design.label}, the forward price is {forward}, against {real_time} expected in real time."
-        yield Finding(text, "main" if design.kind == "sceq" else "detail")
+        yield Finding(text, "main" if design is view.featured[0] else "detail")
 
 
 def _prices(view: View, design: Cleared) -> str:
-    prices, expected = view.prices(design), "expected real-time " if design.two_stage else ""
-    where, low, high = view.within(design), price(prices.min()), price(prices.max())
+    prices = view.prices(design)
+    expected = "expected real-time " * design.two_stage
+    low = price(prices.min())
+    high = price(prices.max())
     if low == high:
-        text = f"{where} the {expected}price is {low}{' at every bus' * (len(prices) > 1)}."
-    else:
-        text = f"{where} {expected}prices run from {low} at bus {prices.idxmin()} to {high} at bus {prices.idxmax()}."
-    return text + (_congestion(view, design) if view.market.network.lines and design.has_flows else "")
+        return f"{view.within(design)} the {expected}price is {low}{' at every bus' * (len(prices) > 1)}."
+    ends = f"from {low} at bus {prices.idxmin()} to {high} at bus {prices.idxmax()}"
+    return f"{view.within(design)} {expected}prices run {ends}."
 
 
 def _congestion(view: View, design: Cleared) -> str:
     shadow, probability = view.congestion(design)
-    congested, worst = int((probability > 0).sum()), shadow.idxmax()
+    congested = int((probability > 0).sum())
+    worst = shadow.idxmax()
     if not congested:
-        return f" No line is congested{' before an outage' * design.has('outages')}."
+        return f"no line is congested{' before an outage' * design.has('outages')}"
     sometimes = " in some scenario" if len(design.totals(view.peak)) > 1 else ""
     odds = f", with probability {percent(probability[worst])}" if sometimes else ""
     if congested == 1:
-        return f" One line is congested: {worst}{odds}."
+        return f"one line is congested: {worst}{odds}"
     binds = f", which binds{odds[1:]}" if odds else ""
-    return f" {congested:,} lines are congested{sometimes}. The dearest limit is that of {worst}{binds}."
+    return f"{congested:,} lines are congested{sometimes}, and the dearest limit is that of {worst}{binds}"
 
 
 def _real(view: View) -> list[Cleared]:
     """Perfect foresight is no market that anyone could run, so it is left out unless it is all there is."""
-    return [design for design in view.compared if design.kind != FORESIGHT] or view.compared
+    return [design for design in view.compared if not design.rules.foresight] or view.compared
 
 
 def _grouped(designs: list[Cleared], describe: Callable[[Cleared], str]) -> str:
@@ -69,15 +87,17 @@ def _grouped(designs: list[Cleared], describe: Callable[[Cleared], str]) -> str:
 def _lost_load(view: View) -> str:
     designs = sorted(_real(view), key=lambda design: -design.mean("expected_shed"))
     if designs[0].mean("expected_shed") <= 0:
-        return "No load is shed in any scenario." if view.two_stage and not view.once_cleared else ""
-    amounts = _grouped(designs, lambda each: megawatts(shed) if (shed := each.mean("expected_shed")) else "none")
+        elsewhere = any(design.estimate("expected_shed").high > 0 for design in designs)
+        text = "No load is shed in any scenario" + " of this sample, though some is in others" * elsewhere + "."
+        return text if view.two_stage and not view.once_cleared else ""
+    amounts = _grouped(designs, lambda each: each.estimate("expected_shed").stated(megawatts))
     return f"Expected lost load is {amounts}."
 
 
 def _cost_recovery(view: View) -> str:
     def losers(design: Cleared, key: str = "expected_profit") -> list[str]:
-        profit = design.agents.loc[view.owners, key].sort_values()
-        return list(profit.index[view.money(profit) < 0])
+        profit = design.agents.loc[view.owners, key]
+        return sorted(profit.index[view.money(profit) < 0])
 
     def named(design: Cleared) -> str:
         return listed(losers(design)) if len(losers(design)) <= 3 else count(len(losers(design)), "owner")

@@ -1,33 +1,38 @@
 """A run's designs as the report compares them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from marketsim.designs.base import ECONOMIC_DISPATCH, FULL_RISK_TRADING, LEAST_COST, NO_RISK_TRADING
 from marketsim.designs.registry import DESIGNS
 from marketsim.experiments.run.results import Run
 from marketsim.market.arrays import Array
-from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO, Market
+from marketsim.market.market import Market
 from marketsim.report.distributions import Distribution
 from marketsim.report.document import Column, text_column
-from marketsim.report.measures import FORESIGHT, LEAST_MONEY, MONEY_NOISE, POWER_NOISE, SOLVED, by_interest, readable
+from marketsim.report.estimates import Estimate, relative
+from marketsim.report.groups import OWNERS, groups
+from marketsim.report.measures import LEAST_MONEY, MONEY_NOISE, POWER_NOISE, SOLVED, readable
 from marketsim.report.palette import Pen, design_pens, numbered_pen
-from marketsim.report.wording import denoised, listed
+from marketsim.report.wording import denoised, dollars, listed
 
 
 class Cleared:
-    """One design's results. Its means are over `periods`."""
+    """One design's results. Its means are over `periods`, and its samples are the study's own and then the others."""
 
     def __init__(self, run: Run, label: str, pen: Pen, place: int) -> None:
-        self.run, self.label, self.pen = run, label, pen
+        self.run = run
+        self.label = label
+        self.pen = pen
         self.rows = readable(run.summary[run.summary["design"] == label]).set_index("period")
-        self.kind: str = self.rows["kind"].iloc[0]
-        self.two_stage = DESIGNS[self.kind].two_stage
+        self.rules = DESIGNS[self.rows["kind"].iloc[0]]
+        self.two_stage = self.rules.two_stage
         self.solved_periods = list(self.rows.index[self.rows["status"] == SOLVED])
         self.periods = list(self.rows.index)
-        self.slug = self.kind if label == self.kind else f"{self.kind}-{place}"  # safe in a file's name
+        self.slug = label if label == self.rules.name else f"{self.rules.name}-{place}"  # safe in a file's name
         self._tables: dict[str, pd.DataFrame] = {}
 
     @property
@@ -36,18 +41,67 @@ class Cleared:
 
     @property
     def precommits(self) -> bool:
-        return self.two_stage and self.kind != FORESIGHT
+        return self.two_stage and not self.rules.foresight
+
+    @cached_property
+    def has_flows(self) -> bool:
+        return not self.wide("flows", self.periods[0]).isna().any(axis=None)
 
     @property
-    def has_flows(self) -> bool:
-        return self.kind != "reliability_pricing"
+    def opening(self) -> str:
+        return self.called(self.rules.setting) if self.rules.setting else f"In {self.label}"
 
-    def called(self, name: str) -> str:
-        """The design's name in words, and its label unless that says the same."""
-        return name if name.endswith(self.label.replace("_", " ")) else f"{name} ({self.label})"
+    def called(self, words: str) -> str:
+        """With its label, unless they say the same."""
+        return words if words.endswith(self.label.replace("_", " ")) else f"{words} ({self.label})"
 
     def mean(self, key: str) -> float:
-        return float(self.rows.loc[self.periods, key].mean(skipna=False))
+        return float(self.samples(key)[0])
+
+    def estimate(self, key: str) -> Estimate:
+        return Estimate.of(self.samples(key))
+
+    def samples(self, key: str) -> Array:
+        """A figure of the summary."""
+        return self._figures[key]
+
+    @cached_property
+    def _figures(self) -> dict[str, Array]:
+        figures = self.rows.select_dtypes("number")
+        means = [figures.loc[self.periods].to_numpy().mean(axis=0)]
+        if further := self.run.replications:
+            rows = further.summary[
+                (further.summary["design"] == self.label) & further.summary["period"].isin(self.periods)
+            ]
+            values = readable(rows)[figures.columns].where(rows["status"] == SOLVED).to_numpy()
+            means += list(values.reshape(-1, len(self.periods), values.shape[1]).mean(axis=1))
+        return dict(zip(figures.columns, np.transpose(means), strict=True))
+
+    def in_samples(self, name: str, figure: Callable[[pd.DataFrame], Array | float]) -> Array:
+        """(..., samples): a figure of one of the tables that replications keep."""
+        own = figure(self.table(name))
+        figures = np.full((*np.shape(own), len(self.samples("expected_cost"))), np.nan)
+        figures[..., 0] = own
+        if solved := [sample for sample in np.flatnonzero(np.isfinite(self.samples("expected_cost"))) if sample]:
+            assert self.run.replications
+            table = self.run.replications.table(self.label, name)
+            parts = table[table["period"].isin(self.periods)].groupby("replication")
+            for sample in solved:
+                figures[..., sample] = figure(parts.get_group(sample))
+        return figures
+
+    def paid(self, key: str, accounts: Sequence[str]) -> Array:
+        """The sum of their expected or risk-adjusted payoffs, in each sample."""
+        return self._payoffs[key][self.agents.index.isin(accounts)].sum(axis=0)
+
+    @cached_property
+    def _payoffs(self) -> dict[str, Array]:
+        keys = ("expected_payoff", "risk_adjusted_payoff")
+
+        def means(table: pd.DataFrame) -> Array:
+            return np.array([table[key].to_numpy().reshape(len(self.periods), -1).mean(axis=0) for key in keys])
+
+        return dict(zip(keys, self.in_samples("agents", means), strict=True))
 
     def has(self, name: str) -> bool:
         return name in self.run.tables(self.label)
@@ -64,10 +118,12 @@ class Cleared:
 
     def wide(self, name: str, period: str) -> pd.DataFrame:
         """One period of a table with a row for each scenario, without those two columns."""
-        return self.run.table(self.label, name, period).iloc[:, 2:]
+        if (key := f"{name}/{period}") not in self._tables:
+            self._tables[key] = self.run.table(self.label, name, period).iloc[:, 2:]
+        return self._tables[key]
 
     def totals(self, period: str) -> pd.DataFrame:
-        return self.table("totals")[self.table("totals")["period"] == period]
+        return self.wide("totals", period)
 
     def distribution(self, key: str) -> Distribution:
         """A column of `totals`, over scenarios and equally likely periods."""
@@ -85,28 +141,40 @@ class View:
         self.run, self.markets = run, {market.period: market for market in run.study.markets}
         pens = design_pens({label: run.manifest["designs"][label]["design"] for label in run.labels})
         self.designs = [Cleared(run, label, pens[label], place) for place, label in enumerate(run.labels, start=1)]
-        self.stochastic = self._stochastic()
+        baselines = [self._baseline(name) for name in (LEAST_COST, NO_RISK_TRADING, FULL_RISK_TRADING)]
+        self.stochastic = baselines[0]
         self.periods = _common_periods(self.designs, self.stochastic)
-        for design in filter(None, [*self.designs, self.stochastic]):
+        for design in filter(None, [*self.designs, *baselines]):
             design.periods = self.periods
         self.compared = [design for design in self.designs if self.covers(design)]
-        self.benchmark = self.stochastic if self.stochastic and self.covers(self.stochastic) else None
+        self.benchmark, self.untraded, self.traded = (
+            each if each and self.covers(each) else None for each in baselines
+        )
+        self.groups = groups(self.market)
+        self.owners = self.groups[OWNERS]
+        self.samples = len(self.designs[0].samples("expected_cost"))
         self._expected: dict[tuple[str, str], tuple[pd.Series, pd.Series]] = {}
 
-    def _stochastic(self) -> Cleared | None:
-        found = self.run.baseline("stochastic")
-        if found is None or found[0] is self.run:
-            return next((design for design in self.designs if design.kind == "stochastic"), None)
-        return Cleared(*found, numbered_pen("risk-neutral benchmark", 0), 0)
+    def _baseline(self, name: str) -> Cleared | None:
+        """A design that others are measured against, whether the study lists it or not."""
+        found = self.run.baseline(name)
+        if found is None:
+            return None
+        run, label = found
+        return (
+            self.designs[run.labels.index(label)] if run is self.run else Cleared(run, label, numbered_pen(label, 0), 0)
+        )
 
     def covers(self, design: Cleared) -> bool:
         return set(self.periods) <= set(design.solved_periods)
 
-    def of_kind(self, *kinds: str) -> list[Cleared]:
-        return [design for kind in kinds for design in self.compared if design.kind == kind]
+    def name_of(self, design: Cleared) -> str:
+        return "the benchmark" if design is self.benchmark else design.label
 
-    def first(self, *kinds: str) -> Cleared | None:
-        return next(iter(self.of_kind(*kinds)), None)
+    @property
+    def hedged(self) -> list[Cleared]:
+        """The designs that lie between no risk trading and full risk trading."""
+        return self.having("risk_premia")
 
     def having(self, table: str) -> list[Cleared]:
         return [design for design in self.compared if design.has(table)]
@@ -122,19 +190,21 @@ class View:
     @property
     def rivals(self) -> list[Cleared]:
         """The designs whose precommitments are set against the benchmark's, the main one first."""
-        others = [design for design in self.compared if design.precommits and design.kind != "stochastic"]
-        return sorted(others, key=lambda design: by_interest(design.kind)) if self.benchmark else []
+        others = [design for design in self.compared if design.precommits and design is not self.benchmark]
+        return sorted(others, key=lambda design: design.rules.prominence) if self.benchmark else []
 
     @property
     def featured(self) -> list[Cleared]:
         """The designs in the order in which they get a drawing of their own."""
-        return list(dict.fromkeys([*self.rivals[:1], *self.of_kind("stochastic"), *self.rivals, *self.compared]))
+        order = dict.fromkeys([*self.rivals[:1], self.benchmark, *self.rivals, *self.compared])
+        return [design for design in order if design and design in self.compared]
 
     def reference(self, design: Cleared) -> Cleared:
         """What a design is measured against: costs at the forecast and expected costs cannot be compared."""
         if design.two_stage:
             return self.benchmark or next((each for each in self.two_stage if each.precommits), design)
-        return self.first("dispatch") or self.once_cleared[0]
+        plain = self._baseline(ECONOMIC_DISPATCH)
+        return plain if plain and plain in self.compared else self.once_cleared[0]
 
     @cached_property
     def market(self) -> Market:
@@ -147,8 +217,8 @@ class View:
         return self.market.period
 
     @property
-    def owners(self) -> list[str]:
-        return [agent for agent in self.market.agents if agent not in (CONSUMERS, ISO, GOVERNMENT)]
+    def on_average(self) -> str:
+        return f" on average over {len(self.periods)} periods" if len(self.periods) > 1 else ""
 
     @property
     def at_peak(self) -> str:
@@ -174,9 +244,14 @@ class View:
     def power(self, values: Iterable[float] | Array) -> Array:
         return denoised(np.asarray(values), self._power_noise)
 
-    def change(self, key: str, design: Cleared, base: Cleared) -> float:
-        """A $ figure of the summary, less that of `base`."""
-        return float(self.money([design.mean(key) - base.mean(key)])[0])
+    def change(self, key: str, design: Cleared, base: Cleared) -> Array:
+        """A figure of the summary in $/h or $/MWh, less that of `base`, in each sample."""
+        change = design.samples(key) - base.samples(key)
+        return denoised(change, 1e-5 * abs(base.mean(key)) + 1e-6) if key.endswith("price") else self.money(change)
+
+    def extra_cost(self, design: Cleared, base: Cleared, than: str = "") -> str:
+        extra = self.change("expected_cost", design, base)
+        return Estimate.of(extra).compared(dollars, than, relative(extra, base.samples("expected_cost")))
 
     @cached_property
     def _money_noise(self) -> float:

@@ -113,5 +113,5 @@ def _risks(view: View, owners: list[str]) -> Chart:
     ]
     cut = f" The {len(owners)} largest of {len(view.owners):,} owners." * (len(view.owners) > len(owners))
     note = f"CVaR is the mean payoff of the worst {percent(view.tail)} of days.{cut}"
-    svg = dot_panels(owners, [view.pens[label] for label in view.labels], panels)
-    return Chart("owners-risk", "The risk that owners bore", svg, note)
+    figure = dot_panels(owners, [view.pens[label] for label in view.labels], panels)
+    return Chart("owners-risk", "The risk that owners bore", figure, note)

@@ -46,7 +46,13 @@ def document(simulation: Simulation, brief: bool = False) -> Document:
     ]
     source = _SOURCES.get(simulation.manifest["source"], "drawn")
     subject = f"A simulation of {count(view.days, 'day')}, {source}"
-    return titled(simulation, subject, findings(view), sections(parts, brief))
+    return titled(
+        simulation,
+        subject,
+        "How does the market fare on days that it has not planned for?",
+        findings(view),
+        sections(parts, brief),
+    )
 
 
 def _comparison(view: View) -> Iterator[Block]:
@@ -61,9 +67,10 @@ def _paired(view: View) -> Iterator[Block]:
     figures = {key: np.array([view.difference(label, key) for label in labels]).T for key in _DIFFERENCES}
     panels, columns = [], [view.design_column(labels)]
     for key, (title, unit) in _DIFFERENCES.items():
-        columns += [Column(title, figures[key][0], unit), Column("±", figures[key][1], unit)]
-        if figures[key][0].any():
-            panels.append(Panel(title, f"Change ({unit})", *figures[key]))
+        means, margins = figures[key]
+        columns += [Column(title, means, unit), Column("±", margins, unit)]
+        if means.any():
+            panels.append(Panel(title, f"Change ({unit})", means, (means - margins, means + margins)))
     title = f"Each design against {view.baseline}"
     if panels:
         note = "Paired by day. Whiskers are 95% intervals: a difference whose whisker crosses zero may be chance."
@@ -76,13 +83,13 @@ def _distributions(view: View) -> Iterator[Block]:
     costs = days.groupby(["design", "day"])["cost"].sum()
     if view.days > 1:
         spread = {view.pens[label]: Distribution.of(costs[label]) for label in view.labels}
-        svg = duration_curves(spread, "Share of days above (%)", f"Cost ({DAILY})")
-        yield Chart("cost-distribution", "How often each daily cost was exceeded", svg)
+        figure = duration_curves(spread, "Share of days above (%)", f"Cost ({DAILY})")
+        yield Chart("cost-distribution", "How often each daily cost was exceeded", figure)
     prices = days.dropna(subset="mean_price").groupby("design", sort=False)["mean_price"]
     if view.days > 1 and len(prices):
         spread = {view.pens[label]: Distribution.of(values) for label, values in prices}
-        svg = duration_curves(spread, "Share of hours above (%)", "Price ($/MWh)")
-        yield Chart("price-duration", "Price duration curves", svg, "Buses are weighted by load.")
+        figure = duration_curves(spread, "Share of hours above (%)", "Price ($/MWh)")
+        yield Chart("price-duration", "Price duration curves", figure, "Buses are weighted by load.")
     if len(periods := view.simulation.manifest["periods"]) > 1:
         means, plots = days.groupby(["design", "period"])[list(_PROFILES)].mean(), []
         for key, (title, unit) in _PROFILES.items():

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from marketsim.designs.base import FULL_RISK_TRADING, NO_RISK_TRADING
 from marketsim.report.document import Finding, design_notes
-from marketsim.report.measures import FORESIGHT, SOLVED, VERDICTS
+from marketsim.report.measures import SOLVED, VERDICTS, with_foresight
 from marketsim.report.simulation.view import View
 from marketsim.report.wording import (
     compared,
@@ -29,7 +30,7 @@ INFORMATION = {
 
 
 def findings(view: View) -> list[Finding]:
-    parts = (_costs, _repair, _incidence, _learning, _strategy, _incidents, _losses, _information, _redraws)
+    parts = (_learning, _strategy, _costs, _repair, _incidence, _incidents, _losses, _information, _redraws)
     found = [finding for part in parts if view.labels for finding in part(view)]
     return [*_failures(view), *found, *_remarks(view)]
 
@@ -60,20 +61,24 @@ def _is_clear(mean: float, margin: float) -> bool:
 
 
 def _compared(mean: float, margin: float, than: str) -> str:
-    doubt = "" if mean == 0 or _is_clear(mean, margin) else ", which may be chance"
-    return compared(mean, _daily(abs(mean)) + _within(margin), than) + doubt
+    if mean == 0 or _is_clear(mean, margin):
+        return compared(mean, _daily(abs(mean)) + _within(margin), than)
+    return f"not clearly higher or lower than {than}: a difference of {_daily(mean)}{_within(margin)} may be chance"
 
 
 def _costs(view: View) -> Iterator[Finding]:
     row = view.summary.loc[view.baseline]
     margin = view.money([(row["cost_high"] - row["cost_low"]) / 2])[0]
     planned = f", where its plans expected {dollars(row['planned_cost'], '')}" * bool(np.isfinite(row["planned_cost"]))
-    interval = " Margins are 95% intervals." * bool(margin > 0)
     text = f"Over {count(view.days, 'day')}, {view.baseline} cost {_daily(row['mean_cost'])}{_within(margin)}{planned}."
-    yield Finding(text + interval, "main")
+    yield Finding(text, "main")
+    if margin > 0:
+        yield Finding(
+            '"Give or take" is half a 95% interval over the days, for the one sample that was planned on.', "caveat"
+        )
     for place, label in enumerate(view.rivals[: 2 * _MOST]):
         cost = _compared(*view.difference(label, "cost"), f"that of {view.baseline}")
-        text = f"On the same days, the cost of {label} was {cost}.{_precommitment(view, label)}"
+        text = f"On the same days, the cost of {label} was {cost}{_precommitment(view, label)}."
         yield Finding(text, "main" if place < 3 else "detail")
 
 
@@ -83,11 +88,11 @@ def _precommitment(view: View, label: str) -> str:
     if not np.nan_to_num(change):
         return ""
     size = megawatts(abs(change)) + share_of(change, levels[view.baseline])
-    return f" It precommitted {size} {'more' if change > 0 else 'less'} than {view.baseline}."
+    return f", and it precommitted {size} {'more' if change > 0 else 'less'}"
 
 
 def _repair(view: View) -> Iterator[Finding]:
-    untraded, traded = view.first("raeq"), view.first("risk_trading")
+    untraded, traded = view.first(NO_RISK_TRADING), view.first(FULL_RISK_TRADING)
     if untraded and traded and untraded != view.baseline:
         cost = _compared(*view.difference(traded, "cost", untraded), f"without it ({untraded})")
         yield Finding(f"With full risk trading, the cost was {cost}.", "main")
@@ -172,7 +177,7 @@ def _incidents(view: View) -> Iterator[Finding]:
 
 def _losses(view: View) -> Iterator[Finding]:
     rows = view.agents[view.agents["agent"].isin(view.owners)]
-    rows = rows[rows["design"].map(view.summary["kind"]) != FORESIGHT]
+    rows = rows[~with_foresight(rows["design"].map(view.summary["kind"]))]
     if len(rows) and rows["days_out_of_pocket"].max() > 0:
         row = rows.loc[rows["days_out_of_pocket"].idxmax()]
         yield Finding(

@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from marketsim.designs.base import LEAST_COST
+from marketsim.designs.registry import DESIGNS
 from marketsim.experiments.simulation.results import Simulation
 from marketsim.inputs.schema.simulation import EQUILIBRIUM
 from marketsim.market.arrays import Array
-from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
 from marketsim.report.document import Column, text_column
-from marketsim.report.measures import FORESIGHT, LEAST_MONEY, MONEY_NOISE, POWER_NOISE, SOLVED, by_interest
+from marketsim.report.groups import OWNERS, groups
+from marketsim.report.measures import LEAST_MONEY, MONEY_NOISE, POWER_NOISE, SOLVED, with_foresight
 from marketsim.report.palette import design_pens
 from marketsim.report.wording import denoised
 
@@ -26,14 +28,14 @@ class View:
         self.tail = simulation.study.simulation.tail_probability
         self.summary = simulation.summary.set_index("design")
         precommitments = ["precommitment", "equilibrium_precommitment", "final_precommitment"]
-        self.summary.loc[self.summary["kind"] == FORESIGHT, precommitments] = np.nan
+        self.summary.loc[with_foresight(self.summary["kind"]), precommitments] = np.nan
         self.summary["shed"] = self.summary["shed"].mask(self.summary["shed_days"] == 0, 0.0)
         for key in ("mean_cost", "planned_cost", "cost_cvar"):
             self.summary[key] = denoised(self.summary[key], LEAST_MONEY)
         self.pens = design_pens(self.summary["kind"].to_dict())
         self.labels = list(self.summary.index[self.summary["status"] == SOLVED])
         self.agents = self.solved(simulation.agents)
-        self.owners = [name for name in self.agents["agent"].unique() if name not in (CONSUMERS, ISO, GOVERNMENT)]
+        self.owners = groups(simulation.study.markets[0])[OWNERS]
 
     def solved(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[table["design"].isin(self.labels)]
@@ -42,13 +44,13 @@ class View:
     def baseline(self) -> str:
         """The design that the others are set against."""
         kinds = self.summary.loc[self.labels, "kind"]
-        return next(iter([*kinds.index[kinds == "stochastic"], *kinds.index[kinds != FORESIGHT], *self.labels]), "")
+        return self.first(LEAST_COST) or next(iter([*kinds.index[~with_foresight(kinds)], *self.labels]), "")
 
     @property
     def rivals(self) -> list[str]:
         """The other designs, those that a reader asks about first."""
         others = [label for label in self.labels if label != self.baseline]
-        return sorted(others, key=lambda label: by_interest(self.summary.loc[label, "kind"]))
+        return sorted(others, key=lambda label: DESIGNS[self.summary.loc[label, "kind"]].prominence)
 
     @property
     def adapting(self) -> pd.DataFrame:

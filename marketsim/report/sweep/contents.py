@@ -11,12 +11,17 @@ from marketsim.report.assumptions import assumptions, spelt, titled
 from marketsim.report.charts.bars import Panel, dot_panels
 from marketsim.report.document import Block, Chart, Column, Document, Sheet, sections, text_column
 from marketsim.report.measures import MEASURES, SOLVED, meanings
-from marketsim.report.sweep import digest, figures
-from marketsim.report.sweep.findings import PAYOFFS, findings
-from marketsim.report.sweep.grid import Axis, Grid, value_name
+from marketsim.report.sweep import digest, figures, incidence
+from marketsim.report.sweep.findings import findings
+from marketsim.report.sweep.grid import PAYOFFS, Axis, Grid, value_name
 from marketsim.report.wording import count, listed, shorten
 
 _DRAWN_VARIANTS, _FIGURES, _MOST_ROWS = 12, 6, 1_000
+_BENCHMARK = (
+    "It has no price cap, tax or subsidy, so it has the least real cost. It is the same for every variant, and moves "
+    "only with a swept key that changes the system or its scenarios."
+)
+_GAINS = (*PAYOFFS, "iso_surplus")
 _PLURALS = {VARIANT: "variants", REPLICATION: "replications"}
 
 
@@ -26,23 +31,26 @@ def document(sweep: Sweep, brief: bool = False) -> Document:
         ("Variants", _variants(grid)),
         ("Curves", figures.curves(grid)),
         ("Heat maps", figures.heat_maps(grid)),
+        ("Welfare and gains", incidence.tables(grid)),
         ("Results", iter([digest.ranges(grid), _points(grid)])),
         ("Certificates", _certificates(grid)),
         ("Assumptions", _assumptions(grid)),
     ]
     keys = listed(_PLURALS.get(key, key) for key in sweep.keys)
     subject = f"A sweep of {count(len(grid.points), 'point')}" + f" over {keys}" * bool(keys)
-    return titled(sweep, subject, findings(grid), sections(parts, brief))
+    question = f"How do the results change with {keys.replace('variants', 'the variants')}?"
+    return titled(sweep, subject, question, findings(grid), sections(parts, brief), _BENCHMARK)
 
 
 def _variants(grid: Grid) -> Iterator[Block]:
     if not grid.variants:
         return
-    moved = [key for key in grid.measures if np.nan_to_num(grid.against_baseline(key)[0]).any() and key != "shortfall"]
+    moved = [key for key in grid.measures if np.nan_to_num(grid.change(key, grid.variants).value).any()]
+    figures = [key for key in moved if key not in (*_GAINS, "extra_cost", "precommitment")]
     baseline = grid.variants.names[0]
     for name, title, keys in (
-        ("variants", f"Each variant against {baseline}", [key for key in moved if key not in PAYOFFS][:_FIGURES]),
-        ("variant-gains", f"Who gains and loses against {baseline}", [key for key in PAYOFFS if key in moved]),
+        ("variants", f"Each variant against {baseline}", figures[:_FIGURES]),
+        ("variant-gains", f"Who gains and loses against {baseline}", [key for key in _GAINS if key in moved]),
     ):
         if keys:
             yield _variant_chart(grid, grid.variants, name, title, keys)
@@ -50,11 +58,10 @@ def _variants(grid: Grid) -> Iterator[Block]:
 
 
 def _variant_chart(grid: Grid, axis: Axis, name: str, title: str, keys: list[str]) -> Chart:
-    names, panels = axis.names[1 : _DRAWN_VARIANTS + 1], []
-    for key in keys:
-        means, margins = (part[:, :_DRAWN_VARIANTS] for part in grid.against_baseline(key))
-        errors = margins if grid.replications > 1 else None
-        panels.append(Panel(MEASURES[key].title, f"Change ({MEASURES[key].unit})", means, errors))
+    drawn = slice(1, _DRAWN_VARIANTS + 1)
+    names = axis.names[drawn]
+    changes = {MEASURES[key]: grid.change(key, axis).at(slice(None), drawn) for key in keys}
+    panels = [Panel(each.title, f"Change ({each.unit})", change.value, change.ends) for each, change in changes.items()]
     cut = f" The first {len(names)} variants are drawn." * (len(names) < len(axis.names) - 1)
     return Chart(name, title, dot_panels(names, grid.pens, panels), f"{grid.note(axis)}{cut} {meanings(keys)}")
 
@@ -64,7 +71,10 @@ def _variant_table(grid: Grid, axis: Axis, name: str, title: str, keys: list[str
     columns = [
         text_column("Variant", np.repeat(others, len(grid.labels))),
         text_column("Design", grid.labels * len(others), [pen.colour for pen in grid.pens] * len(others)),
-        *(Column(MEASURES[key].title, grid.against_baseline(key)[0].T.ravel(), MEASURES[key].unit) for key in keys),
+        *(
+            Column(f"{MEASURES[key].title}: change", grid.change(key, axis).value.T[1:].ravel(), MEASURES[key].unit)
+            for key in keys
+        ),
     ]
     return Sheet(name, title, columns, limit=60, folded=len(columns[0].values) > _DRAWN_VARIANTS)
 
@@ -101,13 +111,5 @@ def _assumptions(grid: Grid) -> Iterator[Block]:
     for name, changes in section.variants.items():
         rows[f"variant {name}"] = shorten("; ".join(f"{key} {spelt(value)}" for key, value in changes.items()), 400)
     yield Sheet("swept", "What was swept", [text_column("Key", rows), text_column("Values", rows.values())], limit=40)
-    remarks = [*grid.sweep.warnings, *(note for notes in grid.sweep.notes.values() for note in notes)]
-    if len(grid.points) <= _MOST_ROWS and any(remark.startswith("Point") for remark in remarks):
-        values = [text_column(key, map(value_name, values)) for key, values in grid.points.items()]
-        columns = [text_column("Point", grid.points.index), *values]
-        yield Sheet("point-numbers", "The points that remarks name by number", columns, limit=24, folded=True)
-    yield (
-        "Each point has its own benchmark, cleared with that point's changes. " * ("shortfall" in grid.measures)
-        + "The tables below describe the study as it stands, before any change."
-    )
+    yield "The tables below describe the study as it stands, before any change."
     yield from assumptions(grid.sweep)

@@ -1,22 +1,23 @@
 """The sentences that open a sweep's report: what failed, what each key does, and what each variant changes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from marketsim.market.arrays import Array
 from marketsim.report.document import Finding
+from marketsim.report.estimates import Estimate, sampling_caveats
+from marketsim.report.groups import fair_hedges
 from marketsim.report.measures import MEASURES, SEARCH_NOTE, SOLVED, VERDICTS
+from marketsim.report.sweep import incidence
 from marketsim.report.sweep.grid import Axis, Grid, value_name
-from marketsim.report.wording import count, denoised, listed, sentence, shorten
+from marketsim.report.wording import count, denoised, dollars, in_currency, listed, megawatts, sentence, shorten
 
 _AXES, _DESIGNS, _VARIANTS, _FIGURES = 3, 4, 8, 3
+_TOLD_IN_FULL = 4  # variants
 _EFFECTS = (
-    *("expected_cost", "objective", "precommitment", "mean_price", "expected_shed", "outage_shed", "violations"),
-    *("emissions", "risk_adjusted_welfare"),
+    *("expected_cost", "shortfall", "objective", "consumer_price", "expected_shed", "outage_shed", "violations"),
+    "emissions",
 )
-_EXCESS = "the excess over the benchmark's precommitment"
-PAYOFFS = ("consumer_payoff", "owner_payoff", "iso_surplus", "government_payoff")
 
 
 def findings(grid: Grid) -> list[Finding]:
@@ -27,14 +28,54 @@ def findings(grid: Grid) -> list[Finding]:
         found += _trends(grid, axis)
     if not grid.variants and not grid.swept:
         found += _levels(grid)
-    return [*found, *_equilibria(grid), *_remarks(grid)]
+    return [*found, *_fair_hedges(grid), *_equilibria(grid), *_caveats(grid), *_remarks(grid)]
+
+
+def _fair_hedges(grid: Grid) -> Iterator[Finding]:
+    holders: dict[str, list[int]] = {}
+    for number, study in grid.studies.items():
+        for text in fair_hedges(study):
+            holders.setdefault(text, []).append(number)
+    for text, numbers in holders.items():
+        everywhere = len(numbers) == len(grid.studies) or not grid.variants
+        opening = "The" if everywhere else f"With {listed(grid.points.iloc[:, 0][numbers])}, the"
+        yield Finding(f"{opening} {text}", "main")
+
+
+def _caveats(grid: Grid) -> Iterator[Finding]:
+    if grid.replications > 1:
+        yield Finding(
+            f"Figures are means of {grid.replications} replications, and ranges their 95% intervals.", "caveat"
+        )
+    else:
+        unsolved = (grid.solved[..., :1] & ~grid.solved).reshape(-1, grid.shape[-1]).any(axis=0)
+        yield from sampling_caveats(grid.sweep.study, grid.further, int(unsolved.sum()))
+    if grid.variants:
+        yield from _other_systems(grid, grid.variants)
+    if (np.isfinite(grid.figure("precommitment")) & np.isnan(grid.figure("shortfall")))[..., 0].any():
+        text = "No shortfall is stated where the benchmark is not solved, or was not stored by an earlier version."
+        yield Finding(text, "caveat")
+    section = grid.sweep.study.sweep
+    assert section is not None
+    if keys := _yardstick([*section.columns, *(key for changes in section.variants.values() for key in changes)]):
+        text = f"Changing {listed(keys, 3)} changes how welfare is measured, so welfare does not rank those points."
+        yield Finding(text, "caveat")
+    if any(study.policy.carbon_price for study in grid.studies.values()):
+        yield Finding(
+            "Cost and welfare put no value on emissions, so they leave out a carbon price's purpose.", "caveat"
+        )
+
+
+def _yardstick(keys: Iterable[str]) -> list[str]:
+    """Those that change what a payoff is worth, and not only what is paid."""
+    return [key for key in dict.fromkeys(keys) if key.split(".")[0] == "risk" or key == "market.voll"]
 
 
 def _remarks(grid: Grid) -> Iterator[Finding]:
     own = [text for text in grid.sweep.warnings if text not in grid.sweep.study.warnings]
-    yield from (Finding(sentence(text), "warning") for text in own[:3])
+    yield from (Finding(in_currency(sentence(text)), "caveat") for text in own[:3])
     for label, notes in list(grid.sweep.notes.items())[:_DESIGNS]:
-        yield from [Finding(f"{label}: {sentence(note)}") for note in notes if SEARCH_NOTE not in note][:1]
+        yield from [Finding(f"{label}: {in_currency(sentence(note))}") for note in notes if SEARCH_NOTE not in note][:1]
 
 
 def _equilibria(grid: Grid) -> Iterator[Finding]:
@@ -58,120 +99,128 @@ def _failures(grid: Grid) -> Iterator[Finding]:
     cause = f": {shorten(' '.join(first['message'].split()), 400)}" if first["message"] else ""
     yield Finding(
         f"Results of {listed(failed['design'].unique())} are not solved at {points:,} of "
-        f"{count(len(grid.points), 'point')}, and are left out there. With {where}, {first['design']} "
-        f"{VERDICTS.get(first['status'], 'failed')}{sentence(cause) or '.'}",
+        f"{count(len(grid.points), 'point')}, and are left out there. At point {first['point']}, with {where}, "
+        f"{first['design']} {VERDICTS.get(first['status'], 'failed')}{sentence(cause) or '.'}",
         "warning",
     )
 
 
-def _level(key: str, value: float) -> str:
-    subject, value = (_EXCESS, -value) if key == "shortfall" and value < 0 else (MEASURES[key].subject, value)
-    return f"{subject} is {MEASURES[key].amount(value)}"
-
-
 def _levels(grid: Grid) -> Iterator[Finding]:
     for design in grid.ranked[:_DESIGNS]:
-        means = {key: grid.along(key)[0][design] for key in grid.measures[:_FIGURES]}
-        clauses = [_level(key, mean) for key, mean in means.items() if np.isfinite(mean)]
+        levels = {MEASURES[key]: grid.along(key).at(design) for key in grid.measures[:_FIGURES]}
+        clauses = [
+            f"{measure.subject} is {level.stated(measure.amount)}"
+            for measure, level in levels.items()
+            if np.isfinite(level.value)
+        ]
         if clauses:
-            mean = f", on average over {grid.replications} replications" * (grid.replications > 1)
-            yield Finding(f"In {grid.labels[design]}{mean}, {listed(clauses)}.", "main")
+            yield Finding(f"In {grid.labels[design]}, {listed(clauses)}.", "main")
 
 
 def _trends(grid: Grid, axis: Axis) -> Iterator[Finding]:
     names = np.array(axis.names)[axis.order]
-    curves = {key: grid.along(key, axis)[0] for key in grid.measures}
+    curves = {key: grid.along(key, axis).value for key in grid.measures}
     held = f", with {grid.holding(axis)}" if grid.holding(axis) else ""
-    flat, told = [], 0
-    for design in grid.ranked:
-        known = np.isfinite(grid.along("expected_cost", axis)[0][design])
-        moving = [key for key, values in curves.items() if grid.spread(key, values[design])]
-        if known.sum() > 1 and not moving:
-            flat.append(grid.labels[design])
-        elif moving and told < _DESIGNS:
-            clauses = [
-                _trend(grid, key, axis, names, curves[key][design]) + _doubt(grid, key, axis, design)
-                for key in moving[:_FIGURES]
-            ]
-            text = f"In {grid.labels[design]}, {_movement(axis, names[known])}{held}, {'; '.join(clauses)}."
-            yield Finding(text, "main" if told < 3 and (told == 0 or axis is grid.swept[0]) else "detail")
-            if told == 0:
-                yield from _incidence(grid, axis, design)
-            told += 1
-    if flat:
+    moving = {n: [key for key, values in curves.items() if grid.spread(key, values[n])] for n in grid.ranked}
+    told = [design for design, keys in moving.items() if keys][:_DESIGNS]
+    for rank, design in enumerate(told):
+        opening = f"In {grid.labels[design]}, {_movement(axis, names[grid.known(axis)[design]])}{held}"
+        clauses = [_trend(grid, key, axis, design) for key in moving[design][:_FIGURES]]
+        main = rank < 3 and (rank == 0 or axis is grid.swept[0])
+        yield Finding(f"{opening}, {'; '.join(clauses)}.", "main" if main else "detail")
+    for design in told[:1] if axis.numbers is not None else ():
+        opening = f"In {grid.labels[design]}, {_movement(axis, names[grid.known(axis)[design]])}{held}"
+        last = int(np.flatnonzero(grid.known(axis)[design])[-1])
+        yield from incidence.findings(
+            grid, axis, (design, last), opening, axis is grid.swept[0] and not _yardstick(axis.keys)
+        )
+    if flat := [grid.labels[n] for n, keys in moving.items() if not keys and grid.known(axis)[n].sum() > 1]:
         text = f"Changing {axis.title}{held}{',' * bool(held)} moves none of the reported figures of {listed(flat)}."
         yield Finding(text, "detail" if told else "main")
 
 
-def _incidence(grid: Grid, axis: Axis, design: int) -> Iterator[Finding]:
-    """Who gains and loses between the ends of an axis of numbers."""
-    changes = {key: grid.end_to_end(key, axis, design) for key in PAYOFFS if axis.numbers is not None}
-    clauses = [_change(key, *change) for key, change in changes.items() if abs(change[0]) > np.nan_to_num(change[1])]
-    if clauses:
-        yield Finding(f"Over that range of {axis.title}, in {grid.labels[design]}, {'; '.join(clauses)}.")
-
-
-def _doubt(grid: Grid, key: str, axis: Axis, design: int) -> str:
-    change, margin = grid.end_to_end(key, axis, design)
-    return ", which may be chance" * (axis.numbers is not None and 0 < abs(change) <= margin)
-
-
-def _movement(axis: Axis, names: Array) -> str:
+def _movement(axis: Axis, names: np.ndarray) -> str:
     if axis.numbers is None:
         return f"across the values of {axis.title}"
     company = f", and {listed(axis.keys[1:], 3)} with it" if len(axis.keys) > 1 else ""
     return f"as {axis.title} rises from {names[0]} to {names[-1]}{company}"
 
 
-def _trend(grid: Grid, key: str, axis: Axis, names: Array, values: Array) -> str:
-    names, values = names[np.isfinite(values)], values[np.isfinite(values)]
-    subject, level = MEASURES[key].subject, MEASURES[key].amount
-    if key == "shortfall" and values.max() <= 0:
-        subject, values = _EXCESS, -values
-    steps = denoised(np.diff(values), grid.noise(key))
+def _trend(grid: Grid, key: str, axis: Axis, design: int) -> str:
+    """An end, a peak or a trough is told only if it differs clearly from the values that it is set against."""
+    samples = grid.section(grid.figure(key), axis)[design]
+    known = np.isfinite(grid.estimate(samples).value)
+    samples = samples[known]
+    names = np.array(axis.names)[axis.order][known]
+    values = grid.estimate(samples).value
+    subject = MEASURES[key].subject
+    level = MEASURES[key].amount
 
-    def at(place: int | np.integer) -> str:
+    def change(start: int, end: int) -> Estimate:
+        return grid.estimate(denoised(samples[end] - samples[start], grid.noise(key)))
+
+    def at(place: int) -> str:
         return f"{level(values[place])} (at {names[place]})"
 
+    extremes = int(values.argmin()), int(values.argmax())
     if axis.numbers is None:
-        return f"{subject} runs from {at(values.argmin())} to {at(values.argmax())}"
-    ends = f"from {level(values[0])} to {level(values[-1])}"
-    if (steps >= 0).all() or (steps <= 0).all():
-        return f"{subject} {'rises' if values[-1] > values[0] else 'falls'} {ends}"
-    extremes = sorted({int(values.argmin()), int(values.argmax())})
-    turns = [at(place) for place in extremes if min(abs(values[place] - values[[0, -1]])) > grid.noise(key)]
-    return f"{subject} goes {ends}, " + (f"by way of {listed(turns)}" if turns else "though not steadily")
+        whole = change(*extremes)
+        return (
+            f"{subject} runs from {at(extremes[0])} to {at(extremes[1])}"
+            if whole.sign
+            else f"{subject} {whole.moved(level)}"
+        )
+    whole = change(0, -1)
+    turns = [at(place) for place in sorted(set(extremes)) if change(0, place).sign * change(-1, place).sign > 0]
+    if whole.unclear and not turns:
+        return f"{subject} {whole.moved(level)}"
+    verb = "goes" if turns or not whole.sign else "rises" if whole.sign > 0 else "falls"
+    least, most = map(level, sorted([abs(whole.low), abs(whole.high)]))
+    size = f" (by between {least} and {most})" * (verb != "goes" and least != most)
+    way = f", by way of {listed(turns)}" * bool(turns)
+    return f"{subject} {verb} from {level(values[0])} to {level(values[-1])}{size}{way}"
 
 
 def _variants(grid: Grid, axis: Axis) -> Iterator[Finding]:
-    """Each variant is told by the first design in which it changes anything."""
-    changes = {key: grid.against_baseline(key) for key in (*_EFFECTS, *PAYOFFS) if key in grid.measures}
-    if not np.isfinite(grid.along("expected_cost", axis)[0][:, 0]).any():
+    """The first design in which a variant changes anything is told in full, and the others by their first figures."""
+    designs = [design for design in grid.ranked if grid.known(axis)[design, 0] and grid.known(axis)[design, 1:].any()]
+    if not grid.known(axis)[:, 0].any():
         yield Finding(f"No design is solved at {axis.names[0]}, so no variant is compared with it.", "warning")
-    known = np.isfinite(grid.against_baseline("expected_cost")[0])
-    held = f" (with {grid.holding(axis)})" if grid.holding(axis) else ""
-    for place, name in enumerate(axis.names[1 : _VARIANTS + 1]):
-        opening = f"With {name} in place of {axis.names[0]}{held}"
-        told = {design: _effects(changes, design, place) for design in grid.ranked if known[design, place]}
-        texts = [f"{opening}, in {grid.labels[design]}: {text}" for design, text in told.items() if text]
-        if told:
-            yield Finding(next(iter(texts), f"{opening}, no expected cost, price or payoff changes."), "main")
+    changes = {key: np.nan_to_num(grid.change(key, axis).value) for key in grid.measures}
+    designs.sort(key=lambda design: not any(change[design].any() for change in changes.values()))
+    for rank, design in enumerate(designs[:_DESIGNS]):
+        keys = [key for key in _EFFECTS if key == _EFFECTS[0] or (key in changes and changes[key][design].any())]
+        for key in keys[: 2 if rank else None]:
+            yield Finding(_effect(grid, axis, design, key), "detail" if rank else "main")
+        for place, name in enumerate(axis.names[1 : _VARIANTS + 1] * (rank == 0), start=1):
+            opening = f"With {name} in place of {axis.names[0]}, in {grid.labels[design]}"
+            yield from incidence.findings(grid, axis, (design, place), opening, place <= _TOLD_IN_FULL)
 
 
-def _effects(changes: Mapping[str, tuple[Array, Array]], design: int, place: int) -> str:
-    """The system's figures, then who gains and loses. Changes within their intervals are only named."""
-    figures = {key: (mean[design, place], margin[design, place]) for key, (mean, margin) in changes.items()}
-    moved = {key: figure for key, figure in figures.items() if np.nan_to_num(figure[0])}
-    unclear = [key for key, (mean, margin) in moved.items() if margin >= abs(mean)]
-    clauses = {key: _change(key, *figure) for key, figure in moved.items() if key not in unclear}
-    parts = ["; ".join(clauses[key] for key in keys if key in clauses) for keys in (_EFFECTS, PAYOFFS)]
-    if unclear:
-        parts.append(f"any change in {listed((MEASURES[key].subject for key in unclear), 12)} may be chance")
-    first, *others = [part + "." for part in parts if part] or [""]
-    return " ".join([first, *(other[0].upper() + other[1:] for other in others)])
-
-
-def _change(key: str, mean: float, margin: float) -> str:
+def _effect(grid: Grid, axis: Axis, design: int, key: str) -> str:
     measure = MEASURES[key]
-    interval = f" (give or take {measure.amount(margin)})" if margin > 0 else ""
-    return f"{measure.subject} {'rises' if mean > 0 else 'falls'} by {measure.amount(abs(mean))}{interval}"
+    changes = grid.change(key, axis).at(design)
+    levels = grid.along(key, axis).value[design]
+    effects: dict[str, list[str]] = {}
+    for place, name in enumerate(axis.names[: _VARIANTS + 1]):
+        if place and np.isfinite(changes.value[place]):
+            effect = changes.at(place).moved(measure.amount)
+            if key == "shortfall" and changes.at(place).sign:
+                effect += f" to {measure.amount(levels[place])}"
+            effects.setdefault(effect, []).append(name)
+    held = f" (with {grid.holding(axis)})" if grid.holding(axis) else ""
+    level = measure.amount(levels[0])
+    parts = listed((f"{effect} with {listed(names)}" for effect, names in effects.items()), _VARIANTS)
+    return f"In {grid.labels[design]}{held}, {measure.subject} is {level} in {axis.names[0]}; it {parts}."
+
+
+def _other_systems(grid: Grid, axis: Axis) -> Iterator[Finding]:
+    costs, levels = grid.estimate(grid.section(grid.least, axis)).value
+    moved = np.flatnonzero(np.abs(costs - costs[0]) > grid.noise("expected_cost"))
+    for place in moved[:_TOLD_IN_FULL]:
+        yield Finding(
+            f"{axis.names[place]} changes the system itself. Its own least real cost is {dollars(costs[place])} with "
+            f"{megawatts(levels[place])} precommitted, and the benchmark's is {dollars(costs[0])} with "
+            f"{megawatts(levels[0])}.",
+            "caveat",
+        )

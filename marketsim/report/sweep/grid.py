@@ -1,6 +1,7 @@
 """A sweep's results as arrays over its axes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,21 +9,27 @@ import numpy as np
 import pandas as pd
 
 from marketsim.designs.registry import DESIGNS
+from marketsim.experiments.sweep.gathering import FAILED
 from marketsim.experiments.sweep.results import Sweep
 from marketsim.inputs.schema.sweep import REPLICATION, VARIANT
+from marketsim.inputs.study import Study
 from marketsim.market.arrays import Array
-from marketsim.report.distributions import mean_and_margin
-from marketsim.report.measures import LEAST_MONEY, MEASURES, MONEY_NOISE, POWER_NOISE, SOLVED, by_interest, readable
+from marketsim.report.estimates import Estimate
+from marketsim.report.groups import BUYERS, OPERATOR, OWNERS, STATE, groups
+from marketsim.report.measures import LEAST_MONEY, MEASURES, MONEY_NOISE, POWER_NOISE, SOLVED, readable
 from marketsim.report.palette import design_pens
 from marketsim.report.sweep.extras import extra_figures
 from marketsim.report.wording import denoised, listed, shorten
 
-_TWO_STAGE = ("shortfall", "expected_cost", "mean_price", "forward_price", "share_closed", "precommitment")
+PAYOFFS = {"consumer_payoff": BUYERS, "owner_payoff": OWNERS, "government_payoff": STATE}
+_TWO_STAGE = ("shortfall", "expected_cost", "consumer_price", "expected_shed", "risk_adjusted_welfare", "share_closed")
 _ONCE_CLEARED = ("secure_cost", "outage_shed", "objective", "mean_price", "violations", "cvar_net_load", "iso_surplus")
 _FURTHER = (
-    *("expected_shed", "emissions", "risk_adjusted_welfare", "consumer_payoff", "owner_payoff", "government_payoff"),
-    "iso_surplus",
+    *("precommitment", "extra_cost", "mean_price", "consumer_price", "expected_shed", "emissions"),
+    *(*PAYOFFS, "iso_surplus"),
 )
+_MOST_ROWS = 500_000  # of agents in all designs, beyond which reading them would slow every report
+_STUDIED = 13  # the points whose studies are read
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,20 +56,34 @@ class Axis:
 
 
 class Grid:
-    """A figure's array is (designs, *axes, replications): its mean over periods, NaN unless all are solved."""
+    """A figure's array is (designs, *axes, samples): its mean over periods, NaN unless all are solved.
+
+    The samples are the sweep's replications if it has any, and otherwise each point's own and its further ones.
+    """
 
     def __init__(self, sweep: Sweep) -> None:
-        self.sweep, self.labels = sweep, sweep.labels
+        self.sweep = sweep
+        self.labels = sweep.labels
         self.summary = readable(sweep.summary)
-        self.kinds = {label: sweep.manifest["designs"][label]["design"] for label in self.labels}
-        self.pens = list(design_pens(self.kinds).values())
+        kinds = {label: sweep.manifest["designs"][label]["design"] for label in self.labels}
+        self.rules = [DESIGNS[kind] for kind in kinds.values()]
+        self.pens = list(design_pens(kinds).values())
         self.points = self.summary.drop_duplicates("point").set_index("point")[sweep.keys].sort_index()
         self.replications = self.points[REPLICATION].nunique() if REPLICATION in sweep.keys else 1
+        self.further = _further_samples(sweep)
         self.axes = list(self._axes())
-        self.shape = (len(self.labels), *(len(axis.names) for axis in self.axes), self.replications)
-        self.solved = self._by_point((self.summary["status"] == SOLVED).astype(float)) == 1
-        self._figures = {key: self._by_point(self.summary[key]) for key in MEASURES if key in self.summary}
-        self._figures |= {key: self.gather(frames) for key, frames in extra_figures(sweep).items()}
+        self.shape = (len(self.labels), *(len(axis.names) for axis in self.axes), self.replications + self.further)
+        self._cells = self.points
+        if self.further:
+            self._cells = self.points.merge(pd.DataFrame({REPLICATION: range(1 + self.further)}), "cross")
+        self.keys = list(self._cells)
+        self._figures = self._summary_figures()
+        self.solved = self._figures[SOLVED] == 1
+        self._figures |= self._against_benchmark()
+        for place, label in enumerate(self.labels):
+            for key, rows in extra_figures(sweep, label, self.keys, self.pooled):
+                self._figures.setdefault(key, np.full(self.shape, np.nan))[place] = self.gather(rows, ["value"])[0]
+        self._figures |= {key: self.paid("expected_payoff", self.groups[group]) for key, group in PAYOFFS.items()}
 
     def _axes(self) -> Iterator[Axis]:
         """Points are numbered with the last axis changing fastest."""
@@ -76,49 +97,120 @@ class Grid:
             stride //= size
             yield _axis(place, self.points[list(keys)].iloc[: size * stride : stride])
 
-    def _by_point(self, values: pd.Series) -> Array:
-        means = values.groupby([self.summary["design"], self.summary["point"]]).mean()
-        return (
-            means.reindex(pd.MultiIndex.from_product([self.labels, self.points.index])).to_numpy().reshape(self.shape)
-        )
+    def pooled(self, read: Callable[[Sweep], pd.DataFrame]) -> pd.DataFrame:
+        """A table's rows in every sample that has it."""
+        own = read(self.sweep)
+        if not (self.further and self.sweep.replications):
+            return own
+        frames = [own.assign(**{REPLICATION: 0})]
+        with suppress(KeyError):
+            frames.append(read(self.sweep.replications))
+        return pd.concat(frames, ignore_index=True)
 
-    def gather(self, frames: Mapping[str, pd.DataFrame]) -> Array:
-        """Each design's frame has the sweep's keys and a column `value`."""
-        values, keys = np.full((len(self.labels), len(self.points)), np.nan), self.sweep.keys
-        for label, frame in frames.items():
-            if keys and len(frame):
-                means = frame.groupby(keys, as_index=False, sort=False)["value"].mean()
-                values[self.labels.index(label)] = self.points.merge(means, "left", keys)["value"]
-        return np.where(self.solved, values.reshape(self.shape), np.nan)
+    def table(self, label: str, name: str) -> pd.DataFrame:
+        return self.pooled(lambda sweep: sweep.table(label, name))
+
+    def gather(self, rows: pd.DataFrame, columns: Sequence[str]) -> Array:
+        """(columns, *axes, samples): means over the rows that share their keys."""
+        means = rows.groupby(self.keys, sort=False)[list(columns)].mean()
+        cells = pd.MultiIndex.from_frame(self._cells) if len(self.keys) > 1 else self._cells.iloc[:, 0]
+        return means.reindex(cells).to_numpy(float).T.reshape(len(columns), *self.shape[1:])
+
+    def _summary_figures(self) -> dict[str, Array]:
+        rows = self.pooled(lambda sweep: readable(sweep.summary))
+        rows = rows.assign(**{SOLVED: (rows["status"] == SOLVED).astype(float)})
+        keys = [SOLVED, *(key for key in MEASURES if key in rows)]
+        figures = np.stack([self.gather(rows[rows["design"] == label], keys) for label in self.labels], axis=1)
+        return dict(zip(keys, figures, strict=True))
+
+    @cached_property
+    def least(self) -> Array:
+        """(2, *axes, samples): each point's own least real cost, and its precommitment."""
+        if "benchmark" not in self.sweep.book.paths:
+            return np.full((2, *self.shape[1:]), np.nan)
+        rows = self.pooled(lambda sweep: sweep.benchmark)
+        rows["known"] = rows["expected_cost"].notna().astype(float)
+        known, *figures = self.gather(rows, ["known", "expected_cost", "precommitment"])
+        return np.where(known == 1, figures, np.nan)
+
+    def _against_benchmark(self) -> dict[str, Array]:
+        """Every variant is measured against the baseline's."""
+        cost, precommitment = self.least[:, :1] if self.sweep.baseline else self.least
+        two_stage = np.reshape([rules.two_stage for rules in self.rules], (-1, *[1] * cost.ndim))
+        extra = np.where(two_stage, self.figure("expected_cost") - cost, np.nan)
+        return {
+            "shortfall": denoised(precommitment - self.figure("precommitment"), self.noise("shortfall")),
+            "extra_cost": denoised(extra, self.noise("extra_cost")),
+        }
+
+    @cached_property
+    def studies(self) -> dict[int, Study]:
+        """By point: the first of each variant, or else the first point and the last."""
+        numbers = self.points.index[[0, -1]]
+        if self.variants:
+            numbers = self.points.drop_duplicates(VARIANT).index[:_STUDIED]
+        failed = self.summary["point"][self.summary["status"] == FAILED].tolist()
+        return {number: self.sweep.run(number).study for number in numbers if number not in failed}
+
+    @cached_property
+    def groups(self) -> dict[str, list[str]]:
+        """An agent that only some points have is an owner."""
+        known = groups(self.sweep.study.markets[0])
+        others = {*known[BUYERS], *known[OPERATOR], *known[STATE]}
+        agents = (agent for payoffs in self._payoffs.values() for agent in payoffs["expected_payoff"])
+        return known | {OWNERS: [agent for agent in dict.fromkeys(agents) if agent not in others]}
+
+    @cached_property
+    def _payoffs(self) -> dict[str, dict[str, dict[str, Array]]]:
+        """By design, kind of payoff and account."""
+        if len(self.summary) * len(self.sweep.study.markets[0].agents) > _MOST_ROWS:
+            return {}
+        payoffs: dict[str, dict[str, dict[str, Array]]] = {}
+        for label in filter(lambda label: "agents" in self.sweep.tables(label), self.labels):
+            rows = self.table(label, "agents").groupby([*self.keys, "agent"], sort=False).mean(numeric_only=True)
+            for key in ("expected_payoff", "risk_adjusted_payoff"):
+                wide = rows[key].unstack("agent")[rows.index.unique("agent")]
+                columns = [str(place) for place in range(wide.shape[1])]  # an agent may have a key's name
+                values = self.gather(wide.set_axis(columns, axis=1).reset_index(), columns)
+                payoffs.setdefault(label, {})[key] = dict(zip(wide, np.nan_to_num(values), strict=True))
+        return payoffs
+
+    def paid(self, key: str, accounts: Sequence[str]) -> Array:
+        """The sum of their payoffs. An account that a point lacks has 0 there."""
+        sums = np.full(self.shape, np.nan)
+        for label, payoffs in self._payoffs.items():
+            sums[self.labels.index(label)] = sum(payoffs[key].get(account, 0) for account in accounts)
+        return np.where(self.solved, sums, np.nan)
+
+    def estimate(self, samples: Array) -> Estimate:
+        return Estimate.of_mean(samples) if self.replications > 1 else Estimate.of(samples)
 
     def figure(self, key: str) -> Array:
         return np.where(self.solved, self._figures.get(key, np.nan), np.nan)
 
     def section(self, values: Array, *moving: Axis) -> Array:
-        """(designs, *moving, replications), each moving axis in its order and the others held."""
+        """(designs, *moving, samples), each moving axis in its order and the others held."""
         for axis in self.axes:
             values = values.take(axis.order if axis in moving else [axis.held], axis=axis.place + 1)
         values = np.moveaxis(values, [axis.place + 1 for axis in moving], range(1, len(moving) + 1))
-        return values.reshape(len(values), *(len(axis.names) for axis in moving), self.replications)
+        return values.reshape(len(values), *(len(axis.names) for axis in moving), self.shape[-1])
 
-    def along(self, key: str, *moving: Axis) -> tuple[Array, Array]:
-        """Means over replications, and half the widths of their 95% intervals."""
-        return mean_and_margin(self.section(self.figure(key), *moving))
+    def along(self, key: str, *moving: Axis) -> Estimate:
+        return self.estimate(self.section(self.figure(key), *moving))
 
-    def against_baseline(self, key: str) -> tuple[Array, Array]:
-        """(designs, other variants), paired by replication."""
-        assert self.variants
-        values = self.section(self.figure(key), self.variants)
-        return mean_and_margin(denoised(values[:, 1:] - values[:, :1], self.noise(key)))
+    def change(self, key: str, axis: Axis, values: Array | None = None) -> Estimate:
+        """(designs, axis): a figure, or other `values` in its unit, less that at the axis's start, sample by sample.
 
-    def end_to_end(self, key: str, axis: Axis, design: int) -> tuple[float, float]:
-        """The change from an axis's first solved value to its last, paired by replication, and its margin."""
-        values = self.section(self.figure(key), axis)[design]
-        values = values[np.isfinite(values).any(axis=1)]
-        if not len(values):
-            return np.nan, np.nan
-        mean, margin = mean_and_margin(denoised(values[-1] - values[0], self.noise(key)))
-        return float(mean), float(margin)
+        The start is the baseline, or else each design's first solved value.
+        """
+        samples = self.section(self.figure(key) if values is None else values, axis)
+        starts = self.known(axis).argmax(axis=1) * (axis is not self.variants)
+        changes = samples - samples[np.arange(len(samples)), starts, None]
+        return self.estimate(denoised(changes, self.noise(key)))
+
+    def known(self, axis: Axis) -> Array:
+        """(designs, axis): where there are figures."""
+        return np.isfinite(self.along("expected_cost", axis).value)
 
     def noise(self, key: str) -> float:
         """Differences up to this size are the solvers' and not the market's."""
@@ -135,12 +227,11 @@ class Grid:
     @cached_property
     def measures(self) -> list[str]:
         """The figures that this sweep has, the most telling first."""
-        two_stage = any(DESIGNS[kind].two_stage for kind in self.kinds.values())
-        once_cleared = not all(DESIGNS[kind].two_stage for kind in self.kinds.values())
-        prices = ("forward_price", "mean_price") * (self.kinds[self.labels[self.ranked[0]]] == "sceq")
-        keys = dict.fromkeys([*prices, *_TWO_STAGE * two_stage, *_ONCE_CLEARED * once_cleared, *_FURTHER])
-        if not two_stage:
-            del keys["risk_adjusted_welfare"]
+        stages = {rules.two_stage for rules in self.rules}
+        forward = np.isfinite(self.figure("forward_price")[self.ranked[0]]).any()
+        first = ("forward_price", "mean_price") * bool(forward)
+        main = [*_TWO_STAGE * (True in stages), *_ONCE_CLEARED * (False in stages)]
+        keys = dict.fromkeys([*first, *main, *_FURTHER, "forward_price"])
         if not self.spread("objective", np.r_[0, np.ravel(self.figure("objective") - self.figure("expected_cost"))]):
             keys = dict.fromkeys("expected_cost" if key == "objective" else key for key in keys)
         return [key for key in keys if np.nan_to_num(self.figure(key)).any()]
@@ -158,23 +249,32 @@ class Grid:
     @property
     def ranked(self) -> list[int]:
         """The places of the designs, those that a reader asks about first."""
-        kinds = list(self.kinds.values())
-        return sorted(range(len(kinds)), key=lambda n: by_interest(kinds[n]))
+        return sorted(range(len(self.rules)), key=lambda n: (self.rules[n].foresight, self.rules[n].prominence))
 
     def holding(self, *moving: Axis) -> str:
         """The values at which the other axes are held."""
         others = [axis for axis in self.axes if axis not in moving and len(axis.names) > 1]
         return listed(f"{axis.title} at {axis.names[axis.held]}" for axis in others)
 
-    def note(self, *moving: Axis) -> str:
+    def note(self, *moving: Axis, ranges: bool = True) -> str:
         periods, held = self.summary["period"].nunique(), self.holding(*moving)
         parts = [
             f"With {held}." * bool(held),
             f"Means over {periods} periods." * (periods > 1),
-            f"Means of {self.replications} replications, with 95% intervals." * (self.replications > 1),
+            f"Means of {self.replications} replications{', with 95% intervals' * ranges}." * (self.replications > 1),
+            f"Ranges are over {1 + self.further} samples of scenarios." * bool(self.further and ranges),
             "Points that are not solved are left out." * (not self.sweep.solved),
         ]
         return " ".join(filter(None, parts))
+
+
+def _further_samples(sweep: Sweep) -> int:
+    """As many as every point has. Points that were kept from a smaller sweep may have more."""
+    if sweep.replications is None:
+        return 0
+    points = sweep.summary["point"][sweep.summary["status"] != FAILED].unique()
+    counts = sweep.replications.summary.groupby("point")[REPLICATION].max()
+    return int(counts.reindex(points, fill_value=0).min())
 
 
 def _axis(place: int, values: pd.DataFrame) -> Axis:
