@@ -46,8 +46,8 @@ class Problem:
     @property
     def is_equilibrium(self) -> bool:
         exposed = self.pooled and any(holding.government for holding in self.market.mandates)
-        follows_output = any(auction.kind == "ppa" for auction in self.market.auctions)
-        return self.fixed is None and (exposed or follows_output or self.has_market_power or not self.planner)
+        follows_prices = any(auction.follows_prices for auction in self.market.auctions)
+        return self.fixed is None and (exposed or follows_prices or self.has_market_power or not self.planner)
 
     @property
     def has_market_power(self) -> bool:

@@ -32,28 +32,28 @@ def prepare(solver: SolverOptions) -> None:
 
 
 def solve(problem: Problem, solver: SolverOptions) -> Point:
-    if problem.is_equilibrium or solver.method != "reference":
+    linked = problem.market.timeline.linked
+    if problem.is_equilibrium or (solver.method != "reference" and not linked):
         from marketsim.clearing.interior_point.path import follow
 
-        return _chosen(problem, follow(_without_period(problem), solver), solver)
+        return _chosen(problem, _with_period(follow(_without_period(problem), solver)), solver)
 
     from marketsim.clearing.reference.two_stage import solve_reference
 
-    return _chosen(problem, solve_reference(_without_period(problem), solver), solver)
+    return _chosen(problem, solve_reference(problem, solver), solver)
 
 
 def search(problem: Problem, solver: SolverOptions, starts: int, seed: int) -> list[Point]:
     from marketsim.clearing.interior_point.search import search_equilibria
 
-    return [
-        _chosen(problem, point, solver) for point in search_equilibria(_without_period(problem), solver, starts, seed)
-    ]
+    points = search_equilibria(_without_period(problem), solver, starts, seed)
+    return [_chosen(problem, _with_period(point), solver) for point in points]
 
 
 def formulate(problem: Problem) -> "ConcreteModel":
     from marketsim.clearing.reference.formulation import two_stage_model
 
-    return two_stage_model(_without_period(problem))
+    return two_stage_model(problem)
 
 
 def _without_period(problem: Problem) -> Problem:
@@ -65,14 +65,17 @@ def _without_period(problem: Problem) -> Problem:
     return replace(problem, market=market.snapshot, fixed=fixed, charge=charge)
 
 
-def _chosen(problem: Problem, point: Point, solver: SolverOptions) -> Point:
-    """With its period axis, and by the rule for ties."""
-    from marketsim.clearing.ties.rule import break_ties
-
-    point = replace(
+def _with_period(point: Point) -> Point:
+    return replace(
         point,
         precommitment=point.precommitment[None],
         dispatch=point.dispatch[:, None],
         precommitment_value=point.precommitment_value[:, None],
     )
-    return break_ties(problem, point) if solver.break_ties else point
+
+
+def _chosen(problem: Problem, point: Point, solver: SolverOptions) -> Point:
+    """By the rule for ties, which takes one period at a time."""
+    from marketsim.clearing.ties.rule import break_ties
+
+    return break_ties(problem, point) if solver.break_ties and not problem.market.timeline.linked else point

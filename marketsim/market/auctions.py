@@ -32,6 +32,11 @@ class Auction:
     def most(self) -> float:
         return self.demand[-1][0]
 
+    @property
+    def follows_prices(self) -> bool:
+        """Whether no planner's problem clears it: sellers pay back unequally, or the payback moves what is bought."""
+        return self.kind == "ppa" or (self.kind != "capacity" and self.most > self.least)
+
     def payback(self, fleet: Fleet, prices: Array) -> Array:
         """$/h (scenarios, periods, units) that a seller pays back for each MW sold."""
         if self.kind == "ppa":

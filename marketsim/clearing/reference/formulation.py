@@ -1,140 +1,100 @@
 """The two-stage problem: SLP, SPP and RASLP differ only in the risk measure of the objective.
 
-Indices: s is a scenario, i a unit, b a bus, l a line and k a link.
+Indices: s is a scenario, t a period, i a unit, b a bus, n a line, k a link and a an auction.
 """
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from marketsim.clearing.problem import Problem
+from marketsim.clearing.reference.figures import by_scenario
+from marketsim.clearing.reference.investment import add_auctions, add_capacity, capital_cost, consumer_value
+from marketsim.clearing.reference.network import add_network
 from marketsim.clearing.reference.risk import add_shared_risk
+from marketsim.clearing.reference.squares import Squares
+from marketsim.clearing.reference.units import add_output, add_precommitment, add_ramps, add_storage
+from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 
 
-def two_stage_model(problem: Problem, tangents: bool = False) -> pyo.ConcreteModel:
-    """With `tangents`, squares are variables that cuts must hold up, and the model is linear."""
-    market, model = problem.market, pyo.ConcreteModel("marketsim")
-    add_units(model, market)
+def physical_model(market: Market, builds: bool = True) -> pyo.ConcreteModel:
+    """What can be built, precommitted and dispatched. Unless it `builds`, capacities stay as they are."""
+    model = pyo.ConcreteModel("marketsim")
+    model.scenarios = pyo.Set(initialize=range(len(market.scenarios)))
+    model.periods = pyo.Set(initialize=range(len(market.timeline)))
+    model.units = pyo.Set(initialize=range(len(market.fleet)))
+    model.investable = pyo.Set(initialize=np.flatnonzero(market.fleet.investable & builds).tolist())
+    add_capacity(model, market)
+    add_output(model, market)
+    add_precommitment(model, market)
+    add_ramps(model, market)
+    add_storage(model, market)
     add_network(model, market)
-    _add_scenario_costs(model, market, tangents)
-    if problem.fixed is not None:
-        for i in model.committing:
-            model.precommitment[i].fix(float(problem.fixed[i]))
-    risk = add_shared_risk(model, problem.planner or (market.neutral,), model.cost, tangents)
-    charge = 0 if problem.charge is None else sum(problem.charge[i] * model.precommitment[i] for i in model.committing)
-    model.objective = pyo.Objective(expr=risk + charge)
     return model
 
 
-def _finite(*bounds: Any) -> tuple[float | None, ...]:
-    return tuple(float(bound) if np.isfinite(bound) else None for bound in bounds)
+def two_stage_model(problem: Problem, tangents: bool = False) -> pyo.ConcreteModel:
+    """Its objective is $ over the timeline. With `tangents` it is linear, and cuts must hold up its `squares`."""
+    market = problem.market
+    model = physical_model(market, builds=problem.fixed is None)
+    model.squares = Squares(model, tangents)
+    add_auctions(model, market, market.auctions if problem.fixed is None else ())
+    _add_scenario_costs(model, market)
+    if problem.fixed is not None:
+        fixed = np.broadcast_to(problem.fixed, market.fleet.available.shape[1:])
+        for (t, i), precommitment in model.precommitment.items():
+            precommitment.fix(float(fixed[t, i]))
+    risk = add_shared_risk(model, problem.planner or (market.neutral,), model.cost, tangents)
+    first_stage = capital_cost(model, market) - consumer_value(model, market)
+    if problem.charge is not None:
+        first_stage += precommitment_charge(model, market, problem.charge)
+    model.objective = pyo.Objective(expr=mean_duration(market) * risk + first_stage)
+    return model
 
 
-def add_units(model: pyo.ConcreteModel, market: Market) -> None:
-    """X = x + U − V."""
-    fleet = market.fleet
-    least, most = fleet.precommitment_range
-    model.scenarios = pyo.Set(initialize=range(len(market.scenarios)))
-    model.units = pyo.Set(initialize=range(len(fleet)))
-    model.committing = pyo.Set(initialize=np.flatnonzero(fleet.precommits).tolist())
-    model.precommitment = pyo.Var(model.committing, bounds=lambda _, i: _finite(least[i], most[i]))
-    model.output = pyo.Var(
-        model.scenarios, model.units, bounds=lambda _, s, i: _finite(fleet.min_output[i], fleet.available[s, i])
-    )
-    model.up = pyo.Var(model.scenarios, model.committing, bounds=lambda _, s, i: _finite(0, fleet.max_up[i]))
-    model.down = pyo.Var(model.scenarios, model.committing, bounds=lambda _, s, i: _finite(0, fleet.max_down[i]))
-    model.deviation = pyo.Constraint(
-        model.scenarios,
-        model.committing,
-        rule=lambda m, s, i: m.precommitment[i] + m.up[s, i] - m.down[s, i] - m.output[s, i] == 0,
-    )
+def mean_duration(market: Market) -> float:
+    """A scenario's `cost` is divided by these hours, so that a year's figures suit the solver as an hour's do."""
+    return float(market.timeline.duration.mean())
 
 
-def add_network(model: pyo.ConcreteModel, market: Market) -> None:
-    """Kirchhoff's laws, with shedding and dumping at every bus."""
-    network = market.network
-    lines, links = network.lines, network.links
-    model.buses = pyo.Set(initialize=range(len(network.buses)))
-    model.lines = pyo.Set(initialize=range(len(lines)))
-    model.links = pyo.Set(initialize=range(len(links)))
-    model.shed = pyo.Var(model.scenarios, model.buses, bounds=lambda _, s, b: _finite(0, market.sheddable[s, b]))
-    model.dumped = pyo.Var(model.scenarios, model.buses, bounds=(0, None))
-    model.flow = pyo.Var(
-        model.scenarios, model.lines, bounds=lambda _, s, n: _finite(lines[n].min_flow, lines[n].max_flow)
-    )
-    model.link_flow = pyo.Var(
-        model.scenarios, model.links, bounds=lambda _, s, k: _finite(links[k].min_flow, links[k].max_flow)
-    )
-    _add_voltage_law(model, market)
-    _add_balance(model, market)
+def precommitment_charge(model: pyo.ConcreteModel, market: Market, charge: Array | float) -> Any:
+    duration = market.probability @ by_scenario(market, market.timeline.duration)
+    charges = duration[:, None] * np.broadcast_to(charge, market.fleet.available.shape[1:])
+    return pyo.quicksum(float(charges[key]) * mw for key, mw in model.precommitment.items())
 
 
-def _add_voltage_law(model: pyo.ConcreteModel, market: Market) -> None:
-    network = market.network
-    typical = float(np.median(np.abs(network.line_values("susceptance")))) if network.lines else 1.0
-    references = set(network.references.tolist())
-    model.angle = pyo.Var(
-        model.scenarios, model.buses, bounds=lambda _, s, b: (0, 0) if b in references else (None, None)
-    )
-
-    def rule(m: pyo.ConcreteModel, s: int, n: int) -> Any:
-        line = network.lines[n]
-        difference = m.angle[s, line.source] - m.angle[s, line.target]
-        return m.flow[s, n] - line.susceptance / typical * difference == line.shift_flow
-
-    model.voltage_law = pyo.Constraint(model.scenarios, model.lines, rule=rule)
-
-
-def _add_balance(model: pyo.ConcreteModel, market: Market) -> None:
-    inflows = defaultdict(list)
-    for i, unit in enumerate(market.fleet.units):
-        inflows[unit.bus].append((1, model.output, i))
-    for n, line in enumerate(market.network.lines):
-        inflows[line.source].append((-1, model.flow, n))
-        inflows[line.target].append((1, model.flow, n))
-    for k, link in enumerate(market.network.links):
-        inflows[link.source].append((-1, model.link_flow, k))
-        inflows[link.target].append((link.efficiency, model.link_flow, k))  # type: ignore[arg-type]
-
-    def rule(m: pyo.ConcreteModel, s: int, b: int) -> Any:
-        supply = sum(sign * variable[s, index] for sign, variable, index in inflows[b])
-        return supply + m.shed[s, b] - m.dumped[s, b] == float(market.demand[s, b])
-
-    model.balance = pyo.Constraint(model.scenarios, model.buses, rule=rule)
-
-
-def _add_scenario_costs(model: pyo.ConcreteModel, market: Market, tangents: bool) -> None:
-    fleet = market.fleet
-    model.curved = pyo.Set(initialize=[tuple(pair) for pair in np.argwhere(fleet.quadratic_cost > 0).tolist()], dimen=2)
-    if tangents:
-        model.square = pyo.Var(model.curved, bounds=(0, None))
-    else:
-        model.square = pyo.Expression(
-            model.curved, rule=lambda m, s, i: fleet.quadratic_cost[s, i] * m.output[s, i] ** 2
-        )
-    steps = [(i, step) for i, unit in enumerate(fleet.units) for step in range(len(unit.cost_steps))]
+def _add_scenario_costs(model: pyo.ConcreteModel, market: Market) -> None:
+    units = market.fleet.units
+    steps = [(i, step) for i, unit in enumerate(units) for step in range(len(unit.cost_steps))]
     model.steps = pyo.Set(initialize=steps, dimen=2)
-    model.above_step = pyo.Var(model.scenarios, model.steps, bounds=(0, None))
-    model.step = pyo.Constraint(
-        model.scenarios,
-        model.steps,
-        rule=lambda m, s, i, step: m.output[s, i] - m.above_step[s, i, step] <= fleet.units[i].cost_steps[step][0],
-    )
+    model.above_step = pyo.Var(model.scenarios, model.periods, model.steps, bounds=(0, None))
     model.cost = pyo.Var(model.scenarios)
-    model.costing = pyo.Constraint(model.scenarios, rule=lambda m, s: m.cost[s] - _scenario_cost(m, market, s) >= 0)
+    weights = (by_scenario(market, market.timeline.duration) / mean_duration(market)).tolist()
+
+    @model.Constraint(model.scenarios, model.periods, model.steps)
+    def step(m: pyo.ConcreteModel, s: int, t: int, i: int, step: int) -> Any:
+        return m.output[s, t, i] - m.above_step[s, t, i, step] <= units[i].cost_steps[step][0]
+
+    @model.Constraint(model.scenarios)
+    def costing(m: pyo.ConcreteModel, s: int) -> Any:
+        return m.cost[s] - pyo.quicksum(weights[s][t] * _hourly_cost(m, market, s, t) for t in m.periods) >= 0
 
 
-def _scenario_cost(m: pyo.ConcreteModel, market: Market, s: int) -> Any:
-    units, cost = market.fleet.units, market.fleet.cost[s].tolist()
+def _hourly_cost(m: pyo.ConcreteModel, market: Market, s: int, t: int) -> Any:
+    fleet = market.fleet
+    units = fleet.units
+    cost = fleet.cost[s, t].tolist()
+    curvature = fleet.quadratic_cost[s, t].tolist()
+    most = np.where(fleet.investable, market.size, fleet.available[s, t])
     return (
-        sum(unit.fixed_cost + cost[i] * m.output[s, i] for i, unit in enumerate(units))
-        + sum(m.square[s, i] for i in m.units if (s, i) in m.curved)
-        + sum(units[i].cost_steps[step][1] * m.above_step[s, i, step] for i, step in m.steps)
-        + sum(units[i].up_cost * m.up[s, i] + units[i].down_cost * m.down[s, i] for i in m.committing)
-        - sum(units[i].precommitment_payment * m.precommitment[i] for i in m.committing)
-        + sum(market.price_cap * m.shed[s, b] - market.price_floor * m.dumped[s, b] for b in m.buses)
-        + sum(link.cost * m.link_flow[s, k] for k, link in enumerate(market.network.links))
+        sum(unit.fixed_cost + cost[i] * m.output[s, t, i] for i, unit in enumerate(units))
+        + sum(m.squares.of(m.output[s, t, i], q, units[i].min_output, most[i]) for i, q in enumerate(curvature) if q)
+        + sum(units[i].cost_steps[step][1] * m.above_step[s, t, i, step] for i, step in m.steps)
+        + sum(cost[i] * m.charge[s, t, i] for i in m.stores)
+        + sum(units[i].up_cost * m.up[s, t, i] + units[i].down_cost * m.down[s, t, i] for i in m.committing)
+        - sum(units[i].precommitment_payment * m.precommitment[t, i] for i in m.committing)
+        + sum(market.price_cap * m.shed[s, t, b] - market.price_floor * m.dumped[s, t, b] for b in m.buses)
+        + sum(link.cost * m.link_flow[s, t, k] for k, link in enumerate(market.network.links))
     )

@@ -11,7 +11,11 @@ from pyomo.opt import TerminationCondition
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import InfeasibleError, SolverError
 
-_INFEASIBLE = (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded)
+_INFEASIBLE = (
+    TerminationCondition.infeasible,
+    TerminationCondition.infeasibleOrUnbounded,
+    TerminationCondition.unbounded,
+)
 _HIGHS_OPTIONS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "output_flag": False}
 
 

@@ -1,7 +1,6 @@
 """Solve the two-stage formulation, and read a `Point` from it."""
 
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,14 +8,17 @@ import pyomo.environ as pyo
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import InfeasibleError, Point, Problem
 from marketsim.clearing.reference.conflicts import explain_infeasibility
-from marketsim.clearing.reference.formulation import two_stage_model
+from marketsim.clearing.reference.figures import by_scenario, duals, values
+from marketsim.clearing.reference.formulation import mean_duration, precommitment_charge, two_stage_model
+from marketsim.clearing.reference.investment import capacity_of, energy_of
 from marketsim.clearing.reference.risk import refine_spreads
 from marketsim.clearing.reference.solver import ModelSolver
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
-from marketsim.market.solution import Dispatch
+from marketsim.market.solution import Dispatch, Investment, LinkedDispatch
 
 _MOST_ROUNDS = 100
+_TIE_CHARGE = 1e-8  # of a typical cost: on each MW precommitted, it picks the least among equals
 
 
 def solve_reference(problem: Problem, options: SolverOptions) -> Point:
@@ -24,87 +26,107 @@ def solve_reference(problem: Problem, options: SolverOptions) -> Point:
     market = problem.market
     if problem.fixed is not None:
         problem = replace(problem, market=market.subset(np.arange(len(market.scenarios))))
-    solution = _solve(problem, options)
-    weightless = np.flatnonzero(solution.weights[:, 0] < 1e-7 / len(market.scenarios))
+    point = _solve(problem, options)
+    weightless = np.flatnonzero(point.weights[:, 0] < 1e-7 / len(market.scenarios))
     if len(weightless):
-        alone = _solve(Problem(market.subset(weightless), fixed=solution.precommitment), options)
-        solution.precommitment_value[weightless] = alone.precommitment_value
-        for field in fields(Dispatch):
-            getattr(solution.dispatch, field.name)[weightless] = getattr(alone.dispatch, field.name)
-    return solution
+        rest = market.built(point.investment).subset(weightless)
+        alone = _solve(Problem(rest, fixed=point.precommitment), options)
+        point.precommitment_value[weightless] = alone.precommitment_value
+        for name, figures in vars(point.dispatch).items():
+            figures[weightless] = getattr(alone.dispatch, name)
+    return point
 
 
 def _solve(problem: Problem, options: SolverOptions) -> Point:
     market = problem.market
-    model = two_stage_model(problem, tangents=True)
-    scale = len(market.scenarios)  # brings each scenario's duals well above the solver's tolerance
-    model.objective.expr = scale * model.objective.expr
-    model.tangents = pyo.ConstraintList()
     fleet = market.fleet
-    for share in (0.0, 0.25, 0.5, 1.0):
-        _add_tangents(model, market, fleet.min_output + share * (fleet.available - fleet.min_output), model.curved)
+    model = two_stage_model(problem, tangents=True)
+    if market.timeline.linked and options.break_ties:
+        typical = float(np.mean(np.abs(fleet.cost) + fleet.up_cost + fleet.down_cost))
+        model.objective.expr += precommitment_charge(model, market, _TIE_CHARGE * typical)
+    scale = len(market.scenarios) / mean_duration(market)  # brings the duals well above the solver's tolerance
+    model.objective.expr *= scale
     solver = ModelSolver(model, options)
     try:
         for _ in range(_MOST_ROUNDS):
-            duals = solver.solve()
-            if not _refine(model, market):
+            solver.solve()
+            size = float(np.abs(values(model.cost)).mean()) / len(market.timeline)
+            if not model.squares.refine(max(1e-12 * size, 3e-9)) + refine_spreads(model, max(1e-9 * size, 3e-9)):
                 break
     except InfeasibleError:
-        raise InfeasibleError(explain_infeasibility(market, options)) from None
-    return _read(model, problem, duals, scale)
+        raise InfeasibleError(explain_infeasibility(problem, options)) from None
+    return _read(model, problem, scale)
 
 
-def _add_tangents(model: pyo.ConcreteModel, market: Market, output: Array, where: Any) -> None:
-    for s, i in where:
-        curvature, level = float(market.fleet.quadratic_cost[s, i]), float(output[s, i])
-        model.tangents.add(model.square[s, i] - 2 * curvature * level * model.output[s, i] >= -curvature * level**2)
-
-
-def _refine(model: pyo.ConcreteModel, market: Market) -> int:
-    """HiGHS takes no quadratic constraint, so each square is held up by its tangents at the outputs tried."""
-    output, curvature = _values(model.output, market), market.fleet.quadratic_cost
-    size = float(np.abs(_values(model.cost, market)).mean())
-    accuracy = max(1e-12 * size, 3e-9)
-    short = [
-        (s, i) for s, i in model.curved if curvature[s, i] * output[s, i] ** 2 - model.square[s, i].value > accuracy
-    ]
-    _add_tangents(model, market, output, short)
-    return len(short) + refine_spreads(model, max(1e-9 * size, 3e-9))
-
-
-def _values(variable: pyo.Var, market: Market) -> Array:
-    return np.array([item.value or 0.0 for item in variable.values()], float).reshape(len(market.scenarios), -1)
-
-
-def _read(model: pyo.ConcreteModel, problem: Problem, duals: pyo.Suffix, scale: float) -> Point:
-    market, committing = problem.market, list(model.committing)
-
-    def dual(constraint: pyo.Constraint) -> Array:
-        return np.array([duals.get(row, 0.0) for row in constraint.values()], float).reshape(len(market.scenarios), -1)
-
-    weights = np.maximum(dual(model.costing), 0)
-    divisor = np.where(weights > 0, weights, 1)
-    prices = dual(model.balance) / divisor
-    precommitment, value = np.zeros(len(market.fleet)), np.zeros(market.fleet.available.shape)
-    precommitment[committing] = [model.precommitment[i].value for i in committing]
-    value[:, committing] = dual(model.deviation) / divisor
-    output, shed, dumped, flows, link_flows = (
-        _values(variable, market) for variable in (model.output, model.shed, model.dumped, model.flow, model.link_flow)
-    )
-    line_prices = dual(model.voltage_law) / divisor - prices @ market.network.incidence.T
-    dispatch = Dispatch(output, shed, dumped, flows, link_flows, prices, line_prices)
+def _read(model: pyo.ConcreteModel, problem: Problem, scale: float) -> Point:
+    market = problem.market
+    scenarios, periods, units = market.fleet.available.shape
+    weights = np.maximum(duals(model.costing), 0)
+    duration = by_scenario(market, market.timeline.duration) / mean_duration(market)
+    divisor = (np.where(weights > 0, weights, 1)[:, None] * duration)[..., None]
+    weights /= weights.sum()
+    dispatch = _dispatch(model, market, divisor)
+    investment = None
+    if market.invests and problem.fixed is None:
+        investment = _investment(model, market, dispatch.prices, weights, scale)
+    committing = list(model.committing)
+    precommitment = np.zeros((periods, units))
+    precommitment[:, committing] = values(model.precommitment, periods)
+    value = np.zeros((scenarios, periods, units))
+    value[..., committing] = duals(model.deviation, scenarios, periods) / divisor
     return Point(
-        precommitment=np.clip(precommitment, *market.fleet.precommitment_range),
-        dispatch=replace(dispatch, line_prices=_binding(market, dispatch)),
+        precommitment=np.clip(precommitment, *market.built(investment).fleet.precommitment_range),
+        dispatch=dispatch,
+        investment=investment,
         precommitment_value=value + market.fleet.payment,
-        weights=weights / weights.sum(),
-        shares=np.column_stack([np.zeros(len(weights)), -_values(model.share, market)]),
+        weights=weights[:, None],
+        shares=np.column_stack([np.zeros(scenarios), -mean_duration(market) * values(model.share, scenarios)]),
         positions=np.zeros((len(market.agents), 0)),
         contract_prices=np.zeros(0),
     )
 
 
-def _binding(market: Market, dispatch: Dispatch) -> Array:
-    """A line's price is its flow's reduced cost, which is rounding error unless the line is at a limit."""
-    slack = np.minimum(dispatch.flows - market.network.min_flow, market.network.max_flow - dispatch.flows)
-    return np.where(slack < 1e-7 * market.size, dispatch.line_prices, 0.0)
+def _dispatch(model: pyo.ConcreteModel, market: Market, divisor: Array) -> Dispatch:
+    """`divisor` (scenarios, periods, 1) turns the dual of a constraint on MW into $/MWh."""
+    network = market.network
+    when = divisor.shape[:2]
+    flows = values(model.flow, *when)
+    prices = duals(model.balance, *when) / divisor
+    spreads = prices.reshape(-1, len(network.buses)) @ network.incidence.T
+    reduced_costs = duals(model.voltage_law, *when) / divisor - spreads.reshape(flows.shape)
+    binds = np.minimum(flows - network.min_flow, network.max_flow - flows) < 1e-7 * market.size
+    dispatch = Dispatch(
+        output=values(model.output, *when),
+        shed=values(model.shed, *when),
+        dumped=values(model.dumped, *when),
+        flows=flows,
+        link_flows=values(model.link_flow, *when),
+        prices=prices,
+        line_prices=np.where(binds, reduced_costs, 0.0),
+    )
+    if not market.timeline.linked:
+        return dispatch
+    ramp_duals = np.zeros(market.fleet.available.shape)
+    for (s, t, i, direction), row in model.ramp.items():
+        ramp_duals[s, t, i] -= direction * model.dual.get(row, 0.0)
+    hours = by_scenario(market, market.timeline.hours)[..., None]
+    return LinkedDispatch(
+        **vars(dispatch),
+        charge=values(model.charge, *when),
+        level=values(model.level, *when),
+        water_value=duals(model.storage_balance, *when) * hours / divisor,
+        ramp_prices=ramp_duals[..., market.fleet.ramping] / divisor,
+    )
+
+
+def _investment(model: pyo.ConcreteModel, market: Market, prices: Array, weights: Array, scale: float) -> Investment:
+    """Where more is offered than an auction buys, every asset sells the same share of what it may."""
+    capacity = np.array([pyo.value(capacity_of(model, market, i)) for i in model.units], float)
+    energy = np.array([pyo.value(energy_of(model, market, i)) for i in model.units], float)
+    auction_prices = duals(model.target) / scale
+    sales = np.zeros((len(market.auctions), len(capacity)))
+    for a, auction in enumerate(market.auctions):
+        offered = auction.credit * capacity
+        sales[a] = offered * (1 - model.unsold[a].value / (offered.sum() or 1))
+        auction_prices[a] += weights @ market.timeline.total(auction.payback(market.fleet, prices))[:, 0]
+    return Investment(capacity, energy, auction_prices, sales)
