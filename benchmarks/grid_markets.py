@@ -13,6 +13,7 @@ from marketsim.market.units import Fleet, Unit
 
 CVAR_WEIGHT, TAIL_PROBABILITY = 0.5, 0.1
 GRIDS = {"rts_gmlc": "RTS-GMLC, 73 buses", "case118_ieee": "IEEE, 118 buses"}
+LARGE_GRIDS = ("case24_ieee_rts", "case39_epri", "case73_ieee_rts", "rts_gmlc", "case118_ieee")
 MIXED = "+mixed"  # after a grid's name: its units are dealt in turn to ten firms
 
 
@@ -38,6 +39,19 @@ def grid_market(grid: str, scenarios: int) -> Market:
     return replace(
         market, fleet=_linear(fleet, owners), attitudes=attitudes, voll=voll, price_cap=voll, price_floor=0.0
     )
+
+
+def large_market(seed: int) -> Market:
+    """A public grid with 300 to 1,000 scenarios, and units dealt at random to 5 to 10 firms of unlike attitudes."""
+    rng = np.random.default_rng([seed, 4])
+    market = grid_market(LARGE_GRIDS[seed // 2 % len(LARGE_GRIDS)], int(rng.integers(300, 1001)))
+    owners = [f"firm{number}" for number in rng.integers(rng.integers(5, 11), size=len(market.fleet))]
+    units = tuple(replace(unit, owner=owner) for unit, owner in zip(market.fleet.units, owners, strict=True))
+    attitudes = {
+        agent: TailMixture(market.probability, ((rng.uniform(0.1, 0.9), float(rng.choice([0.05, 0.1, 0.25, 0.5]))),))
+        for agent in dict.fromkeys([*owners, CONSUMERS, ISO])
+    }
+    return replace(market, fleet=replace(market.fleet, units=units), attitudes=attitudes)
 
 
 def _linear(fleet: Fleet, owners: list[str]) -> Fleet:

@@ -1,5 +1,6 @@
 """Solve a two-stage problem by the method asked for. Solvers are imported on first use, since they load slowly."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
 
-def prepare(solver: SolverOptions) -> None:
+def prepare(solver: SolverOptions, say: Callable[[str], None] = lambda _: None) -> None:
     """Load the solvers, and compile the engine if this is its first use, so that no design's time includes that.
 
     Raises `SolverError` if the solver that the user named is missing.
@@ -25,7 +26,7 @@ def prepare(solver: SolverOptions) -> None:
     if solver.method != "reference":
         from marketsim.clearing.interior_point.warm_up import warm_up
 
-        warm_up()
+        warm_up(say)
         import_module("marketsim.clearing.security.solve")
         import_module("networkx")
     import_module("marketsim.clearing.ties.rule")
@@ -34,9 +35,9 @@ def prepare(solver: SolverOptions) -> None:
 def solve(problem: Problem, solver: SolverOptions) -> Point:
     linked = problem.market.timeline.linked
     if problem.is_equilibrium or (solver.method != "reference" and not linked):
-        from marketsim.clearing.interior_point.path import follow
+        from marketsim.clearing.interior_point.equilibria import solve_period
 
-        return _chosen(problem, _with_period(follow(_without_period(problem), solver)), solver)
+        return _chosen(problem, _with_period(solve_period(_without_period(problem), solver)), solver)
 
     from marketsim.clearing.reference.two_stage import solve_reference
 
@@ -44,7 +45,7 @@ def solve(problem: Problem, solver: SolverOptions) -> Point:
 
 
 def search(problem: Problem, solver: SolverOptions, starts: int, seed: int) -> list[Point]:
-    from marketsim.clearing.interior_point.search import search_equilibria
+    from marketsim.clearing.interior_point.equilibria import search_equilibria
 
     points = search_equilibria(_without_period(problem), solver, starts, seed)
     return [_chosen(problem, _with_period(point), solver) for point in points]

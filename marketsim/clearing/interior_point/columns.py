@@ -36,15 +36,17 @@ class Columns:
     nodes: int
 
     @cached_property
-    def ports(self) -> sparse.csr_array:
-        """(columns, ports)."""
-        return sparse.csr_array(
-            sparse.vstack([self.by(self.node, self.supply, self.nodes), self._by_port(self.local)]).T
-        )
+    def transposed(self) -> sparse.csr_array:
+        """(constraints, columns)."""
+        return sparse.vstack([self.by(self.node, self.supply, self.nodes), self._by_port(self.local)], format="csr")
 
     @cached_property
-    def compliance_sums(self) -> sparse.csr_array:
-        """Adds up compliances: of columns with no port of their own by node, then of outputs and deviations by port."""
+    def matrix(self) -> sparse.csr_array:
+        return sparse.csr_array(self.transposed.T)
+
+    @cached_property
+    def theta_sums(self) -> sparse.csr_array:
+        """Adds up thetas: of columns with no port of their own by node, then of outputs and deviations by port."""
         sums = [self.by(self.node, self.local == 0, self.nodes)]
         return sparse.csr_array(
             sparse.vstack(sums + [self._by_port(self.kind == kind) for kind in (OUTPUT, DEVIATION)])

@@ -15,38 +15,38 @@ def adder(group: Array, groups: int) -> sparse.csr_array:
 
 
 class Exposures:
-    """`bearer_of` says who bears each agent's payoff, or −1 if that payoff affects no decision.
+    """`player_of` says who bears each agent's payoff, or −1 if that payoff affects no decision.
 
-    A pair is a `bearer` and a `node` whose price moves its payoff. One who bears everything has no pairs.
+    A pair is a `player` and a `node` whose price moves its payoff. One who bears everything has no pairs.
     """
 
-    def __init__(self, market: Market, columns: Columns, bearer_of: Array) -> None:
-        bearer, self.bearers, divided = bearer_of[columns.owner], bearer_of.max() + 1, np.ptp(bearer_of) > 0
-        self.iso = bearer_of[market.agents.index(ISO)]
-        self.demand: dict[int, Array] = {}  # (nodes, scenarios), by bearer
-        for owner in np.unique(market.load_owner[bearer_of[market.load_owner] >= 0]):
-            demand = self.demand.setdefault(int(bearer_of[owner]), np.zeros((columns.nodes, len(market.scenarios))))
+    def __init__(self, market: Market, columns: Columns, player_of: Array) -> None:
+        player, self.players, divided = player_of[columns.owner], player_of.max() + 1, np.ptp(player_of) > 0
+        self.iso = player_of[market.agents.index(ISO)]
+        self.demand: dict[int, Array] = {}  # (nodes, scenarios), by player
+        for owner in np.unique(market.load_owner[player_of[market.load_owner] >= 0]):
+            demand = self.demand.setdefault(int(player_of[owner]), np.zeros((columns.nodes, len(market.scenarios))))
             demand[: len(market.network.buses)] += market.demand_of(owner)[0].T
-        self.columns_to_bearers = adder(bearer, self.bearers)
-        self.ports_to_bearers = adder(bearer_of[market.owner[columns.choosing]], self.bearers)
-        exposed, pair = (bearer >= 0) & (columns.supply != 0) & divided, bearer * columns.nodes + columns.node
+        self.columns_to_players = adder(player, self.players)
+        self.ports_to_players = adder(player_of[market.owner[columns.choosing]], self.players)
+        exposed, pair = (player >= 0) & (columns.supply != 0) & divided, player * columns.nodes + columns.node
         everywhere = [b * columns.nodes + np.arange(columns.nodes) for b in (*self.demand, self.iso) if b >= 0]
         pairs = np.unique(np.concatenate([pair[exposed], *(everywhere if divided else [])]))
-        self.bearer, self.node = np.divmod(pairs, columns.nodes)
+        self.player, self.node = np.divmod(pairs, columns.nodes)
         self._to_pairs = columns.by(np.searchsorted(pairs, pair), exposed * columns.supply, len(pairs))
-        self._pairs_to_bearers = adder(self.bearer, self.bearers)
+        self._pairs_to_players = adder(self.player, self.players)
 
     def measure(self, values: Array, demand: dict[int, Array], injection: Array) -> Array:
-        """(pairs, scenarios): the MW that each bearer sells at each node."""
+        """(pairs, scenarios): the MW that each player sells at each node."""
         if not len(self.node):
             return np.zeros((0, values.shape[1]))
         exposure = self._to_pairs @ values
-        for bearer, withdrawn in (*demand.items(), (self.iso, injection)):
-            if (mine := self.bearer == bearer).any():
+        for player, withdrawn in (*demand.items(), (self.iso, injection)):
+            if (mine := self.player == player).any():
                 exposure[mine] -= withdrawn
         return exposure
 
     def payoff_change(self, exposure: Array, price_change: Array) -> Array:
         if not len(self.node):
-            return np.zeros((self.bearers, price_change.shape[1]))
-        return self._pairs_to_bearers @ (exposure * price_change[self.node])
+            return np.zeros((self.players, price_change.shape[1]))
+        return self._pairs_to_players @ (exposure * price_change[self.node])

@@ -1,34 +1,38 @@
-"""Every bearer's worst-case measure, whatever the form of its risk set."""
+"""Every player's worst-case measure, whatever the form of its risk set."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from marketsim.clearing.interior_point.boxes import Aim
+from marketsim.clearing.interior_point.bounded import Bounded, Target
 from marketsim.clearing.interior_point.programs import Program
-from marketsim.clearing.interior_point.sliding_tails import SlidingTails
 from marketsim.clearing.interior_point.tails import Tails, split_into_tails
 from marketsim.market.arrays import Array
 from marketsim.market.risk import RiskMeasure
 
 
 class Measures:
-    """A bearer's measure lies in the intersection of its sets. Payoffs and measures are (bearers, scenarios)."""
+    """A player's measure lies in the intersection of its sets. Payoffs and measures are (players, scenarios)."""
 
-    def __init__(self, bearers: Sequence[Sequence[RiskMeasure]], scenarios: int, weight: float, sliding: bool) -> None:
-        self._shape = len(bearers), scenarios
-        simple = [index for index, sets in enumerate(bearers) if len(sets) == 1 and split_into_tails(sets[0])]
+    def __init__(
+        self, players: Sequence[Sequence[RiskMeasure]], scenarios: int, weight: float, overshoot: float
+    ) -> None:
+        self._shape = len(players), scenarios
+        simple = [index for index, sets in enumerate(players) if len(sets) == 1 and split_into_tails(sets[0])]
         self._parts: list[tuple[Array, Tails | Program]] = [
-            (np.array([index]), Program(sets, weight)) for index, sets in enumerate(bearers) if index not in simple
+            (np.array([index]), Program(sets, weight)) for index, sets in enumerate(players) if index not in simple
         ]
         if simple:
-            tails = SlidingTails if sliding else Tails
-            self._parts.append((np.array(simple), tails([bearers[index][0] for index in simple], weight)))
+            self._parts.append((np.array(simple), Tails([players[index][0] for index in simple], weight, overshoot)))
+
+    @property
+    def variables(self) -> list[Bounded]:
+        return [part.variables for _, part in self._parts]
 
     def _collect(self, of: Callable[[Tails | Program], Array]) -> Array:
         rows = np.empty(self._shape)
-        for bearers, part in self._parts:
-            rows[bearers] = of(part)
+        for players, part in self._parts:
+            rows[players] = of(part)
         return rows
 
     def current(self) -> Array:
@@ -43,33 +47,36 @@ class Measures:
         return programs[0].shares() if programs else np.zeros((self._shape[1], 1))
 
     def centre(self, payoffs: Array, barrier: float) -> None:
-        for bearers, part in self._parts:
-            part.centre(payoffs[bearers], barrier)
+        for players, part in self._parts:
+            part.centre(payoffs[players], barrier)
 
-    def linearise(self, payoffs: Array, damping: Array) -> float:
-        """`damping` ($, for each bearer) is the change in payoff that would move a scenario wholly into a tail."""
-        return sum(part.linearise(payoffs[bearers], damping[bearers]) for bearers, part in self._parts)
+    def linearise(self, payoffs: Array, damping: float) -> float:
+        """Returns the $ by which the measures overvalue the payoffs. `damping` is in $, like the barrier."""
+        return sum(part.linearise(payoffs[players], damping) for players, part in self._parts)
 
-    def shift(self, bearer: Array, payoffs: Array) -> Array:
+    def shift(self, player: Array, payoffs: Array) -> Array:
+        """For each row of `payoffs`, how its player's measure falls when its payoff rises by that row."""
         if len(self._parts) == 1:
-            return self._parts[0][1].shift(bearer, payoffs)
+            return self._parts[0][1].shift(player, payoffs)
         shifted = np.empty(payoffs.shape)
-        for bearers, part in self._parts:
-            rows = np.isin(bearer, bearers)
-            shifted[rows] = part.shift(np.searchsorted(bearers, bearer[rows]), payoffs[rows])
+        for players, part in self._parts:
+            rows = np.isin(player, players)
+            shifted[rows] = part.shift(np.searchsorted(players, player[rows]), payoffs[rows])
         return shifted
 
-    def aim(self, aim: Aim) -> None:
+    def aim(self, target: Target) -> None:
         for _, part in self._parts:
-            part.aim(aim)
+            part.aim(target)
 
     def respond(self, payoff_change: Array) -> tuple[Array, float]:
-        change, strain = np.empty(self._shape), 0.0
-        for bearers, part in self._parts:
-            change[bearers], own = part.respond(payoff_change[bearers])
-            strain = max(strain, own)
-        return change, strain
+        """The change in the measures, and the longest step."""
+        change = np.empty(self._shape)
+        longest = np.inf
+        for players, part in self._parts:
+            change[players], own = part.respond(payoff_change[players])
+            longest = min(longest, own)
+        return change, longest
 
-    def advance(self, length: float) -> None:
+    def advance(self, length: float, barrier: float) -> None:
         for _, part in self._parts:
-            part.advance(length)
+            part.advance(length, barrier)

@@ -1,39 +1,105 @@
-"""Solve a problem by following the central path, again with other tactics if need be."""
+"""Follow the central path of a KKT system to its end."""
 
-from dataclasses import replace
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
-from marketsim.clearing.interior_point.tactics import attempts
-from marketsim.clearing.interior_point.walk import Budget, Walk
+from marketsim.clearing.interior_point.kkt import Homotopy, KKTSystem, Residuals
+from marketsim.clearing.interior_point.steps import GOAL, ArcLength, LongStep, Step
+from marketsim.clearing.iterations import Iteration, report
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import InfeasibleError, Point, Problem, SolverError
-from marketsim.clearing.threads import Team
 
-_SUSPECTS = 3  # the scenarios examined for a conflict when a walk ends out of balance
-
-
-def follow(problem: Problem, options: SolverOptions, examine: bool = False) -> Point:
-    """The best point of all attempts, whether or not it converged. To `examine` it is to judge its stability."""
-    budget, best, shortfall = Budget(options), None, np.inf
-    with Team(options.threads) as team, np.errstate(all="ignore"):
-        for number, tactics in enumerate(attempts(problem)):
-            walk = Walk(problem, tactics, team, budget)
-            walk.finish(thorough=number > 0)
-            if walk.best and (walk.converged or walk.shortfall < shortfall):
-                best, shortfall = replace(walk.best, stable=walk.is_stable() if examine else None), walk.shortfall
-            if walk.converged or budget.is_spent:
-                break
-            if number == 0 and not walk.feasible:
-                _raise_conflict(problem, options, walk)
-    if best is None:
-        raise SolverError("the path-following engine lost precision before it reached a point to report")
-    return replace(best, iterations=budget.iterations)
+_GOOD_ENOUGH = 0.5  # the error that is accepted once it has stopped falling
+_JAMMED = 1e-4  # a step this short counts as ten
 
 
-def _raise_conflict(problem: Problem, options: SolverOptions, walk: Walk) -> None:
-    from marketsim.clearing.reference.conflicts import first_conflict
+class Method(NamedTuple):
+    homotopy: Homotopy
+    rule: LongStep | ArcLength
+    patience: int  # iterations without halving the error, before the path is given up
 
-    suspects = walk.conditions.scenarios_by_imbalance[:_SUSPECTS].tolist()
-    if conflict := first_conflict(problem.market, options, suspects):
-        raise InfeasibleError(conflict)
+
+_CAUTIOUS = LongStep(0.9, 0.6, 0.1)
+_TRACING = Method(Homotopy(300, 1, 1), ArcLength(0.8), 300)
+OPTIMISING = (Method(Homotopy(10, 0.01, 0.1), LongStep(0.98, 0.3, 0.01), 40), _TRACING._replace(patience=50))
+EQUILIBRATING = (
+    Method(Homotopy(30, 0.01, 1.5, 5), _CAUTIOUS, 100),
+    Method(Homotopy(300, 1, 0.3, 5), _CAUTIOUS, 100),
+    _TRACING,
+    Method(Homotopy(1000, 0.1, 0.2), ArcLength(0.4), 600),
+)
+
+
+class Budget:
+    """The iterations and the time that the user allows for one problem."""
+
+    def __init__(self, options: SolverOptions) -> None:
+        self.iterations = 0
+        self._most = options.max_iterations or math.inf
+        self._deadline = perf_counter() + (options.time_limit or math.inf)
+
+    @property
+    def is_spent(self) -> bool:
+        return self.iterations >= self._most or perf_counter() >= self._deadline
+
+
+@dataclass
+class Best:
+    point: Point | None = None
+    error: float = math.inf
+    feasible: bool = False
+
+    @property
+    def converged(self) -> bool:
+        return self.error <= _GOOD_ENOUGH
+
+
+def iterate(system: KKTSystem, rule: LongStep | ArcLength, budget: Budget) -> Iterator[tuple[Residuals, Step]]:
+    """Each point, and the step that led to it."""
+    step = Step(centring=1.0, length=1.0, folded=False)
+    while math.isfinite((now := system.linearise(step.damping)).error):
+        yield now, step
+        step = rule(system, now, step.damping)
+        system.advance(step.length, now.barrier * (1 + step.length * (step.centring - 1)))
+        budget.iterations += 1
+        report(Iteration(budget.iterations, type(rule).__name__, *now, step.centring, step.length, step.folded))
+
+
+def follow(system: KKTSystem, method: Method, budget: Budget, goal: float = GOAL) -> Best:
+    """Step until the error meets the goal or stops falling. Points are costly to form, so few are kept."""
+    best = Best()
+    milestone = math.inf
+    waited = 0
+    for now, step in iterate(system, method.rule, budget):
+        waited += 10 if step.length < _JAMMED else 1
+        if now.error < milestone / 2:
+            milestone = now.error
+            waited = 0
+        done = now.error <= goal or waited > (3 if best.converged else method.patience) or budget.is_spent
+        if now.error < best.error and (done or now.error < 30 or waited == 10):
+            best = Best(system.solution(), now.error, now.feasible)
+        if done:
+            break
+    return best
+
+
+def solve_kkt(build: Callable[[Homotopy], KKTSystem], problem: Problem, options: SolverOptions) -> Point:
+    """The best point, whether or not it converged. Each method is tried when those before it have stalled."""
+    budget = Budget(options)
+    best = Best()
+    for number, method in enumerate(EQUILIBRATING if problem.is_equilibrium else OPTIMISING):
+        with np.errstate(all="ignore"):
+            system = build(method.homotopy)
+            best = min(best, follow(system, method, budget), key=lambda each: each.error)
+        if best.converged or budget.is_spent:
+            break
+        if number == 0 and not best.feasible and (conflict := system.conflict(options)):
+            raise InfeasibleError(conflict)
+    if best.point is None:
+        raise SolverError("the interior-point engine lost precision before it reached a point to report")
+    return replace(best.point, iterations=budget.iterations)

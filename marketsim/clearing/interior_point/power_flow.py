@@ -1,10 +1,10 @@
-"""The network as the engine uses it: the flows of many scenarios at once, and the rows of the lines that it watches."""
+"""The network as the engine uses it: the flows of many scenarios at once, and the monitored lines' PTDF rows."""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from marketsim.clearing.interior_point.box_loops import Wiring, deliver, wiring_of
+from marketsim.clearing.interior_point.bounded_loops import Compressed, compressed
 from marketsim.clearing.interior_point.compiled import compiled, inlined
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
@@ -27,7 +27,7 @@ class PowerFlow:
     def _at_nodes(self, at_buses: Array) -> Array:
         return np.hstack([at_buses * 1.0, at_buses @ self.network.link_injection.T])
 
-    def _factorise(self) -> tuple[Wiring, Wiring, Wiring, Array, Wiring]:
+    def _factorise(self) -> tuple[sparse.csr_array, Compressed, Compressed, Array, sparse.csr_array]:
         """From nodes to the pivots' order, through two triangles, and from angles to lines."""
         network = self.network
         others = np.setdiff1d(np.arange(len(network.buses)), network.references)
@@ -36,11 +36,11 @@ class PowerFlow:
         nodes = sparse.vstack([sparse.eye_array(len(network.buses)), network.link_injection], format="csc")
         pivots = factors.U.diagonal()
         return (
-            wiring_of(nodes[:, others[np.argsort(factors.perm_r)]]),
-            wiring_of(sparse.tril(factors.L, -1)),
-            wiring_of(sparse.triu(factors.U, 1)),
+            sparse.csr_array(nodes[:, others[np.argsort(factors.perm_r)]].T),
+            compressed(sparse.tril(factors.L, -1)),
+            compressed(sparse.triu(factors.U, 1)),
             1 / pivots,
-            wiring_of(weighted[:, np.argsort(factors.perm_c)].T),
+            sparse.csr_array(weighted[:, np.argsort(factors.perm_c)]),
         )
 
     def line_rows(self, lines: Array) -> Array:
@@ -51,15 +51,15 @@ class PowerFlow:
         if self._stages is None:
             return np.zeros((0, injection.shape[1]))
         gather, lower, upper, inverse_pivots, lines = self._stages
-        angles = deliver(injection, gather, len(inverse_pivots))
+        angles = gather @ injection
         _substitute(angles, lower, upper, inverse_pivots)
-        flows = deliver(angles, lines, len(self.least))
+        flows = lines @ angles
         flows += self.network.loop_flow[:, None]
         return flows
 
 
 @inlined
-def _subtract_known(values: Array, triangle: Wiring, row: int) -> None:
+def _subtract_known(values: Array, triangle: Compressed, row: int) -> None:
     target = values[row]
     for entry in range(triangle[0][row], triangle[0][row + 1]):
         known, factor = values[triangle[1][entry]], triangle[2][entry]
@@ -68,7 +68,7 @@ def _subtract_known(values: Array, triangle: Wiring, row: int) -> None:
 
 
 @compiled
-def _substitute(values: Array, lower: Wiring, upper: Wiring, inverse_pivots: Array) -> None:
+def _substitute(values: Array, lower: Compressed, upper: Compressed, inverse_pivots: Array) -> None:
     for row in range(len(values)):
         _subtract_known(values, lower, row)
     for row in range(len(values) - 1, -1, -1):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from marketsim.clearing.interior_point.bordered import BorderedSystem
-from marketsim.clearing.interior_point.boxes import Aim, Boxes
+from marketsim.clearing.interior_point.bounded import Bounded, Target
 from marketsim.clearing.interior_point.tails import split_into_tails
 from marketsim.market.arrays import Array
 from marketsim.market.risk import Polyhedral, RiskMeasure, Semideviation
@@ -88,21 +88,21 @@ def _intersection(parts: Sequence[Description]) -> Description:
 
 
 class Program:
-    """One bearer's measure. It has the methods of `Tails`."""
+    """One player's measure. It has the methods of `Tails`."""
 
     def __init__(self, sets: Sequence[RiskMeasure], weight: float) -> None:
         self._set, self._sets = _intersection([describe(measure) for measure in sets]), len(sets)
-        self.boxes = Boxes((len(self._set.most), 1), weight * self._set.weight)
+        self.variables = Bounded((len(self._set.most), 1), weight * self._set.weight)
         self._multipliers = np.zeros(len(self._set.target))
 
     def centre(self, payoffs: Array, barrier: float) -> None:
         live = np.flatnonzero(self._set.most)
         start, most = self._set.start[live], self._set.most[live]
-        self.boxes.place((live, 0 * live), start, 0 * most, most, barrier)
-        self._multipliers[:] = -barrier * self.boxes.weight.max() * (self._set.squared.sum(axis=1) > 0)
+        self.variables.place((live, 0 * live), start, 0 * most, most, barrier)
+        self._multipliers[:] = -barrier * self.variables.weight.max() * (self._set.squared.sum(axis=1) > 0)
 
     def measures(self) -> Array:
-        return (self._set.fixed + self._set.spread @ self.boxes.value[:, 0])[None]
+        return (self._set.fixed + self._set.spread @ self.variables.value[:, 0])[None]
 
     def exact_measures(self) -> Array:
         measure = np.maximum(self.measures(), 0)
@@ -114,14 +114,14 @@ class Program:
         others = self._multipliers[len(self._multipliers) - (self._sets - 1) * scenarios :]
         return np.r_[np.zeros(scenarios), others].reshape(-1, scenarios).T
 
-    def linearise(self, payoffs: Array, damping: Array) -> float:
-        described, boxes, value = self._set, self.boxes, self.boxes.value[:, 0]
+    def linearise(self, payoffs: Array, damping: float) -> float:
+        described, variables, value = self._set, self.variables, self.variables.value[:, 0]
         self._rows = described.linear + described.squared * (2 * value)
         self._residual = described.linear @ value + described.squared @ value**2 - described.target
         margin = self._rows.T @ self._multipliers - described.spread.T @ (payoffs[0] - payoffs.mean())
         curvature = np.maximum(-2 * described.squared.T @ self._multipliers, 0)
-        gain = boxes.linearise(margin[:, None], curvature + damping * described.weight)[2, 0]
-        self._root = np.sqrt(boxes.compliance[:, 0])
+        gain = variables.linearise(margin[:, None], curvature + damping * variables.weight)[2, 0]
+        self._root = np.sqrt(variables.theta[:, 0])
         scaled = self._rows * self._root
         self._norms = np.sqrt(scaled.power(2).sum(axis=1))
         self._norms[self._norms == 0] = 1
@@ -133,22 +133,22 @@ class Program:
         found = self._factors.solve(np.vstack([self._root[:, None] * prices, -residual / self._norms[:, None]]))
         return self._root[:, None] * found[: len(prices)], -found[len(prices) :] / self._norms[:, None]
 
-    def shift(self, bearer: Array, payoffs: Array) -> Array:
+    def shift(self, player: Array, payoffs: Array) -> Array:
         centred = payoffs - payoffs.mean(axis=1, keepdims=True)
         step = self._solve(self._set.spread.T @ centred.T, np.zeros((len(self._norms), len(payoffs))))[0]
         return (self._set.spread @ step).T
 
-    def aim(self, aim: Aim) -> None:
-        self.boxes.aim(aim)
+    def aim(self, target: Target) -> None:
+        self.variables.aim(target)
 
     def respond(self, payoff_change: Array) -> tuple[Array, float]:
-        boxes = self.boxes
+        variables = self.variables
         prices = -(self._set.spread.T @ (payoff_change - payoff_change.mean()).T)
-        step, change = self._solve(prices + boxes.pull, self._residual[:, None])
+        step, change = self._solve(prices + variables.barrier_margin, self._residual[:, None])
         self._multiplier_step = change[:, 0]
-        strain = boxes.move(step)
-        return (self._set.spread @ boxes.step).T, strain
+        longest = variables.move(step)
+        return (self._set.spread @ variables.step).T, longest
 
-    def advance(self, length: float) -> None:
-        self.boxes.advance(length)
+    def advance(self, length: float, barrier: float) -> None:
+        self.variables.advance(length)
         self._multipliers += length * self._multiplier_step

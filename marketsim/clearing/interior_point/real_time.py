@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from marketsim.clearing.interior_point import columns as kinds
 from marketsim.clearing.interior_point.batch import Batch, Change, Layout, Linearised
-from marketsim.clearing.interior_point.boxes import Aim
-from marketsim.clearing.interior_point.row_algebra import Feeling
+from marketsim.clearing.interior_point.bounded import Bounded, Target
+from marketsim.clearing.interior_point.row_algebra import Sensitivities
 from marketsim.clearing.interior_point.scales import merit_order_prices
 from marketsim.clearing.threads import Team
 from marketsim.market.arrays import Array
@@ -41,6 +41,10 @@ class RealTime:
         prices = merit_order_prices(layout.market)
         self._batches: list[Batch] = team.map(lambda part: Batch(layout, part, prices, barrier), self._parts)
 
+    @property
+    def variables(self) -> list[Bounded]:
+        return [each for batch in self._batches for each in (batch.variables, batch.flows)]
+
     def _each(self, work: Callable[[Batch], _Result]) -> list[_Result]:
         return self._team.map(work, self._batches)
 
@@ -48,39 +52,28 @@ class RealTime:
         """Of the choosing units."""
         columns, market = self._layout.columns, self._layout.market
         outputs = columns.by(columns.unit, columns.kind == kinds.OUTPUT, len(market.fleet))[columns.choosing]
-        return outputs @ sum(batch.boxes.value.sum(axis=1) for batch in self._batches) / len(market.scenarios)
+        return outputs @ sum(batch.variables.value.sum(axis=1) for batch in self._batches) / len(market.scenarios)
 
     def linearise(self, precommitment: Array) -> Linearised:
         return Linearised(*_joined(self._each(lambda batch: batch.linearise(precommitment))))
 
-    def coupling(self, feeling: Feeling) -> Array:
+    def coupling(self, sensitivities: Sensitivities) -> Array:
         def within(index: int) -> Array:
             part = self._parts[index]
-            pieces = (field[:, part].copy() if field.ndim == 2 else field for field in feeling)
-            return self._batches[index].coupling(Feeling(*pieces))
+            pieces = (field[:, part].copy() if field.ndim == 2 else field for field in sensitivities)
+            return self._batches[index].coupling(Sensitivities(*pieces))
 
         return np.sum(self._team.map(within, range(len(self._parts))), axis=0)
 
-    def aim(self, aim: Aim) -> Change:
+    def aim(self, target: Target) -> Change:
         """The change if no precommitment moves."""
-        still = np.zeros(len(self._layout.columns.choosing))
+        return Change(*_joined(self._each(lambda batch: batch.aim(target))))
 
-        def work(batch: Batch) -> Change:
-            batch.aim(aim)
-            return batch.reprice(still)
-
-        return Change(*_joined(self._each(work)))
-
-    def respond(self, precommitment_step: Array) -> tuple[Array, Array, float, float]:
-        """Returns the changes in quoted prices and in payoffs, the strain, and the second-order term."""
-
-        def work(batch: Batch) -> tuple[Any, ...]:
-            change = batch.reprice(precommitment_step)
-            return (change.prices, change.payoffs), *batch.respond()
-
-        changes, strains, second_orders = zip(*self._each(work), strict=True)
-        prices, payoffs = _joined(changes)
-        return prices, payoffs, max(strains), sum(second_orders)
+    def respond(self, precommitment_step: Array) -> tuple[Array, Array, float]:
+        """Returns the changes in quoted prices and in payoffs, and the longest step."""
+        changes, longest = zip(*self._each(lambda batch: batch.respond(precommitment_step)), strict=True)
+        prices, payoffs = _joined((change.prices, change.payoffs) for change in changes)
+        return prices, payoffs, min(longest)
 
     def advance(self, length: float, barrier: float) -> None:
         self._each(lambda batch: batch.advance(length, barrier))

@@ -14,7 +14,7 @@ from marketsim.market.risk import RiskMeasure
 
 @dataclass(frozen=True, eq=False)
 class Roles:
-    """A bearer is one who decides by a risk measure: the planner, or an agent. The risk-averse come first.
+    """A player is one who decides by a risk measure: the planner, or an agent. The risk-averse come first.
 
     The decisions are the precommitments of the `choosing` units, then one position for each trader and listing.
     """
@@ -23,11 +23,11 @@ class Roles:
     precommitment: Array  # of all units; final for those that do not choose
     trader: Array
     listing: Array
-    bearers: list[tuple[RiskMeasure, ...]]
-    bearer_of: Array  # (agents,), −1 for an agent with nothing to decide
+    players: list[tuple[RiskMeasure, ...]]
+    player_of: Array  # (agents,), −1 for an agent with nothing to decide
     averse: int
-    bearer: Array  # (decisions,)
-    twins: Array  # (choosing units,): units with the same number are interchangeable, and move together
+    player: Array  # (decisions,)
+    identical: Array  # (choosing units,): units with the same number are interchangeable, and move together
 
     @cached_property
     def traded(self) -> Array:
@@ -42,24 +42,26 @@ class Roles:
         limits = np.reshape([listing.limits for listing in problem.listings], (-1, len(market.agents)))
         listing, trader = np.nonzero(limits)
         deciders = np.r_[market.owner[choosing], trader]
-        bearers, bearer_of = _bearers(problem, np.unique(deciders))
-        averse = sum(len(sets) > 1 or sets[0].only_measure is None for sets in bearers)
+        players, player_of = _players(problem, np.unique(deciders))
+        averse = sum(len(sets) > 1 or sets[0].only_measure is None for sets in players)
         precommitment = least if problem.fixed is None else problem.fixed
-        twins = _twins(problem, choosing)
-        return Roles(choosing, precommitment, trader, listing, bearers, bearer_of, averse, bearer_of[deciders], twins)
+        identical = _identical(problem, choosing)
+        return Roles(
+            choosing, precommitment, trader, listing, players, player_of, averse, player_of[deciders], identical
+        )
 
 
-def _bearers(problem: Problem, deciders: Array) -> tuple[list[tuple[RiskMeasure, ...]], Array]:
+def _players(problem: Problem, deciders: Array) -> tuple[list[tuple[RiskMeasure, ...]], Array]:
     attitudes = list(problem.market.attitudes.values())
     if problem.planner:
         return [problem.planner], np.zeros(len(attitudes), int)
     order = sorted(deciders, key=lambda agent: attitudes[agent].only_measure is not None)
-    bearer_of = np.full(len(attitudes), -1)
-    bearer_of[order] = np.arange(len(order))
-    return [(attitudes[agent],) for agent in order], bearer_of
+    player_of = np.full(len(attitudes), -1)
+    player_of[order] = np.arange(len(order))
+    return [(attitudes[agent],) for agent in order], player_of
 
 
-def _twins(problem: Problem, choosing: Array) -> Array:
+def _identical(problem: Problem, choosing: Array) -> Array:
     """Identical units are interchangeable for a planner, for one owner, or for owners who are identical too."""
     if not len(choosing):
         return choosing

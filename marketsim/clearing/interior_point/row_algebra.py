@@ -15,16 +15,16 @@ _BLOCK = 8  # scenarios transposed at a time: a cache line of each node
 _FEW_ROWS = 12  # up to this, a call to BLAS costs more than it saves
 
 
-class Feeling(NamedTuple):
+class Sensitivities(NamedTuple):
     """How decisions feel prices. Decision k feels `direct`·(its node's price), less `through_risk`·(the payoff of its
-    bearer), and that payoff moves by `exposure`·price at each pair of exposed bearer and node."""
+    player), and that payoff moves by `exposure`·price at each pair of exposed player and node."""
 
     node: Array
-    bearer: Array
+    player: Array
     direct: Array  # (decisions, scenarios)
     through_risk: Array  # (decisions, scenarios)
     exposed_node: Array
-    exposed_bearer: Array
+    exposed_player: Array
     exposure: Array  # (pairs, scenarios)
 
 
@@ -85,8 +85,8 @@ def _used(slots: Array, used: Array) -> int:
 
 
 @compiled
-def factorise(factors: Array, slots: Array, compliance: Array, own: Array) -> tuple[Array, Array]:
-    """Cholesky factors of H·diag(compliance)·Hᵀ + diag(own), end to end with where each starts.
+def factorise(factors: Array, slots: Array, theta: Array, own: Array) -> tuple[Array, Array]:
+    """Cholesky factors of H·diag(theta)·Hᵀ + diag(own), end to end with where each starts.
 
     A factor's diagonal holds inverses. A row that no variable can move gets 0, which leaves it out of the step.
     """
@@ -95,7 +95,7 @@ def factorise(factors: Array, slots: Array, compliance: Array, own: Array) -> tu
     for s in range(len(slots)):
         starts[s + 1] = starts[s] + _used(slots[s], used) ** 2
     packed, scaled, block = np.empty(starts[-1]), np.empty((slots.shape[1], nodes)), np.empty((_BLOCK, nodes))
-    roots = np.sqrt(compliance)
+    roots = np.sqrt(theta)
     for s in range(len(slots)):
         if s % _BLOCK == 0:
             _turn(roots, s, block)
@@ -147,7 +147,7 @@ def _forward(lower: Array, block: Array) -> None:
 
 @compiled
 def couple(
-    packed: Array, starts: Array, factors: Array, slots: Array, feeling: Feeling, injected: Array
+    packed: Array, starts: Array, factors: Array, slots: Array, sensitivities: Sensitivities, injected: Array
 ) -> tuple[Array, Array]:
     """Two stacks whose product is how each decision's marginal payoff falls, through prices, as each unit precommits.
 
@@ -156,9 +156,9 @@ def couple(
     used, total = np.empty(slots.shape[1], np.int64), 0
     for s in range(len(slots)):
         total += _used(slots[s], used)
-    node, bearer, direct, through_risk, exposed_node, exposed_bearer, exposure = feeling
+    node, player, direct, through_risk, exposed_node, exposed_player, exposure = sensitivities
     left, right = np.empty((total, len(node))), np.empty((total, len(injected)))
-    felt, first = np.zeros(bearer.max() + 1), 0
+    felt, first = np.zeros(player.max() + 1), 0
     for s in range(len(slots)):
         size = _used(slots[s], used)
         for i in range(size):
@@ -166,9 +166,9 @@ def couple(
             for k in range(len(felt)):
                 felt[k] = 0.0
             for e in range(len(exposed_node)):
-                felt[exposed_bearer[e]] += exposure[e, s] * row[exposed_node[e]]
+                felt[exposed_player[e]] += exposure[e, s] * row[exposed_node[e]]
             for k in range(len(node)):
-                left[first + i, k] = direct[k, s] * row[node[k]] - through_risk[k, s] * felt[bearer[k]]
+                left[first + i, k] = direct[k, s] * row[node[k]] - through_risk[k, s] * felt[player[k]]
             for k in range(len(injected)):
                 right[first + i, k] = injected[k, s] * row[node[k]]
         lower = packed[starts[s] : starts[s + 1]].reshape(size, size)

@@ -1,9 +1,9 @@
-"""Each scenario's network rows: a balance for each island, and a limit for each line that it watches."""
+"""Each scenario's network rows: a balance for each island, and a limit for each line that it monitors."""
 
 import numpy as np
 
 from marketsim.clearing.interior_point import row_algebra
-from marketsim.clearing.interior_point.boxes import Boxes
+from marketsim.clearing.interior_point.bounded import Bounded
 from marketsim.clearing.interior_point.compiled import compiled
 from marketsim.clearing.interior_point.power_flow import PowerFlow
 from marketsim.market.arrays import Array
@@ -14,7 +14,7 @@ _AT_ONCE = 6  # lines added to a scenario in one iteration, or one in a hundred 
 
 
 class Rows:
-    """A scenario has slots. The first hold the islands, and the others a watched line or nothing (−1).
+    """A scenario has slots. The first hold the islands, and the others a monitored line or nothing (−1).
 
     Each line slot has a flow variable. `multipliers` (slots, scenarios) are the islands' prices and minus the lines'.
     """
@@ -24,49 +24,56 @@ class Rows:
         self.islands, scenarios = island_prices.shape
         self._lines = np.full(self.islands, -1)  # the line of each row of `_factors`
         self._row_of_line = np.full(len(grid.least), -1)
-        self._watched = np.zeros((len(grid.least), scenarios), bool)
+        self._monitored = np.zeros((len(grid.least), scenarios), bool)
+        self._released_at = np.inf
         self.slots = np.tile(np.arange(self.islands), (scenarios, 1))
         self.multipliers = island_prices.copy()
-        self.flows = Boxes((self.islands, scenarios))
+        self.flows = Bounded((self.islands, scenarios))
         self._loop_flow = np.zeros((self.islands, scenarios))
 
     def spread(self, multipliers: Array, prices: Array) -> None:
         """Write the nodal prices (nodes, scenarios) of these multipliers."""
         row_algebra.spread(self._factors, self.slots, multipliers, prices)
 
+    def gather(self, injection: Array) -> Array:
+        """What injections (nodes, scenarios) add to each row."""
+        return row_algebra.gather(self._factors, self.slots, injection)
+
     def residual(self, injection: Array, flows: Array) -> Array:
         """How far each row is from holding, for injections (nodes, scenarios) and flow variables."""
-        return row_algebra.gather(self._factors, self.slots, injection) + self._loop_flow - flows
+        return self.gather(injection) + self._loop_flow - flows
 
     def rent(self) -> Array:
         return (self.multipliers * (self._loop_flow - self.flows.value)).sum(axis=0)
 
-    def factorise(self, compliance: Array) -> None:
-        self._cholesky = row_algebra.factorise(self._factors, self.slots, compliance, self.flows.compliance)
+    def factorise(self, theta: Array) -> None:
+        self._cholesky = row_algebra.factorise(self._factors, self.slots, theta, self.flows.theta)
 
     def solve(self, residual: Array) -> Array:
         """The change in multipliers that removes a residual."""
         return row_algebra.solve(*self._cholesky, self.slots, residual)
 
-    def coupling(self, feeling: row_algebra.Feeling, injected: Array) -> Array:
-        left, right = row_algebra.couple(*self._cholesky, self._factors, self.slots, feeling, injected)
+    def coupling(self, sensitivities: row_algebra.Sensitivities, injected: Array) -> Array:
+        left, right = row_algebra.couple(*self._cholesky, self._factors, self.slots, sensitivities, injected)
         return left.T @ right
 
     def line_prices(self) -> Array:
         """(scenarios, lines)."""
         scenario, slot = np.nonzero(self.slots >= self.islands)
-        prices = np.zeros(self._watched.shape[::-1])
+        prices = np.zeros(self._monitored.shape[::-1])
         prices[scenario, self._lines[self.slots[scenario, slot]]] = -self.multipliers[slot, scenario]
         return prices
 
-    def watch(self, injection: Array, barrier: float, balanced_within: float) -> float:
-        """Watch the lines that near a limit, in scenarios that nearly balance. Returns the worst unwatched overload."""
+    def monitor(self, injection: Array, barrier: float, balanced_within: float) -> float:
+        """Monitor the lines that near a limit, in scenarios that nearly balance. Returns the worst other overload."""
         grid = self._grid
         if not grid.limited:
             return 0.0
         flows = grid.flows(injection)
-        self._release(flows)
-        line, scenario, slack = _near_limits(flows, grid.least, grid.most, grid.band, self._watched)
+        if barrier < 0.9 * self._released_at:  # at one barrier, a line could come and go for ever
+            self._released_at = barrier
+            self._release(flows)
+        line, scenario, slack = _near_limits(flows, grid.least, grid.most, grid.band, self._monitored)
         if len(line):
             ready = (np.abs(grid.island_rows @ injection).max(axis=0) < balanced_within)[scenario]
             self._add_worst(line[ready], scenario[ready], slack[ready], flows, barrier)
@@ -77,7 +84,7 @@ class Rows:
         lines = np.where(self.slots >= 0, self._lines[self.slots], -1)
         scenario, slot = np.nonzero(_clear(lines, flows, self.flows.value, grid.least, grid.most, _CLEAR * grid.band))
         if len(slot):
-            self._watched[lines[scenario, slot], scenario] = False
+            self._monitored[lines[scenario, slot], scenario] = False
             self.slots[scenario, slot], self.multipliers[slot, scenario], self._loop_flow[slot, scenario] = -1, 0, 0
             self.flows.remove((slot, scenario))
 
@@ -95,7 +102,7 @@ class Rows:
         self._fetch(np.unique(line[self._row_of_line[line] < 0]))
         self._widen(int((rank + 1 - (~taken).sum(axis=1)).max()))
         slot = np.argmax(np.cumsum(self.slots[scenario] < 0, axis=1) > rank[:, None], axis=1)
-        self.slots[scenario, slot], self._watched[line, scenario] = self._row_of_line[line], True
+        self.slots[scenario, slot], self._monitored[line, scenario] = self._row_of_line[line], True
         self._loop_flow[slot, scenario] = grid.network.loop_flow[line]
         least, most, inset = grid.least[line], grid.most[line], _INSET * grid.band[line]
         start, roomy = np.clip(flows[line, scenario], least + inset, most - inset), most > least
@@ -117,8 +124,8 @@ class Rows:
 
 
 @compiled
-def _near_limits(flows: Array, least: Array, most: Array, band: Array, watched: Array) -> tuple[Array, Array, Array]:
-    """The unwatched lines that are within their band of a limit: line, scenario and slack."""
+def _near_limits(flows: Array, least: Array, most: Array, band: Array, monitored: Array) -> tuple[Array, Array, Array]:
+    """The unmonitored lines that are within their band of a limit: line, scenario and slack."""
     lines, scenarios, slacks, count = (
         np.empty(flows.size, np.int64),
         np.empty(flows.size, np.int64),
@@ -128,7 +135,7 @@ def _near_limits(flows: Array, least: Array, most: Array, band: Array, watched: 
     for line in range(len(flows)):
         for s in range(flows.shape[1]):
             slack = min(flows[line, s] - least[line], most[line] - flows[line, s])
-            if slack <= band[line] and not watched[line, s]:
+            if slack <= band[line] and not monitored[line, s]:
                 lines[count], scenarios[count], slacks[count] = line, s, slack
                 count += 1
     return lines[:count], scenarios[:count], slacks[:count]

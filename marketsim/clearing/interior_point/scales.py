@@ -1,13 +1,13 @@
 """Typical sizes in a market, so that the engine behaves alike in kW and GW, and where it starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from marketsim.clearing.interior_point.columns import dark_islands
+from marketsim.clearing.problem import Problem
 from marketsim.market.arrays import Array, sum_by
 from marketsim.market.market import Market
-from marketsim.market.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -19,17 +19,37 @@ class Scales:
     def money(self) -> float:
         return self.price * self.power
 
+    @property
+    def damping(self) -> float:
+        """The least curvature that a Newton step gives any MW."""
+        return 1e-12 * self.price / self.power
+
     @staticmethod
     def of(market: Market) -> "Scales":
+        """From the units that the merit order calls on, so that idle ones do not count."""
         fleet = market.fleet
-        load = float(np.abs(market.demand).sum(axis=1).max()) or market.size
-        widths = np.minimum(fleet.available.max(axis=0) - fleet.min_output, load)
-        middle = fleet.min_output + widths / 2
-        costs = np.abs(fleet.marginal_cost(middle)).mean(axis=0) + (fleet.up_cost + fleet.down_cost) / 2
-        priced = widths * (costs > 0)
-        price = np.exp(priced @ np.log(costs + (costs == 0)) / priced.sum()) if priced.any() else 0.0
-        power = widths[widths > 0].mean() if widths.any() else load
-        return Scales(float(power), float(price) or (market.price_cap - market.price_floor) / 100)
+        load = market.size / 2
+        widths = np.minimum(fleet.available.mean(axis=0) - fleet.min_output, load)
+        costs = fleet.marginal_cost(fleet.min_output + widths / 2).mean(axis=0)
+        order = np.argsort(costs)
+        used = np.diff(np.minimum(np.cumsum(widths[order]), load), prepend=0)
+        sizes = (np.abs(costs) + (fleet.up_cost + fleet.down_cost) / 2)[order]
+        price = used @ sizes / load or (market.price_cap - market.price_floor) / 100
+        return Scales(load / max(int(np.count_nonzero(used)), 1), float(price))
+
+
+def within_reach(problem: Problem) -> Market:
+    """The market with each unit's range cut to what cannot bind. A unit that is paid to precommit keeps all of it."""
+    market = problem.market
+    fleet = market.fleet
+    paid = fleet.payment - (0 if problem.charge is None else problem.charge) > fleet.down_cost
+    given = 0 if problem.fixed is None else np.abs(problem.fixed)
+    reach = np.where(paid, np.inf, 2 * market.size + given)
+    if (fleet.available <= reach).all() and (fleet.min_output >= -reach).all():
+        return market
+    floors = np.maximum(fleet.min_output, -reach).tolist()
+    units = tuple(replace(unit, min_output=floor) for unit, floor in zip(fleet.units, floors, strict=True))
+    return replace(market, fleet=replace(fleet, units=units, available=np.minimum(fleet.available, reach)))
 
 
 def merit_order_prices(market: Market) -> Array:
@@ -46,13 +66,3 @@ def merit_order_prices(market: Market) -> Array:
     wanted = market.sheddable + abs(network.link_injection).sum(axis=0)  # a load or a link would take power there
     prices[(dark_islands(market) & (sum_by(wanted, network.island, len(prices)) > 0)).T] = market.price_cap
     return np.clip(prices, market.price_floor, market.price_cap)
-
-
-def money_tolerance(market: Market, point: Solution) -> float:
-    """A millionth of the money that moves, as in the certificate."""
-    fleet = market.fleet
-    dispatch = point.dispatch
-    units = np.abs(fleet.variable_cost(dispatch.output)) + fleet.deviation_cost(dispatch.output, point.precommitment)
-    operator = dispatch.link_flows @ market.network.link_cost - market.price_floor * dispatch.dumped.sum(axis=1)
-    gross = units.sum(axis=1) + abs(market.price_cap) * dispatch.shed.sum(axis=1) + np.abs(operator)
-    return max(1e-6 * float(market.probability @ gross), 1e-9)

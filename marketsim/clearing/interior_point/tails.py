@@ -1,10 +1,10 @@
-"""The worst-case measures of all bearers whose risk sets are sums of tails, as one batch."""
+"""The worst-case measures of all players whose risk sets are sums of tails, as one batch."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from marketsim.clearing.interior_point.boxes import Aim, Boxes
+from marketsim.clearing.interior_point.bounded import Bounded, Target
 from marketsim.clearing.interior_point.exposures import adder
 from marketsim.market.arrays import Array
 from marketsim.market.risk import RiskMeasure, TailMixture
@@ -25,25 +25,26 @@ def split_into_tails(measure: RiskMeasure) -> tuple[Array, list[tuple[Array, flo
 class Tails:
     """Each tail fills a share of its ceiling in each scenario. The share's margin is a threshold less the payoff."""
 
-    def __init__(self, measures: Sequence[RiskMeasure], weight: float) -> None:
+    def __init__(self, measures: Sequence[RiskMeasure], weight: float, overshoot: float) -> None:
+        self._overshoot = overshoot
         splits = [split for measure in measures if (split := split_into_tails(measure))]
         self._fixed = np.array([fixed for fixed, _ in splits])
-        self._bearer = np.array([index for index, (_, tails) in enumerate(splits) for _ in tails], int)
+        self._player = np.array([index for index, (_, tails) in enumerate(splits) for _ in tails], int)
         self._ceiling = np.reshape([ceiling for _, tails in splits for ceiling, _ in tails], (-1, self._fixed.shape[1]))
         self._mass = np.array([mass for _, tails in splits for _, mass in tails])
-        self._to_bearers = 1.0 * (np.arange(len(splits))[:, None] == self._bearer)
-        self.boxes = Boxes(self._ceiling.shape, weight / self._ceiling.sum(axis=1))
+        self._to_players = 1.0 * (np.arange(len(splits))[:, None] == self._player)
+        self.variables = Bounded(self._ceiling.shape, weight / self._ceiling.sum(axis=1))
 
     def centre(self, payoffs: Array, barrier: float) -> None:
         """Find the thresholds at which the central path's shares hold each tail's mass."""
-        payoff, room = payoffs[self._bearer], 1.0 * (self._ceiling > 0)
+        payoff, room = payoffs[self._player], 1.0 * (self._ceiling > 0)
         total = self._ceiling.sum(axis=1)
-        reach = barrier * self.boxes.weight * total**2 / self._mass / (total - self._mass)
+        reach = barrier * self.variables.weight * total**2 / self._mass / (total - self._mass)
         low, high = payoff.min(axis=1) - 2 * reach, payoff.max(axis=1) + 2 * reach
         for _ in range(60):
             self._threshold = (low + high) / 2
-            self.boxes.centre(0 * room, room, self._threshold[:, None] - payoff, barrier)
-            excess = self._filled(self.boxes.value) / self._mass - 1
+            self.variables.centre(0 * room, room, self._threshold[:, None] - payoff, barrier)
+            excess = self._filled(self.variables.value) / self._mass - 1
             if np.abs(excess).max(initial=0) < 1e-2:
                 break
             low, high = np.where(excess < 0, self._threshold, low), np.where(excess < 0, high, self._threshold)
@@ -52,45 +53,46 @@ class Tails:
         return np.einsum("ts,ts->t", self._ceiling, share)
 
     def measures(self) -> Array:
-        """(bearers, scenarios)."""
-        return self._fixed + self._to_bearers @ (self._ceiling * self.boxes.value)
+        """(players, scenarios)."""
+        return self._fixed + self._to_players @ (self._ceiling * self.variables.value)
 
     def exact_measures(self) -> Array:
         """The same, with what is left of any error in mass spread so that they lie in their sets."""
-        share = np.clip(self.boxes.value, 0, 1)
+        share = np.clip(self.variables.value, 0, 1)
         missing = self._mass - self._filled(share)
         room = np.where(missing[:, None] > 0, 1 - share, share)
         share += room * (missing / self._filled(room))[:, None]
-        return self._fixed + self._to_bearers @ (self._ceiling * share)
+        return self._fixed + self._to_players @ (self._ceiling * share)
 
-    def linearise(self, payoffs: Array, damping: Array) -> float:
-        """Returns the $ by which the measures overvalue the payoffs."""
-        boxes = self.boxes
-        margin = self._threshold[:, None] - payoffs[self._bearer]
-        boxes.linearise(margin, damping[self._bearer])
-        self._give = self._ceiling * boxes.compliance
-        self._total_give = self._give.sum(axis=1)
-        unfilled = np.abs(self._filled(boxes.value) - self._mass) @ np.abs(margin).mean(axis=1)
-        return float((self._ceiling * margin * ((margin > 0) - boxes.value)).sum() + unfilled)
+    def linearise(self, payoffs: Array, damping: float) -> float:
+        variables = self.variables
+        margin = self._threshold[:, None] - payoffs[self._player]
+        variables.linearise(margin, damping * variables.weight)
+        self._slope = self._ceiling * variables.theta
+        self._total_slope = self._slope.sum(axis=1)
+        unfilled = np.abs(self._filled(variables.value) - self._mass) @ np.abs(margin).mean(axis=1)
+        return float((self._ceiling * margin * ((margin > 0) - variables.value)).sum() + unfilled)
 
-    def shift(self, bearer: Array, payoffs: Array) -> Array:
-        """For each row of `payoffs`, how its bearer's measure falls when its payoff rises by that row."""
-        row, tail = np.nonzero(bearer[:, None] == self._bearer)
-        give, payoff = self._give[tail], payoffs[row]
-        payoff -= (np.einsum("ts,ts->t", give, payoff) / self._total_give[tail])[:, None]
-        payoff *= give
-        return payoff if np.array_equal(row, np.arange(len(bearer))) else adder(row, len(bearer)) @ payoff
+    def shift(self, player: Array, payoffs: Array) -> Array:
+        row, tail = np.nonzero(player[:, None] == self._player)
+        slope, payoff = self._slope[tail], payoffs[row]
+        for _ in range(2):  # one scenario's slope can dwarf the others', and would magnify the first pass's rounding
+            payoff -= (np.einsum("ts,ts->t", slope, payoff) / self._total_slope[tail])[:, None]
+        payoff *= slope
+        return payoff if np.array_equal(row, np.arange(len(player))) else adder(row, len(player)) @ payoff
 
-    def aim(self, aim: Aim) -> None:
-        self._missing = self._mass - self._filled(self.boxes.aim(aim))
+    def aim(self, target: Target) -> None:
+        self._missing = self._mass - self._filled(self.variables.aim(target))
 
     def respond(self, payoff_change: Array) -> tuple[Array, float]:
-        """The change in the measures, and its strain."""
-        change = payoff_change[self._bearer]
-        self._threshold_step = (self._missing + np.einsum("ts,ts->t", self._give, change)) / self._total_give
-        strain = self.boxes.respond(self._threshold_step[:, None] - change)[0]
-        return self._to_bearers @ (self._ceiling * self.boxes.step), strain
+        change = payoff_change[self._player]
+        self._threshold_step = (self._missing + np.einsum("ts,ts->t", self._slope, change)) / self._total_slope
+        longest = self.variables.respond(self._threshold_step[:, None] - change)
+        return self._to_players @ (self._ceiling * self.variables.step), self._overshoot * longest
 
-    def advance(self, length: float) -> None:
-        self.boxes.advance(length)
+    def advance(self, length: float, barrier: float) -> None:
+        if self._overshoot > 1:
+            self.variables.advance_and_recentre(length, barrier)
+        else:
+            self.variables.advance(length)
         self._threshold = self._threshold + length * self._threshold_step

@@ -1,10 +1,11 @@
 """Compile the engine's loops, or load them from Numba's cache, by solving a tiny market."""
 
-from functools import cache
+from collections.abc import Callable
 
 import numpy as np
+from numba.core import event
 
-from marketsim.clearing.interior_point.path import follow
+from marketsim.clearing.interior_point.equilibria import solve_period
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Problem
 from marketsim.market.market import CONSUMERS, ISO, Loads, Snapshot
@@ -13,8 +14,23 @@ from marketsim.market.risk import TailMixture
 from marketsim.market.units import Fleet, Unit
 
 
-@cache
-def warm_up() -> None:
+class _Announcer(event.Listener):
+    """Numba tells its listeners of a compilation, but not of a load from its cache."""
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say = say
+        self._said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self._said:
+            self._say("Compiling the engine. Later runs skip this.")
+        self._said = True
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def warm_up(say: Callable[[str], None]) -> None:
     units = (Unit("coal", "firm", up_cost=1.0, down_cost=1.0), Unit("wind", "firm", bus=1))
     probability, both = np.full(2, 0.5), np.ones((2, 2))
     market = Snapshot(
@@ -28,4 +44,5 @@ def warm_up() -> None:
         price_cap=10.0,
         price_floor=0.0,
     )
-    follow(Problem(market), SolverOptions(max_iterations=2))
+    with event.install_listener("numba:compile", _Announcer(say)):
+        solve_period(Problem(market), SolverOptions(max_iterations=1))

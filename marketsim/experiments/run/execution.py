@@ -46,8 +46,8 @@ def run_to_folder(study: Study, out: Path, progress: Progress, finishers: Iterab
 def prepare_solver(study: Study, progress: Progress) -> None:
     """A solver that cannot be loaded is bad input."""
     try:
-        with progress.task("Preparing the solver (its first use compiles it)"):
-            prepare(study.solver)
+        with progress.task("Loading the solver"):
+            prepare(study.solver, progress.say)
     except SolverError as error:
         raise study.fault(("solver", "name"), str(error)) from None
 

@@ -117,8 +117,8 @@ def _play(record: Record, models: dict[Track, MarketModel], progress: Progress) 
     programme, last = record.programme, record.programme.listed[-1]
     if saved := sum(len(days) for days in programme.blocks(programme.days) if record.path(last, days).exists()):
         progress.say(f"Resuming: {saved:,} of {programme.days:,} days were saved.")
-    with progress.task("Preparing the solver (the first use compiles it)"):
-        prepare(programme.study.solver)
+    with progress.task("Loading the solver"):
+        prepare(programme.study.solver, progress.say)
     with progress.task("Simulating days", programme.days) as advance:
         for block, turns in programme.turns():
             for track, days in turns:

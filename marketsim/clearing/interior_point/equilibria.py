@@ -1,0 +1,85 @@
+"""Solve one period, and look for its other equilibria. Finding no other is no proof that there is none."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from marketsim.clearing.interior_point.path import EQUILIBRATING, Budget, Method, follow, iterate, solve_kkt
+from marketsim.clearing.interior_point.roles import Roles
+from marketsim.clearing.interior_point.steps import ArcLength
+from marketsim.clearing.interior_point.system import OnePeriodSystem
+from marketsim.clearing.options import SolverOptions
+from marketsim.clearing.problem import Point, Problem
+from marketsim.clearing.threads import Team
+from marketsim.market.arrays import Array
+
+_DISTINCT = 1e-3  # of their mean size: the least difference in precommitments, and in prices, that counts
+_ADJUSTING = EQUILIBRATING[0]
+_RETRACING = Method(_ADJUSTING.homotopy._replace(overshoot=1), ArcLength(0.5, backwards=True), 150)
+
+
+def solve_period(problem: Problem, options: SolverOptions, examine: bool = False) -> Point:
+    """To `examine` the point is to judge its stability."""
+    with Team(options.threads) as team:
+        return solve_kkt(lambda homotopy: OnePeriodSystem(problem, team, homotopy, examine), problem, options)
+
+
+def search_equilibria(problem: Problem, options: SolverOptions, starts: int, seed: int) -> list[Point]:
+    """The default path's end, then the distinct equilibria that other starts lead to, each marked stable or not.
+
+    The agents' adjustment leads only to stable equilibria. The path back from one of those ends, unless it is the
+    path that comes from the start, at an unstable one.
+    """
+    found = [solve_period(problem, options, examine=True)]
+    if not len(Roles.of(problem).choosing):
+        return found
+
+    with Team(options.threads) as team, np.errstate(all="ignore"):
+
+        def add(start: Array, error: float, method: Method) -> None:
+            system = OnePeriodSystem(problem, team, method.homotopy, examine=True, held=start)
+            budget = Budget(options)
+            follow(system, _ADJUSTING, budget, goal=error)
+            system.release()
+            if method is _RETRACING and not _climb_to_fold(system, budget):
+                return
+            best = follow(system, method, budget)
+            if best.point and best.converged and all(_differ(best.point, known) for known in found):
+                found.append(replace(best.point, iterations=budget.iterations))
+
+        for start, error in _starts(problem, found[0].precommitment, starts - 1, seed):
+            add(start, error, _ADJUSTING)
+        for point in found.copy() if len(found) > 1 else ():
+            add(point.precommitment, 1.0, _RETRACING)
+    return found
+
+
+def _climb_to_fold(system: OnePeriodSystem, budget: Budget) -> bool:
+    for now, step in islice(iterate(system, _RETRACING.rule, budget), _RETRACING.patience):
+        if step.folded or now.gap > 1e6 or budget.is_spent:
+            return step.folded
+    return False
+
+
+def _starts(problem: Problem, known: Array, count: int, seed: int) -> Iterator[tuple[Array, float]]:
+    """Precommitments spread over their ranges, drawn ever closer to a known equilibrium, with ever less smoothing."""
+    from scipy.stats import qmc
+
+    least, most = problem.market.fleet.precommitment_range
+    most = np.minimum(most, np.abs(known) + problem.market.size)
+    for number, draw in enumerate(qmc.LatinHypercube(len(least), seed=seed).random(count) if count else ()):
+        radius = 0.25 ** (number % 4) * (most - least)
+        low = np.maximum(least, known - radius)
+        high = np.minimum(most, known + radius)
+        yield low + draw * (high - low), 10.0 ** (3 - number % 3)
+
+
+def _differ(one: Point, other: Point) -> bool:
+    """Points with the same prices are one equilibrium, in which some owner is indifferent."""
+    return _apart(one.precommitment, other.precommitment) and _apart(one.dispatch.prices, other.dispatch.prices)
+
+
+def _apart(one: Array, other: Array) -> bool:
+    return bool(np.abs(one - other).max() > _DISTINCT * (np.abs(one).mean() + np.abs(other).mean()) / 2 + 1e-7)

@@ -1,0 +1,71 @@
+"""The dense Newton system that is left in the first-stage decisions once the scenarios are eliminated."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from marketsim.market.arrays import Array
+
+_REGULARISATION = 1e-14  # of the diagonal: directions in which nothing changes stay still
+
+
+class ReducedSystem:
+    """Solves [[jacobian, clearingᵀ], [−clearing, 0]] for steps in the decisions and in the prices that clear them.
+
+    `jacobian` (decisions, decisions) is how fast each marginal payoff falls as each decision rises, and `size` is a
+    positive scale for its diagonal. `clearing` (markets, decisions) adds up the trades in each market. Decisions
+    move along `directions` (directions, decisions), which can tie some together and hold others still. The first
+    `physical` directions move real time's prices, and the others are financial.
+    """
+
+    def __init__(self, jacobian: Array, size: Array, clearing: Array, directions: Array, physical: int) -> None:
+        self._physical = physical
+        self._directions = directions / np.sqrt(directions @ size)[:, None]
+        border = clearing @ self._directions.T
+        self._norms = np.linalg.norm(border, axis=1)
+        border /= self._norms[:, None]
+        corner = np.zeros((len(border), len(border)))
+        self._matrix = np.block([[self._directions @ jacobian @ self._directions.T, border.T], [-border, corner]])
+        self._matrix[np.diag_indices(len(self._matrix))] += _REGULARISATION
+
+    def response(self) -> Array:
+        """The scaled Jacobian in the physical directions, while the financial markets clear: a Schur complement."""
+        physical = slice(self._physical)
+        financial = slice(self._physical, None)
+        matrix = self._matrix
+        if not 0 < self._physical < len(matrix):
+            return matrix[physical, physical]
+        hedges = lapack.dgesv(matrix[financial, financial], matrix[financial, physical])[2]
+        return matrix[physical, physical] - matrix[physical, financial] @ hedges
+
+    def factorise(self, reflect: bool) -> bool:
+        """Returns whether the point is past a fold of the path, where a real eigenvalue has changed sign.
+
+        Newton's step along its eigenvector then goes against the agents' own adjustment, unless it is to `reflect`
+        that eigenvalue. Otherwise the determinant's sign tells.
+        """
+        if not len(self._matrix):
+            return False
+        reflected = reflect and self._reflect()
+        self._lu, self._pivots, _ = lapack.dgetrf(self._matrix)
+        swaps = np.count_nonzero(self._pivots != np.arange(len(self._pivots)))
+        return reflected if reflect else bool((swaps + np.count_nonzero(self._lu.diagonal() < 0)) % 2)
+
+    def _reflect(self) -> bool:
+        response = self.response()
+        if not (response.size and np.isfinite(response).all()) or lapack.dpotrf(response + response.T)[1] == 0:
+            return False
+        values, vectors = np.linalg.eig(response)
+        negative = (values.imag == 0) & (values.real < 0)
+        if negative.any():
+            unstable = (vectors[:, negative] * values[negative]) @ lapack.zgesv(vectors, np.eye(len(values)))[2][
+                negative
+            ]
+            self._matrix[: self._physical, : self._physical] -= 2 * unstable.real
+        return bool(negative.any())
+
+    def solve(self, margins: Array, excess: Array) -> tuple[Array, Array]:
+        """The steps that remove these marginal payoffs, and this excess demand in each market."""
+        right = np.concatenate([self._directions @ margins, excess / self._norms])
+        found = lapack.dgetrs(self._lu, self._pivots, right)[0] if len(right) else right
+        moves = len(self._directions)
+        return found[:moves] @ self._directions, found[moves:] / self._norms

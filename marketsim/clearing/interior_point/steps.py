@@ -1,0 +1,70 @@
+"""Two rules for the next step. Each leaves its direction in the system, and says how far to go along it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from marketsim.clearing.interior_point.bounded import Target
+from marketsim.clearing.interior_point.kkt import KKTSystem, Residuals
+from marketsim.market.arrays import Array
+
+GOAL = 1e-3  # the error at which the path ends
+
+
+class Step(NamedTuple):
+    centring: float  # σ: the barrier that a full step would reach, over the present one
+    length: float
+    folded: bool
+    damping: float = 0.0  # for the next iteration
+
+
+@dataclass(frozen=True)
+class LongStep:
+    """Mehrotra's predictor and corrector. At a fold it jumps to the branch that the agents' adjustment leads to."""
+
+    to_boundary: float  # the share of the way to the nearest bound that a step goes
+    most_centring: float
+    trusted: float  # after a shorter predictor than this, only part of its second-order term is cancelled
+
+    def __call__(self, system: KKTSystem, now: Residuals, damping: float) -> Step:
+        folded = system.factorise(reflect=True)
+        predicted = min(system.solve(Target(0.0)), 1.0)
+        centring = min(max((1 - predicted) ** 3, 0.01, GOAL / (10 * now.gap + GOAL)), self.most_centring)
+        longest = system.solve(Target(centring * now.barrier, min(predicted / self.trusted, 1.0)))
+        length = min(self.to_boundary * longest, 1.0)
+        if folded:
+            damping = min(max(4 * damping, 100.0), 1e6)
+        elif length > 0.1:
+            damping *= 0.7
+        return Step(centring, length, folded, damping)
+
+
+@dataclass(frozen=True)
+class ArcLength:
+    """A pseudo-arclength predictor and corrector in one step. Past a fold the barrier rises, until the next fold.
+
+    Directions are measured in each variable's step over its distance to the nearer bound.
+    """
+
+    radius: float  # the largest such step that the predictor takes
+    backwards: bool = False
+
+    def __call__(self, system: KKTSystem, now: Residuals, damping: float) -> Step:
+        folded = system.factorise(reflect=False)
+        slack = np.concatenate([each.slack.ravel() for each in system.variables])
+        system.solve(Target(0.0))
+        affine = _steps(system) / slack
+        system.solve(Target(now.barrier))
+        corrector = _steps(system) / slack
+        tangent = corrector - affine
+        slide = np.clip(-(corrector @ tangent) / (tangent @ tangent), -0.5, 0.5)
+        off_path = np.abs(corrector + slide * tangent).max()
+        stride = min(self.radius / np.abs(tangent).max(), 0.9) * max(1 - off_path / (2 * self.radius), 0.0)
+        centring = max(float(1 + slide + (stride if folded != self.backwards else -stride)), 0.01)
+        longest = system.solve(Target(centring * now.barrier))
+        return Step(centring, min(self.radius * longest, 1.0), folded)
+
+
+def _steps(system: KKTSystem) -> Array:
+    return np.concatenate([each.step.ravel() for each in system.variables])
