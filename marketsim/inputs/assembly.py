@@ -8,8 +8,9 @@ from typing import Any
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.base import Design, Fault
 from marketsim.inputs.markets import checks as market_checks
-from marketsim.inputs.markets.building import MarketBuilder, build_network
+from marketsim.inputs.markets.building import MarketBuilder, build_network, horizons_of
 from marketsim.inputs.schema.attitudes import Attitudes, read_attitudes
+from marketsim.inputs.schema.conduct import ConductSection
 from marketsim.inputs.schema.designs import read_designs
 from marketsim.inputs.schema.fields import as_folder_name
 from marketsim.inputs.schema.policy import PolicySection
@@ -68,10 +69,6 @@ def assemble(reader: Reader) -> Parts:
     return Parts(name, outline, prices, builder, uncertainty, markets, designs, entries, solver, sweep, simulation)
 
 
-def horizons_of(markets: tuple[Snapshot, ...]) -> tuple[Market, ...]:
-    return tuple(Market.of([market]) for market in markets)
-
-
 def _folder_name(stem: str) -> str:
     try:
         return as_folder_name(stem)
@@ -80,7 +77,9 @@ def _folder_name(stem: str) -> str:
 
 
 def _system(reader: Reader) -> System | None:
-    key = ("system", repr(reader.document.data.get("system")), repr(reader.document.row_changes))
+    document = reader.document
+    time = document.data.get("time", "none"), ("time",) in document.settings
+    key = ("system", repr(document.data.get("system")), repr(time), repr(document.row_changes))
     with reader.collecting():
         return reader.remember(key, lambda: read_system(reader))
     return None
@@ -129,23 +128,24 @@ def _builder(
     policy: PolicySection,
 ) -> MarketBuilder | None:
     cap, floor = _price_range(reader, prices, policy)
+    conduct = reader.section(ConductSection, "conduct")
     if system is None:
         return None
-    owners = {unit.name: unit.agent for unit in system.units} | {load.name: load.agent for load in system.loads}
-    attitudes.check_agents(reader, PolicySection().agents(system), owners)
+    attitudes.check_agents(reader, PolicySection().agents(system), system.owners)
+    _report(reader, ("conduct",), conduct.faults(system))
     if _report(reader, ("policy",), policy.faults(system)) or not system.sound:
         return None
     network = build_network(system, policy)
     market_checks.check_network(reader, network)
     varying = uncertainty.varying if uncertainty else frozenset()
     return MarketBuilder(
-        system, network, policy, attitudes, varying, prices.voll, cap, floor, reader.place(("policy",))
+        system, network, policy, attitudes, conduct, varying, prices.voll, cap, floor, reader.place(("policy",))
     )
 
 
 def _markets(reader: Reader, builder: MarketBuilder, uncertainty: Uncertainty) -> tuple[Snapshot, ...]:
     with reader.collecting():
-        markets = tuple(builder.planned(scenarios) for scenarios in uncertainty.planning)
+        markets = builder.planned(uncertainty.planning)
         faults = len(reader.faults)
         for market in markets:
             market_checks.check_ranges(reader, builder.system, market)

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,14 @@ from marketsim.inputs.assembly import Parts
 from marketsim.inputs.schema.rows import Row
 from marketsim.inputs.series.intervals import look_like_ends
 from marketsim.inputs.series.series import STEP, Series
+from marketsim.inputs.system.periods import Time
 from marketsim.inputs.system.reading import System
 from marketsim.inputs.tables.formulas import guard
 from marketsim.inputs.text.yaml_text import dump_yaml
 from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios
 from marketsim.inputs.uncertainty.sources import Uncertainty
 
-_KEPT_AS_WRITTEN = ("risk", "policy", "solver", "sweep", "simulation")
+_KEPT_AS_WRITTEN = ("risk", "conduct", "policy", "solver", "sweep", "simulation")
 
 
 def saved_files(parts: Parts, written: Mapping[str, Any], assumptions: Sequence[str]) -> dict[str, str]:
@@ -30,6 +32,7 @@ def saved_files(parts: Parts, written: Mapping[str, Any], assumptions: Sequence[
         "currency": written.get("currency"),
         "seed": parts.outline.seed,
         "system": _system(parts.builder.system, files),
+        "time": _time(parts.builder.system.time, files),
         "uncertainty": _uncertainty(
             parts.uncertainty, written.get("uncertainty") or {}, files, "uncertainty.history" in swept
         ),
@@ -43,11 +46,22 @@ def saved_files(parts: Parts, written: Mapping[str, Any], assumptions: Sequence[
 
 def _system(system: System, files: dict[str, str]) -> dict[str, str]:
     tables = {"buses": _csv(["name"], ([bus] for bus in system.buses))}
-    tables |= {name: _rows(rows) for name in ("lines", "links", "units", "loads") if (rows := getattr(system, name))}
-    if system.profiles:
+    tables |= {
+        name: _rows(rows) for name in ("lines", "links", "units", "storage", "loads") if (rows := getattr(system, name))
+    }
+    if any(system.profiles.values()) or (system.profiles and not (system.time and system.time.listed)):
         tables["profiles"] = _profiles(system.profiles)
     files |= {f"{name}.csv": text for name, text in tables.items()}
     return {name: f"{name}.csv" for name in tables}
+
+
+def _time(time: Time | None, files: dict[str, str]) -> dict[str, Any]:
+    if time is None:
+        return {}
+    if not time.listed:
+        return {"hours": time.hours}
+    files["periods.csv"] = _csv(["period", "hours", "weight", "block"], map(astuple, time.listed.values()))
+    return {"hours": time.hours, "periods": "periods.csv"}
 
 
 def _uncertainty(

@@ -64,7 +64,7 @@ class Study:
 
     @cached_property
     def horizons(self) -> tuple[Market, ...]:
-        """The markets that are cleared, each on its own: one for each period."""
+        """The markets that are cleared, each on its own: one for each period, or one for linked periods."""
         return horizons_of(self.markets)
 
     @property
@@ -110,8 +110,8 @@ class Study:
     def draw(self, days: int, rng: np.random.Generator) -> tuple[Outcomes, ...]:
         """Independent days, period by period. Two batches give the same days as one of their joint size."""
         builder, uncertainty = self.parts.builder, self.parts.uncertainty
-        drawn = zip(uncertainty.draw(days, rng), uncertainty.planning, self.markets, strict=True)
-        return tuple(Outcomes(builder.realised(rows, plan, market), index) for (rows, index), plan, market in drawn)
+        outcomes, planned = zip(*uncertainty.draw(days, rng), strict=True)
+        return tuple(map(Outcomes, builder.realised(outcomes, uncertainty.planning, self.markets), planned))
 
     def redrawn(self, seed: int) -> "Study":
         """The study with another sample of scenarios. A table or a history is resampled with replacement."""
@@ -121,7 +121,7 @@ class Study:
         if uncertainty.distributions:
             return self.changed({"seed": seed, "uncertainty.scenarios": None})
         uncertainty = uncertainty.resampled(seed)
-        markets = tuple(self.parts.builder.planned(scenarios) for scenarios in uncertainty.planning)
+        markets = self.parts.builder.planned(uncertainty.planning)
         return replace(self, markets=markets, parts=replace(self.parts, uncertainty=uncertainty, markets=markets))
 
     @property
@@ -137,8 +137,8 @@ class Study:
             raise self.fault(("uncertainty", "history"), message)
         builder = self.parts.builder
         date, plans, actuals = self.parts.uncertainty.replay(day)
-        planning = tuple(builder.planned(scenarios) for scenarios in plans)
-        realised = (builder.realised(*period) for period in zip(actuals, plans, planning, strict=True))
+        planning = builder.planned(plans)
+        realised = builder.realised(actuals, plans, planning)
         return Day(date, planning, tuple(Outcomes(market, np.array([-1])) for market in realised))
 
 

@@ -25,11 +25,13 @@ class Timeline:
     """Periods that are cleared together. An agent's risk measure applies to its payoff over all of them.
 
     Unless they are `linked`, there is one, of an hour. `scenario_hours` (scenarios, periods) replaces their lengths.
+    An `excerpt` is one period of a linked timeline.
     """
 
     periods: tuple[Period, ...] = (Period(),)
     linked: bool = False
     scenario_hours: Array | None = None
+    excerpt: bool = False
 
     def __len__(self) -> int:
         return len(self.periods)

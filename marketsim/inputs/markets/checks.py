@@ -35,6 +35,8 @@ def check_ranges(reader: Reader, system: System, market: Market) -> None:
     """Once no unit's available MW is below its minimum, each has a precommitment that it can always honour."""
     fleet = market.fleet
     for position in np.flatnonzero(fleet.available.min(axis=0) < fleet.min_output):
+        if fleet.units[position].commitment:
+            continue
         unit, scenario = fleet.units[position], fleet.available[:, position].argmin()
         reader.fault(
             system.unit_places[unit.name],
@@ -51,7 +53,8 @@ def warn(reader: Reader, system: System, markets: Sequence[Market], designs: Map
         if peak > unit.capacity + 1e-9 * abs(unit.capacity):
             warnings.append(f"{unit.name} has up to {peak:g} MW available, above its capacity of {unit.capacity:g} MW.")
     two_stage = [design for design in designs.values() if design.two_stage]
-    if two_stage and not fleet.precommits.any():
+    decides = fleet.precommits | fleet.investable | fleet.values("commitment", bool)
+    if two_stage and not decides.any() and not first.conduct:
         warnings.append(
             "No unit precommits, since none has a deviation cost or limit, so the two-stage designs coincide. "
             "Set up_cost and down_cost, for instance under system.unit_defaults."
@@ -62,10 +65,9 @@ def warn(reader: Reader, system: System, markets: Sequence[Market], designs: Map
         warnings.append(f"Load is shed before {some(dear)} can run: the cost is above the cap of {first.price_cap:g}.")
     if first.price_cap > first.voll:
         warnings.append(f"The price cap ({first.price_cap:g}) is above the value of lost load ({first.voll:g}).")
-    zero = np.all([~market.loads.demand.any(axis=0) for market in markets], axis=0)
-    if unset := [
-        r.name for r, idle in zip(system.loads, zero, strict=True) if idle and "demand" not in r.model_fields_set
-    ]:
+    zero = np.count_nonzero(np.concatenate([market.loads.demand for market in markets]), axis=0) == 0
+    fixed = [row for row in system.loads if not row.elasticity]
+    if unset := [r.name for r, idle in zip(fixed, zero, strict=True) if idle and "demand" not in r.model_fields_set]:
         warnings.append(f"No demand is given for {some(unset)}, so it is 0 MW.")
     warnings += _island_warnings(first)
 

@@ -16,7 +16,7 @@ def mandate(hedge: MandatedHedge, market: Market, place: Place) -> Holding:
     contract = Contract.of(name, hedge.kind, hedge.strike, bus, market.fleet, hedge.unit)
     size = hedge.mw if hedge.mw is not None else (hedge.share or 0) * _whole(hedge, contract, market)
     positions = -size * _seller_shares(hedge, market, place)
-    price = None if hedge.price == "fair" else hedge.price * float(market.timeline.duration.sum())
+    price = None if hedge.price == "fair" else hedge.price * _hours(market)
     if hedge.buyer == GOVERNMENT:
         return Holding(contract, positions, price, government=size)
     positions[market.agents.index(hedge.buyer)] = size
@@ -28,7 +28,13 @@ def _whole(hedge: MandatedHedge, contract: Contract, market: Market) -> float:
     if contract.unit is not None:
         return market.fleet.units[contract.unit].capacity
     owned = np.array([owner == hedge.buyer for owner in market.loads.owners], bool)
-    return float(market.probability @ market.loads.demand[:, owned if owned.any() else ~owned].sum(axis=1))
+    demand = market.loads.demand[..., owned if owned.any() else ~owned].sum(axis=-1)
+    return float(market.probability @ market.timeline.average(demand))
+
+
+def _hours(market: Market) -> float:
+    hours = market.timeline.duration.sum(axis=-1)
+    return float(market.probability @ hours if hours.ndim else hours)
 
 
 def _seller_shares(hedge: MandatedHedge, market: Market, place: Place) -> Array:

@@ -95,6 +95,14 @@ def _as_amount(value: Any) -> float | str:
     return number if percentage(value) is None else value
 
 
+def _as_limit_or_share(value: Any) -> float | str:
+    share = percentage(value)
+    number = as_limit(value) if share is None else as_number(share)
+    if number < 0:
+        raise ValueError(f"must not be negative, not {quoted(as_text(value))}")
+    return number if share is None else value
+
+
 def amount_of(amount: float | str, whole: float) -> float:
     """The figure itself, or the percentage of `whole`."""
     share = percentage(amount)
@@ -124,9 +132,12 @@ Bus = Annotated[str, BeforeValidator(as_bus), _TEXT_OR_NUMBER]
 FolderName = Annotated[str, BeforeValidator(as_folder_name), _TEXT_OR_NUMBER]
 Number = Annotated[float, BeforeValidator(as_number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(as_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(as_number)]
 Bound = Annotated[float, BeforeValidator(as_limit)]
 Limit = Annotated[float, Field(ge=0), BeforeValidator(as_limit), _LIMIT_SCHEMA]
 Fraction = Annotated[float, BeforeValidator(as_fraction), _PERCENT_SCHEMA]
 Factor = Annotated[float, Field(ge=0), BeforeValidator(as_fraction), _PERCENT_SCHEMA]
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(as_fraction), _PERCENT_SCHEMA]
+Efficiency = Annotated[float, Field(gt=0, le=1), BeforeValidator(as_fraction), _PERCENT_SCHEMA]
+LimitOrShare = Annotated[Any, PlainValidator(_as_limit_or_share), _PERCENT_SCHEMA]
 Amount = Annotated[Any, PlainValidator(_as_amount), _PERCENT_SCHEMA]  # a number, or a percentage kept as text

@@ -7,18 +7,22 @@ from pydantic import BaseModel, create_model
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.registry import DESIGNS
 from marketsim.inputs.schema.attitudes import RiskSection
+from marketsim.inputs.schema.conduct import ConductSection
 from marketsim.inputs.schema.policy import PolicySection
 from marketsim.inputs.schema.rows import TABLES
 from marketsim.inputs.schema.sections import MarketSection, Outline, SystemSection
 from marketsim.inputs.schema.simulation import SimulationSection
 from marketsim.inputs.schema.sweep import SweepSection
+from marketsim.inputs.schema.time import TimeSection
 from marketsim.inputs.uncertainty.section import UncertaintySection
 
 _SECTIONS: dict[str, type[BaseModel]] = {
     "system": SystemSection,
+    "time": TimeSection,
     "uncertainty": UncertaintySection,
     "market": MarketSection,
     "risk": RiskSection,
+    "conduct": ConductSection,
     "policy": PolicySection,
     "solver": SolverOptions,
     "sweep": SweepSection,

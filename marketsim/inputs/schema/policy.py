@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from marketsim.inputs.errors import quoted, unknown
+from marketsim.inputs.schema.auctions import AuctionEntry
 from marketsim.inputs.schema.fields import (
     Amount,
     Bus,
@@ -73,17 +74,17 @@ class PolicySection(Section):
     line_upgrades: dict[Name, Amount] = Field(
         default={}, description="By line, link or pattern: MW, or a percentage, added."
     )
-    retire: Names = Field(default=(), description="Units to take out: names, patterns or types.")
+    retire: Names = Field(default=(), description="Units and stores to take out: names, patterns or types.")
     mandated_hedges: tuple[MandatedHedge, ...] = ()
+    auctions: tuple[AuctionEntry, ...] = ()
 
     def retired(self, system: System) -> set[str]:
-        return {name for pattern in self.retire for name in _units_matching(pattern, system)}
+        return {name for pattern in self.retire for name in assets_matching(pattern, system)}
 
     def agents(self, system: System) -> list[str]:
-        """The owners of units and then of loads, in order of appearance, and last the consumers and the ISO."""
+        """The owners of units, stores and loads, in order of appearance, and last the consumers and the ISO."""
         retired = self.retired(system)
-        rows = [*(unit for unit in system.units if unit.name not in retired), *system.loads]
-        owners = dict.fromkeys(row.agent for row in rows)  # type: ignore[attr-defined]
+        owners = dict.fromkeys(owner for name, owner in system.owners.items() if name not in retired)
         return [*(owner for owner in owners if owner not in (CONSUMERS, ISO)), CONSUMERS, ISO]
 
     def upgrades(self, system: System) -> dict[str, float]:
@@ -98,14 +99,19 @@ class PolicySection(Section):
 
     def faults(self, system: System) -> Iterator[tuple[KeyPath, str]]:
         for pattern in self.retire:
-            if not _units_matching(pattern, system):
-                yield ("retire",), unknown("unit", pattern, [unit.name for unit in system.units])
-        if len(self.retired(system)) == len(system.units):
+            if not assets_matching(pattern, system):
+                yield ("retire",), unknown("unit", pattern, [unit.name for unit in system.assets])
+        if self.retired(system) >= {unit.name for unit in system.units}:
             yield ("retire",), "no unit would be left."
         yield from self._upgrade_faults(system)
         for index, hedge in enumerate(self.mandated_hedges):
             for key, message in self._hedge_faults(hedge, system):
                 yield ("mandated_hedges", index, key), message
+        for index, auction in enumerate(self.auctions):
+            if auction.label in [earlier.label for earlier in self.auctions[:index]]:
+                yield ("auctions", index), f"another auction is called {quoted(auction.label)}. Give each a `name`."
+            for key, message in _auction_faults(auction, system):
+                yield ("auctions", index, key), message
 
     def _upgrade_faults(self, system: System) -> Iterator[tuple[KeyPath, str]]:
         branches = {row.name: row for row in (*system.lines, *system.links)}
@@ -142,10 +148,21 @@ class PolicySection(Section):
         ]
 
 
+def _auction_faults(auction: AuctionEntry, system: System) -> Iterator[tuple[str, str]]:
+    if auction.bus is not None and auction.bus not in system.buses:
+        yield "bus", unknown("bus", auction.bus, system.buses)
+    if auction.bus is None and auction.pays_at_a_bus and len(system.buses) > 1:
+        yield "bus", "name the bus whose price the contract pays."
+    for pattern in auction.sellers:
+        if not assets_matching(pattern, system):
+            known = [label for asset in system.assets for label in (asset.name, asset.type) if label]
+            yield "sellers", unknown("unit, store or type", pattern, dict.fromkeys(known))
+
+
 def _flow(value: object) -> str:
     return str(value).replace("'", "")
 
 
-def _units_matching(pattern: str, system: System) -> list[str]:
-    by_name = matching([pattern], [unit.name for unit in system.units])
-    return by_name or [unit.name for unit in system.units if matching([pattern], [unit.type or ""])]
+def assets_matching(pattern: str, system: System) -> list[str]:
+    by_name = matching([pattern], [unit.name for unit in system.assets])
+    return by_name or [unit.name for unit in system.assets if matching([pattern], [unit.type or ""])]

@@ -4,13 +4,29 @@ import math
 import re
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
-from marketsim.inputs.schema.fields import Bound, Bus, Fraction, Limit, Name, NonNegative, Number, Section, as_number
+from marketsim.inputs.schema.fields import (
+    Bound,
+    Bus,
+    Efficiency,
+    Factor,
+    Fraction,
+    Limit,
+    LimitOrShare,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Share,
+    as_number,
+)
 from marketsim.market.market import CONSUMERS
 
 MAIN_BUS = "main"
 BASE_MVA = 100.0
+COMMITMENT_COLUMNS = ("start_cost", "min_up", "min_down", "initial_hours", "start_limit", "stop_limit")
 
 
 def _as_steps(value: Any) -> tuple[tuple[float, float], ...]:
@@ -40,13 +56,36 @@ class BusRow(Row):
     name: Bus
 
 
-class UnitRow(Row):
-    """A generator, or a price-responsive load."""
+class AssetRow(Row):
+    """What units and stores have in common."""
 
     bus: Bus = MAIN_BUS
     owner: Name | None = Field(default=None, description="The agent that bears its profit. Default: the unit itself.")
     type: Name | None = Field(default=None, description="Free text, such as a fuel, for `unit_defaults` and reports.")
-    capacity: Number = Field(description="MW.")
+    capacity: Number = Field(description="MW. With a capital cost, what exists already.")
+    capital_cost: NonNegative | None = Field(default=None, description="$ over the horizon for each MW built.")
+    min_capacity: NonNegative | None = Field(default=None, description="MW. Default: `capacity`, so none is retired.")
+    max_capacity: Limit = Field(default=math.inf, description="MW, with what exists.")
+    capacity_credit: Factor = Field(default=1.0, description="MW that it may sell in an auction, for each MW.")
+
+    @property
+    def agent(self) -> str:
+        return self.owner or self.name
+
+    @property
+    def investable(self) -> bool:
+        return self.capital_cost is not None
+
+    @property
+    def capacity_range(self) -> tuple[float, float]:
+        if not self.investable:
+            return self.capacity, self.capacity
+        return self.capacity if self.min_capacity is None else self.min_capacity, self.max_capacity
+
+
+class UnitRow(AssetRow):
+    """A generator, or a price-responsive load."""
+
     min_output: Number = Field(default=0.0, description="MW. Negative for a price-responsive load.")
     cost: Number = Field(default=0.0, description="$/MWh.")
     quadratic_cost: NonNegative = Field(default=0.0, description="$/MW²h.")
@@ -65,6 +104,16 @@ class UnitRow(Row):
     renewable: bool = Field(
         default=False, description="True also for every unit whose available MW is given by scenario."
     )
+    ramp_up: LimitOrShare = Field(default=math.inf, description="MW an hour, or a percentage of capacity.")
+    ramp_down: LimitOrShare = math.inf
+    initial_output: Number | None = Field(default=None, description="MW before the first period, for the ramps.")
+    committable: bool = Field(default=False, description="On or off. `min_output` and `fixed_cost` hold while on.")
+    start_cost: NonNegative = Field(default=0.0, description="$ for each start.")
+    min_up: NonNegative = Field(default=0.0, description="Hours on after a start.")
+    min_down: NonNegative = Field(default=0.0, description="Hours off after a stop.")
+    initial_hours: Bound = Field(default=-math.inf, description="Hours on before the first period; negative for off.")
+    start_limit: NonNegative | None = Field(default=None, description="The most MW in its first period on.")
+    stop_limit: NonNegative | None = Field(default=None, description="The most MW in its last period on.")
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
@@ -73,8 +122,8 @@ class UnitRow(Row):
         return self
 
     @property
-    def agent(self) -> str:
-        return self.owner or self.name
+    def links_periods(self) -> bool:
+        return self.investable or self.committable or (self.ramp_up, self.ramp_down) != (math.inf, math.inf)
 
     @property
     def mean_energy_cost(self) -> float:
@@ -90,8 +139,27 @@ class UnitRow(Row):
         return self.cost + 2 * self.quadratic_cost * self.capacity + rises
 
 
+class StoreRow(AssetRow):
+    """A battery, or with `charge_share: 0` and an inflow, a reservoir."""
+
+    capacity: NonNegative = Field(description="MW of discharge. With a capital cost, what exists already.")
+    duration: NonNegative = Field(default=1.0, description="MWh stored when full, for each MW of capacity.")
+    charge_share: Factor = Field(default=1.0, description="MW of charging for each MW of capacity.")
+    charge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Efficiency = 1.0
+    standing_loss: Annotated[Share, Field(lt=1)] = Field(default=0.0, description="The share lost each hour.")
+    cost: Number = Field(default=0.0, description="$ for each MWh discharged.")
+    initial: Share | None = Field(default=None, description="The share of full at a block's start. Default: cyclic.")
+    final: Share | None = Field(default=None, description="The least share of full at its end. Default: `initial`.")
+    energy_capital_cost: NonNegative | None = Field(
+        default=None, description="$ over the horizon for each MWh built. Energy is then chosen apart from power."
+    )
+    min_duration: NonNegative = Field(default=0.0, description="Hours, where energy is chosen apart.")
+    max_duration: Limit = math.inf
+
+
 class LoadRow(Row):
-    """Demand that does not respond to price."""
+    """Demand. It does not respond to price unless it has an elasticity."""
 
     bus: Bus = MAIN_BUS
     demand: Number = Field(default=0.0, description="MW. Negative for a fixed injection.")
@@ -101,6 +169,16 @@ class LoadRow(Row):
     owner: Name | None = Field(
         default=None, description="The agent that pays for it and bears its lost load. Default: `consumers`."
     )
+    elasticity: Annotated[Fraction, AfterValidator(abs)] = Field(
+        default=0.0, description="The % by which demand falls for each 1% on the reference price, in either sign."
+    )
+    reference_price: Positive | None = Field(default=None, description="The $/MWh at which it takes its `demand`.")
+
+    @model_validator(mode="after")
+    def _has_a_curve(self) -> Self:
+        if self.elasticity and self.reference_price is None:
+            raise ValueError("an elasticity needs a reference_price: the $/MWh at which the load takes its demand")
+        return self
 
     @property
     def agent(self) -> str:
@@ -165,5 +243,6 @@ TABLES: dict[str, type[Row]] = {
     "lines": LineRow,
     "links": LinkRow,
     "units": UnitRow,
+    "storage": StoreRow,
     "loads": LoadRow,
 }

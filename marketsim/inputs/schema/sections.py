@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, SkipValidation, model_validator
 
-from marketsim.inputs.schema.fields import Amount, Bus, FolderName, Name, Names, Number, Section
-from marketsim.inputs.schema.rows import BusRow, LineRow, LinkRow, LoadRow, UnitRow
+from marketsim.inputs.schema.fields import Amount, Bus, FolderName, Fraction, LimitOrShare, Name, Names, Number, Section
+from marketsim.inputs.schema.rows import BusRow, LineRow, LinkRow, LoadRow, StoreRow, UnitRow
 from marketsim.inputs.tables.options import FreeTable, TableFile
 
 DEFAULT_VOLL = 10_000.0
@@ -29,10 +29,18 @@ class UnitDefaults(Section):
     max_up: Amount = None
     max_down: Amount = None
     reserve_limit: Amount = None
+    ramp_up: LimitOrShare = Field(default=None, description="MW an hour, or a percentage of capacity.")
+    ramp_down: LimitOrShare = None
     quadratic_cost: Number | None = None
     fixed_cost: Number | None = None
     emission_rate: Number | None = None
     renewable: bool | None = None
+    committable: bool | None = None
+    start_cost: Number | None = None
+    min_up: Number | None = None
+    min_down: Number | None = None
+    initial_hours: Number | None = None
+    capacity_credit: Fraction | None = None
 
 
 class SystemSection(Section):
@@ -50,6 +58,7 @@ class SystemSection(Section):
     lines: SkipValidation[list[LineRow] | str | TableFile | None] = None
     links: SkipValidation[list[LinkRow] | str | TableFile | None] = None
     units: SkipValidation[list[UnitRow] | str | TableFile | None] = None
+    storage: SkipValidation[list[StoreRow] | str | TableFile | None] = None
     loads: SkipValidation[list[LoadRow] | str | TableFile | None] = None
     profiles: FreeTable = Field(default=None, description="What is known in advance: a row for each period.")
     unit_defaults: SkipValidation[list[UnitDefaults] | UnitDefaults | None] = None
@@ -90,9 +99,11 @@ class Outline(Section):
     seed: Annotated[int, Field(ge=0)] = 0
     assumptions: tuple[str, ...] = Field(default=(), description="Sentences for the report.")
     system: Any = None
+    time: Any = None
     uncertainty: Any = None
     market: Any = None
     risk: Any = None
+    conduct: Any = None
     policy: Any = None
     designs: Any = None
     solver: Any = None

@@ -8,6 +8,7 @@ from typing import Any
 from marketsim.designs.registry import DESIGNS
 from marketsim.inputs.errors import Place, StudyError, quoted, unknown
 from marketsim.inputs.schema.attitudes import WORDS, Attitude
+from marketsim.inputs.schema.conduct import RESPONSE
 from marketsim.inputs.schema.designs import entries_of, label_of
 from marketsim.inputs.schema.fields import as_text
 from marketsim.inputs.schema.rows import TABLES
@@ -21,6 +22,7 @@ Settings = Mapping[str, Any] | Sequence[str]
 # Mappings whose keys are the user's names, which may hold dots, with the fields that can follow a name.
 _BY_NAME: dict[KeyPath, Sequence[str]] = {
     ("risk", "agents"): list(Attitude.model_fields),
+    ("conduct", "agents"): [RESPONSE],
     ("uncertainty", "distributions"): list(Distribution.model_fields),
     ("policy", "line_upgrades"): (),
     ("sweep",): (),
@@ -122,7 +124,9 @@ class _Setter:
             return {}
         if path[0] == "risk" and node in WORDS:
             return dict(WORDS[node]) if parts[0] == "beliefs" else {}
-        if path[0] in ("system", "uncertainty") and isinstance(node, str):
+        if path[0] == "conduct" and isinstance(node, str):
+            return {}
+        if path[0] in ("system", "time", "uncertainty") and isinstance(node, str):
             return {"file": node}
         if path == ("uncertainty", "reduction"):
             return {"count": node}

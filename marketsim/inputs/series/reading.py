@@ -84,7 +84,7 @@ def _read(
 ) -> Series | None:
     faults = len(reader.faults)
     notices = [(found, len(found)) for found in (reader.assumptions, reader.warnings)]
-    layouts = {key: HistoryColumns(key, quantities.uncertain) for key in sources}
+    layouts = {key: HistoryColumns(key, quantities.drawn) for key in sources}
     sheets = [
         (key, sheet)
         for key in sources

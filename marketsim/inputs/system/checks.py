@@ -18,15 +18,19 @@ SCENARIO_COLUMNS = (*RESULT_COLUMNS, "probability", "total_demand")
 _NOT_AGENTS = (*RESULT_COLUMNS, "contract", GOVERNMENT)
 
 
+def _at_buses(rows: Rows) -> list[tuple[Any, Record]]:
+    return rows["units"] + rows["storage"] + rows["loads"]
+
+
 def check_names(reader: Reader, rows: Rows) -> None:
     """Units, loads and zones share the columns of a scenario table, and lines and links those of the flows."""
-    _check_shared_columns(reader, rows["units"] + rows["loads"], SCENARIO_COLUMNS, "unit or load")
+    _check_shared_columns(reader, _at_buses(rows), SCENARIO_COLUMNS, "unit or load")
     _check_shared_columns(reader, rows["lines"] + rows["links"], RESULT_COLUMNS, "line or link")
-    taken = {row.name for row, _ in rows["units"] + rows["loads"]} | set(SCENARIO_COLUMNS)
+    taken = {row.name for row, _ in _at_buses(rows)} | set(SCENARIO_COLUMNS)
     for load, record in rows["loads"]:
         if load.zone in taken:
             reader.fault(record.place_of("zone"), f"zone {quoted(load.zone)} has a unit's or load's name. Rename it.")
-    owned = rows["units"] + rows["loads"]
+    owned = _at_buses(rows)
     for row, record in owned:
         _check_owner(reader, row, record)
     owners = {row.owner: record.place_of("owner") for row, record in owned if row.owner}
@@ -82,10 +86,10 @@ def list_buses(reader: Reader, rows: Rows, imported: bool) -> tuple[str, ...]:
 
 def _loose_buses(reader: Reader, rows: Rows, known: Mapping[str, Place], imported: bool) -> dict[str, Place]:
     """Buses that only units and loads name. One that lacks either is an island, or more likely a slip."""
-    self_contained = {row.bus for row, _ in rows["units"]} & {row.bus for row, _ in rows["loads"]}
+    self_contained = {row.bus for row, _ in rows["units"] + rows["storage"]} & {row.bus for row, _ in rows["loads"]}
     named = dict.fromkeys([*known, *self_contained])
     loose: dict[str, Place] = {}
-    for row, record in rows["units"] + rows["loads"]:
+    for row, record in _at_buses(rows):
         if row.bus in known:
             continue
         loose.setdefault(row.bus, record.place_of("bus"))

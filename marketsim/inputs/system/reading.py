@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from marketsim.inputs.errors import Place, quoted, unknown
+from marketsim.inputs.errors import Place, quoted, some, unknown
 from marketsim.inputs.grids.grid import IGNORABLE, Grid
 from marketsim.inputs.limits import MAGNITUDE
 from marketsim.inputs.schema.fields import as_bus, as_name, as_text, matching
-from marketsim.inputs.schema.rows import TABLES, LineRow, LinkRow, LoadRow, Row, UnitRow
+from marketsim.inputs.schema.rows import COMMITMENT_COLUMNS, TABLES, LineRow, LinkRow, LoadRow, Row, StoreRow, UnitRow
 from marketsim.inputs.schema.sections import SystemSection
 from marketsim.inputs.series.series import Series
 from marketsim.inputs.system.checks import check_names, list_buses, warn_of_draining_links
+from marketsim.inputs.system.periods import PERIODS_PATH, Time, read_time
 from marketsim.inputs.system.records import Record, Unreadable, read_records
 from marketsim.inputs.system.unit_defaults import with_unit_defaults
 from marketsim.inputs.text.document import RowChange
@@ -21,8 +22,10 @@ from marketsim.inputs.text.validation import validate
 from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.inputs.uncertainty.columns import Quantities
 from marketsim.inputs.uncertainty.scenarios import Profiles
-from marketsim.inputs.uncertainty.table import read_profiles
+from marketsim.inputs.uncertainty.table import mismatched, read_profiles
+from marketsim.market.market import CONSUMERS, ISO
 
+_WHILE_COMMITTED = ("committable", "min_output", "fixed_cost", *COMMITMENT_COLUMNS)
 _STAND_INS = {"capacity": 1e15, "reactance": 1.0, "from": "?", "to": "??"}
 
 
@@ -30,7 +33,7 @@ _STAND_INS = {"capacity": 1e15, "reactance": 1.0, "from": "?", "to": "??"}
 class System:
     """Checked rows, before any policy. Unless it is `sound`, faulty rows are stand-ins that only hold their names.
 
-    `unlimited` names the units that were imported with an infinite size.
+    `unlimited` names the units that were imported with an infinite size. `time` is None unless periods are linked.
     """
 
     buses: tuple[str, ...]
@@ -43,14 +46,32 @@ class System:
     unit_places: Mapping[str, Place]
     sound: bool
     unlimited: frozenset[str]
+    storage: tuple[StoreRow, ...] = ()
+    time: Time | None = None
+
+    @property
+    def assets(self) -> tuple[UnitRow | StoreRow, ...]:
+        return (*self.units, *self.storage)
+
+    @property
+    def owners(self) -> dict[str, str]:
+        """Of each unit, store and load."""
+        rows: list[UnitRow | StoreRow | LoadRow] = [*self.assets, *self.loads]
+        return {row.name: row.agent for row in rows}
+
+    @property
+    def sellers(self) -> list[str]:
+        """The owners that can have market power."""
+        owners = dict.fromkeys(row.agent for row in self.assets if row.capacity_range[1] > 0)
+        return [owner for owner in owners if owner not in (CONSUMERS, ISO)]
 
     @cached_property
     def quantities(self) -> Quantities:
-        return Quantities(self.units, self.loads)
+        return Quantities(self.units, self.loads, self.storage)
 
     @property
     def components(self) -> int:
-        return sum(map(len, (self.buses, self.lines, self.links, self.units, self.loads)))
+        return sum(map(len, (self.buses, self.lines, self.links, self.assets, self.loads)))
 
 
 def read_system(reader: Reader) -> System | None:
@@ -58,12 +79,15 @@ def read_system(reader: Reader) -> System | None:
     faults, data = len(reader.faults), reader.document.data.get("system")
     section = reader.validate(SystemSection, data, ("system",))
     understood = len(reader.faults) == faults
+    time = read_time(reader)
     grid, tables = _read_tables(reader, section) if section else (None, {})
     if section is None or grid is None:
         return None
     if "units" in tables:
         finite = [replace(unit, values={**unit.values, **unit.unlimited_ends}) for unit in tables["units"]]
         tables["units"] = with_unit_defaults(reader, finite, section.unit_defaults)
+    if "commitment" in section.ignore and "units" in tables:
+        tables["units"] = _without_commitment(reader, tables["units"])
     rows = {table: _checked_rows(reader, table, records) for table, records in tables.items()}
     if len(rows) < len(TABLES) or not understood:
         return None
@@ -75,13 +99,40 @@ def read_system(reader: Reader) -> System | None:
     check_names(reader, rows)
     warn_of_draining_links(reader, rows)
     buses = list_buses(reader, rows, imported=bool(grid.tables["buses"]))
-    parts: list[Any] = [tuple(row for row, _ in rows[table]) for table in ("lines", "links", "units", "loads")]
-    lines, links, units, loads = parts
-    profiles = read_profiles(reader, section.profiles, Quantities(units, loads), within_ranges(grid.profiles, units))
-    places = {row.name: record.place for row, record in rows["units"]}
+    parts: list[Any] = [tuple(row for row, _ in rows[table]) for table in TABLES if table != "buses"]
+    lines, links, units, storage, loads = parts
+    quantities = Quantities(units, loads, storage)
+    profiles = read_profiles(reader, section.profiles, quantities, within_ranges(grid.profiles, units))
+    if time is None and (storage or any(unit.links_periods for unit in units)):
+        time = Time()
+    if time and time.listed:
+        profiles = _in_listed_order(reader, profiles, time)
+    places = {row.name: record.place for row, record in rows["units"] + rows["storage"] + rows["loads"]}
     unlimited = frozenset(row.name for row, record in rows["units"] if record.unlimited_ends)
     sound = len(reader.faults) == faults
-    return System(buses, lines, links, units, loads, profiles, grid.series, places, sound, unlimited)
+    return System(buses, lines, links, units, loads, profiles, grid.series, places, sound, unlimited, storage, time)
+
+
+def _in_listed_order(reader: Reader, profiles: Profiles, time: Time) -> Profiles:
+    if profiles and (mismatch := mismatched(time.listed, profiles, "the profiles")):
+        reader.fault(PERIODS_PATH, mismatch)
+    return {period: profiles.get(period, {}) for period in time.listed}
+
+
+def _without_commitment(reader: Reader, units: list[Record]) -> list[Record]:
+    """A unit that could be switched off runs from 0 MW, and bears no cost for being on."""
+    rows = [_checked_row(Reader(reader.document), UnitRow, unit) for unit in units]
+    chosen = {row.name for row in rows if isinstance(row, UnitRow) and row.committable}
+    if chosen:
+        reader.assumptions.append(
+            f"Ignored the commitment of {some(sorted(chosen))}: each runs from 0 MW, with no start or fixed cost."
+        )
+    return [
+        replace(unit, values={key: value for key, value in unit.values.items() if key not in _WHILE_COMMITTED})
+        if _key(unit) in chosen
+        else unit
+        for unit in units
+    ]
 
 
 def within_ranges(profiles: Profiles, units: tuple[UnitRow, ...]) -> Profiles:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 from marketsim.inputs.errors import Place
@@ -14,8 +15,22 @@ from marketsim.inputs.tables.sheet import Sheet, read_sheet
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.text.validation import keys_of
 
-_TEXT_COLUMNS = {"name", "bus", "owner", "type", "from", "to", "zone", "cost_steps", "renewable", UNNAMED}
-_IN_MW = re.compile(r"capacity|demand|min_output|(\w+_)?limit|(min|max)_flow|max_(up|down)")
+_TEXT_COLUMNS = {
+    "name",
+    "bus",
+    "owner",
+    "type",
+    "from",
+    "to",
+    "zone",
+    "cost_steps",
+    "renewable",
+    "committable",
+    UNNAMED,
+}
+_IN_MW = re.compile(r"(\w+_)?(capacity|output|limit|flow)|demand|(max|ramp)_(up|down)")
+_SHARES = re.compile(r"reactance|(\w+_)?(efficiency|share|loss|credit|rate)(?<!emission_rate)|initial|final|elasticity")
+_MW_OR_PERCENT = ("ramp_up", "ramp_down")
 _ALIASES = {"from_bus": "from", "to_bus": "to"}
 
 
@@ -79,12 +94,17 @@ def _sheet_records(reader: Reader, sheet: Sheet, complete: bool) -> list[Record]
         reader.warnings.append(sheet.place.fault("the table has no rows."))
     figures = [name for name in sheet.columns if name not in _TEXT_COLUMNS]
     power = [name for name in figures if _IN_MW.fullmatch(name)]
-    numbers = sheet.numbers(reader, figures, percent=("reactance", "efficiency"), power=power).tolist()
+    percent = [name for name in figures if _SHARES.fullmatch(name)]
+    mixed = [name for name in figures if name in _MW_OR_PERCENT and "%" in "".join(sheet.columns[name])]
+    numbers = sheet.numbers(reader, figures, percent=percent + mixed, power=power).tolist()
     records = []
     for row, place in enumerate(sheet.rows):
         values: dict[str, Any] = {name: cells[row] for name, cells in texts.items() if cells[row]}
         given = [(name, value) for name, value in zip(figures, numbers[row], strict=True) if sheet.columns[name][row]]
         values |= {name: Unreadable if math.isnan(value) else value for name, value in given}
+        for name in mixed:
+            if "%" in sheet.columns[name][row] and values[name] is not Unreadable:
+                values[name] = f"{Decimal(repr(values[name])).scaleb(2):f}%"
         own = {name: place._replace(key=name) for name in values}
         records.append(Record(values if complete else {**values, UNNAMED: Unreadable}, place, own))
     return records

@@ -13,6 +13,7 @@ from marketsim.inputs.system.records import Record
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.text.yaml_text import KeyPath
 
+_KEPT_AS_TEXT = ("owner", "ramp_up", "ramp_down")
 _OF_ENERGY_COST = ("up_cost", "down_cost", "reserve_up_cost", "reserve_down_cost")
 
 
@@ -46,8 +47,8 @@ def _chosen(reader: Reader, units: list[Record], column: str, rule: UnitDefaults
 
 def _filled(reader: Reader, unit: Record, defaults: Record) -> Record:
     wanted = {key: value for key, value in defaults.values.items() if key not in unit.own}
-    values = {**unit.values, **{key: v for key, v in wanted.items() if key == "owner" or not isinstance(v, str)}}
-    shares = [key for key, value in wanted.items() if key != "owner" and isinstance(value, str)]
+    values = {**unit.values, **{key: v for key, v in wanted.items() if key in _KEPT_AS_TEXT or not isinstance(v, str)}}
+    shares = [key for key, value in wanted.items() if key not in _KEPT_AS_TEXT and isinstance(value, str)]
     try:
         for group in ([key for key in shares if key not in _OF_ENERGY_COST], set(shares) & set(_OF_ENERGY_COST)):
             if group:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marketsim.inputs.schema.rows import LoadRow, UnitRow
+from marketsim.inputs.schema.rows import LoadRow, StoreRow, UnitRow
 from marketsim.inputs.uncertainty.scenarios import Scenarios
 from marketsim.market.arrays import Array
 
 TOTAL_DEMAND = "total_demand"
+HOURS = "hours"
 POWER = ("available", "demand")  # the figures that are in MW
 
 
@@ -24,21 +25,38 @@ class Quantity(NamedTuple):
 
 
 class Figures(NamedTuple):
-    """Each (scenarios, units), but for `demand` (scenarios, loads)."""
+    """Each has a row for every scenario of every period, and a column for every unit and store.
+
+    `demand` has one for every load. `hours` has one alone, which is NaN where the period keeps its length.
+    """
 
     available: Array
     min_output: Array
     cost: Array
     quadratic_cost: Array
+    availability: Array
+    inflow: Array
     demand: Array
+    hours: Array
 
 
 class Quantities(dict[str, Quantity]):
     """By column name. Wider columns come first, so that a load's own column wins over its zone's."""
 
-    def __init__(self, units: Sequence[UnitRow] = (), loads: Sequence[LoadRow] = ()) -> None:
-        of_units = [[getattr(unit, key) for unit in units] for key in ("capacity", *Figures._fields[1:4])]
-        self.defaults = Figures(*map(np.array, [*of_units, [load.demand for load in loads]]))
+    def __init__(
+        self, units: Sequence[UnitRow] = (), loads: Sequence[LoadRow] = (), stores: Sequence[StoreRow] = ()
+    ) -> None:
+        assets: list[UnitRow | StoreRow] = [*units, *stores]
+        self.defaults = Figures(
+            available=np.array([asset.capacity for asset in assets]),
+            min_output=np.array([unit.min_output for unit in units] + [-s.charge_share * s.capacity for s in stores]),
+            cost=np.array([asset.cost for asset in assets]),
+            quadratic_cost=np.array([unit.quadratic_cost for unit in units] + [0.0] * len(stores)),
+            availability=np.ones(len(assets)),
+            inflow=np.zeros(len(assets)),
+            demand=np.array([load.demand for load in loads]),
+            hours=np.array([np.nan]),
+        )
         zones: dict[str, list[int]] = {TOTAL_DEMAND: list(range(len(loads)))}
         for position, load in enumerate(loads):
             if load.zone:
@@ -52,28 +70,58 @@ class Quantities(dict[str, Quantity]):
         for position, unit in enumerate(units):
             at = np.array([position])
             self[unit.name] = Quantity("available", at, one, unit.capacity, unit.type or "")
-            for figure in Figures._fields[1:4]:
-                self.setdefault(f"{unit.name}.{figure}", Quantity(figure, at, one, getattr(unit, figure)))
+            self._add_figures(unit.name, position, ("min_output", "cost", "quadratic_cost", "availability"))
+        for position, store in enumerate(stores, len(units)):
+            self._add_figures(store.name, position, ("cost", "inflow"))
+        self.setdefault(HOURS, Quantity(HOURS, np.array([0]), one, 1.0))
+
+    def _add_figures(self, name: str, position: int, figures: Sequence[str]) -> None:
+        for figure in figures:
+            default = float(getattr(self.defaults, figure)[position])
+            self.setdefault(f"{name}.{figure}", Quantity(figure, np.array([position]), np.ones(1), default))
 
     @property
     def uncertain(self) -> list[str]:
         """The columns that may vary by scenario. A minimum output may vary by period only."""
         return [name for name, quantity in self.items() if quantity.figure != "min_output"]
 
+    @property
+    def drawn(self) -> list[str]:
+        """The columns that a distribution or a history may give."""
+        return [name for name in self.uncertain if self[name].figure != HOURS]
+
+    def sets(self, column: str, figure: str) -> bool:
+        return column in self and self[column].figure == figure
+
     def range_of(self, column: str) -> tuple[float, float]:
         """What a drawn value is clipped to."""
         quantity = self[column]
         if quantity.figure == "available":
             return float(self.defaults.min_output[quantity.positions[0]]), quantity.default
-        never_negative = quantity.figure == "quadratic_cost" or (quantity.figure == "demand" and quantity.default >= 0)
+        if quantity.figure == "availability":
+            return 0.0, 1.0
+        never_negative = quantity.figure != "cost" and (quantity.figure != "demand" or quantity.default >= 0)
+        never_negative &= quantity.figure != "min_output"
         return 0.0 if never_negative else -np.inf, np.inf
 
-    def figures(self, scenarios: Scenarios) -> Figures:
-        figures = Figures(*(np.tile(default, (len(scenarios), 1)) for default in self.defaults))
-        known = {name: np.array([value]) for name, value in scenarios.known.items()}
-        for layer in (known, dict(zip(scenarios.columns, scenarios.values.T, strict=True))):
+    def figures(self, periods: Sequence[Scenarios]) -> Figures:
+        """The periods must have the same columns."""
+        counts = [len(scenarios) for scenarios in periods]
+        figures = Figures(*(np.tile(default, (sum(counts), 1)) for default in self.defaults))
+        known = {
+            name: np.repeat([scenarios.known.get(name, np.nan) for scenarios in periods], counts)
+            for name in {name for scenarios in periods for name in scenarios.known}
+        }
+        given = np.concatenate([scenarios.values for scenarios in periods])
+        for layer in (known, dict(zip(periods[0].columns, given.T, strict=True))):
             for name in (name for name in self if name in layer):
                 figure, positions, weights, *_ = self[name]
-                target, values = getattr(figures, figure), layer[name][:, None] * weights
-                target[:, positions] = np.where(np.isnan(values), target[:, positions], values)
+                values = layer[name][:, None] * weights
+                _overlay(getattr(figures, figure), positions, values)
+                if figure == "availability":
+                    _overlay(figures.available, positions, values * self.defaults.available[positions])
         return figures
+
+
+def _overlay(target: Array, positions: Array, values: Array) -> None:
+    target[:, positions] = np.where(np.isnan(values), target[:, positions], values)

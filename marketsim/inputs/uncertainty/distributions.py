@@ -11,7 +11,7 @@ from marketsim.inputs.errors import quoted, some, unknown
 from marketsim.inputs.schema.fields import amount_of, as_number, matching
 from marketsim.inputs.system.reading import System
 from marketsim.inputs.text.reader import Reader
-from marketsim.inputs.uncertainty.columns import Quantities
+from marketsim.inputs.uncertainty.columns import POWER, Quantities
 from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, numbered
 from marketsim.inputs.uncertainty.section import CorrelatedGroup, Distribution, PowerCurve, UncertaintySection
 from marketsim.market.arrays import Array
@@ -116,18 +116,20 @@ def read_distributions(
 
 
 def _keys_by_column(reader: Reader, section: UncertaintySection, quantities: Quantities) -> dict[str, str]:
-    """A pattern fits only MW columns, unless it ends in a cost. A column's own entry wins over any pattern."""
+    """A pattern fits only MW columns, unless it ends in another figure. A column's own entry wins over any pattern."""
     keys: dict[str, str] = {}
-    uncertain = quantities.uncertain
+    uncertain = quantities.drawn
     for key in section.distributions:
-        of_costs = key.lower().endswith((".cost", ".quadratic_cost"))
-        fitting = [
-            n for n in matching([key], uncertain) if n == key or of_costs == quantities[n].figure.endswith("cost")
-        ]
+        fitting = [name for name in matching([key], uncertain) if name == key or _fits(key, quantities[name].figure)]
         if not fitting:
             reader.fault((*_PATH, key), unknown("unit, load or zone", key, uncertain))
         keys |= {column: key for column in fitting if column == key or column not in section.distributions}
     return keys
+
+
+def _fits(pattern: str, figure: str) -> bool:
+    ending = pattern.lower().rpartition(".")[2]
+    return figure == ending if ending in ("cost", "quadratic_cost", "availability", "inflow") else figure in POWER
 
 
 def _marginals(given: Distribution, column: str, known: list[float | None], quantities: Quantities) -> list[Marginal]:

@@ -47,7 +47,7 @@ def _tilted(weights: Array, errors: Array) -> Array:
 
 def _points(scenarios: Scenarios, quantities: Quantities) -> tuple[Array, Array]:
     """Each scenario's varying figures and its net demand. Costs are scaled to the spread of the MW figures."""
-    figures = quantities.figures(scenarios)
+    figures = quantities.figures([scenarios])
     net_demand = figures.demand.sum(axis=1) - figures.available[:, np.ptp(figures.available, axis=0) > 0].sum(axis=1)
     power = np.column_stack([figures.available, figures.demand, net_demand])
     costs = np.hstack([figures.cost, figures.quadratic_cost])
@@ -106,7 +106,7 @@ def describe_reduction(
 
 
 def _statistics(scenarios: Scenarios, share: float, quantities: Quantities) -> Array:
-    figures, probability = quantities.figures(scenarios), scenarios.probability
+    figures, probability = quantities.figures([scenarios]), scenarios.probability
     varying = {*scenarios.columns, *scenarios.known} & quantities.keys()
     renewables = sorted(quantities[name].positions[0] for name in varying if quantities[name].figure == "available")
     net_demand = figures.demand.sum(axis=1) - figures.available[:, renewables].sum(axis=1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -32,6 +33,14 @@ class Scenarios:
     def subset(self, rows: Array, probability: Array) -> "Scenarios":
         labels = tuple(self.labels[row] for row in rows)
         return replace(self, labels=labels, probability=probability, values=self.values[rows])
+
+
+Periods = tuple[Scenarios, ...]
+
+
+def rows_of(periods: Periods) -> list[slice]:
+    """Where each period's scenarios are, in a table of them all."""
+    return [slice(*ends) for ends in pairwise(accumulate(map(len, periods), initial=0))]
 
 
 def numbered(count: int) -> tuple[str, ...]:

@@ -15,12 +15,10 @@ from marketsim.inputs.uncertainty.columns import Quantities
 from marketsim.inputs.uncertainty.distributions import Distributions, read_distributions
 from marketsim.inputs.uncertainty.history import History, read_history
 from marketsim.inputs.uncertainty.reduction import describe_reduction, reduced
-from marketsim.inputs.uncertainty.scenarios import Scenarios
+from marketsim.inputs.uncertainty.scenarios import Periods, Scenarios
 from marketsim.inputs.uncertainty.section import DEFAULT_COUNT, UncertaintySection
-from marketsim.inputs.uncertainty.table import read_scenario_table
+from marketsim.inputs.uncertainty.table import mismatched, read_scenario_table
 from marketsim.market.arrays import Array
-
-Periods = tuple[Scenarios, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +41,7 @@ class Uncertainty:
 
     @property
     def varying(self) -> frozenset[str]:
-        given = [name for scenarios in self.planning for name in (*scenarios.columns, *scenarios.known)]
+        given = {name for scenarios in self.planning for name in (*scenarios.columns, *scenarios.known)}
         return frozenset([*given, *(self.distributions.columns if self.distributions else ())])
 
     def draw(self, days: int, rng: np.random.Generator) -> list[tuple[Scenarios, Array]]:
@@ -112,7 +110,8 @@ def _summary(system: System) -> list[Any]:
     """All that scenarios depend on in a system."""
     units = [(u.name, u.type, u.capacity, u.min_output, u.cost, u.quadratic_cost) for u in system.units]
     profiles = [(period, sorted(known.items())) for period, known in system.profiles.items()]
-    return [units, [(load.name, load.demand, load.zone) for load in system.loads], profiles]
+    summary: list[Any] = [units, [(load.name, load.demand, load.zone) for load in system.loads], profiles]
+    return [*summary, system.time.hours, [(s.name, s.cost) for s in system.storage]] if system.time else summary
 
 
 def _hash(*parts: Any) -> str:
@@ -175,7 +174,7 @@ def _check_combination(
 
 def _table(reader: Reader, source: Any, system: System, beliefs: tuple[str, ...]) -> Periods:
     path = ("uncertainty", "scenarios")
-    table = read_scenario_table(reader, source, path, system.quantities, beliefs)
+    table = read_scenario_table(reader, source, path, system.quantities, beliefs, bool(system.time))
     if table and system.profiles:
         table = _over_profiles(reader, table, system)
     limits.check_problem_size(system.components, max(map(len, table), default=1), len(table), reader.place(path))
@@ -186,10 +185,12 @@ def _over_profiles(reader: Reader, table: Periods, system: System) -> Periods:
     """A table with no periods of its own applies to each period of the profiles."""
     if [scenarios.period for scenarios in table] == ["1"]:
         return tuple(replace(table[0], period=period, known=known) for period, known in system.profiles.items())
-    if {scenarios.period for scenarios in table} != system.profiles.keys():
-        message = f"the table's periods must be those of the profiles: {some(system.profiles)}."
-        raise reader.place(("uncertainty", "scenarios")).error(message)
-    return tuple(replace(scenarios, known=system.profiles[scenarios.period]) for scenarios in table)
+    by_period = {scenarios.period: scenarios for scenarios in table}
+    source = "time.periods" if system.time and system.time.listed else "the profiles"
+    if mismatch := mismatched(by_period, system.profiles, source):
+        raise reader.place(("uncertainty", "scenarios")).error(mismatch)
+    order = system.profiles if system.time else by_period
+    return tuple(replace(by_period[period], known=system.profiles[period]) for period in order)
 
 
 def _certain(reader: Reader, system: System) -> Periods:
@@ -216,7 +217,7 @@ def _fingerprint(sources: Uncertainty, system: System, seed: int) -> str:
 
 def _stored(reader: Reader, file: str, sources: Uncertainty, system: System) -> Periods:
     """Random streams and special functions differ among library versions. A saved study's scenarios must not."""
-    stored = read_scenario_table(reader, file, ("uncertainty", "drawn"), system.quantities, ())
+    stored = read_scenario_table(reader, file, ("uncertainty", "drawn"), system.quantities, (), bool(system.time))
     known = sources.history.known() if sources.history and not sources.table else system.profiles
     return tuple(replace(scenarios, known=known.get(scenarios.period, {})) for scenarios in stored)
 

@@ -1,0 +1,92 @@
+"""From rows to the members of a fleet."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from marketsim.inputs.schema.fields import amount_of, percentage
+from marketsim.inputs.schema.policy import PolicySection
+from marketsim.inputs.schema.rows import COMMITMENT_COLUMNS, AssetRow, LoadRow, StoreRow, UnitRow
+from marketsim.market.arrays import Array
+from marketsim.market.assets import Commitment, Expansion, Storage
+from marketsim.market.units import Fleet, Unit
+
+_COPIED = {"max_up", "max_down", "fixed_cost", "cost_steps", "emission_rate"}
+_COPIED |= {"reserve_up_cost", "reserve_down_cost", "reserve_limit"}
+_STORAGE = ("duration", "charge_share", "charge_efficiency", "discharge_efficiency", "standing_loss", "initial")
+_DEMAND_MARGIN = 2  # for days that a simulation draws
+_LEAST_DEMAND = 1e-6  # of the peak: a demand curve needs a slope
+
+
+def unit_of(row: UnitRow, bus: int, renewable: bool, policy: PolicySection) -> Unit:
+    scale = policy.renewable_scale if renewable else 1.0
+    subsidy = policy.renewable_subsidy if renewable and row.min_output >= 0 else 0.0
+    size = row.capacity if row.investable else max(row.capacity, -row.min_output)
+    unit = Unit(
+        row.name,
+        row.agent,
+        bus,
+        min_output=row.min_output * scale,
+        capacity=row.capacity * scale,
+        up_cost=row.up_cost * policy.deviation_cost_scale,
+        down_cost=row.down_cost * policy.deviation_cost_scale,
+        renewable=renewable,
+        type=row.type or "",
+        energy_tax=policy.carbon_price * row.emission_rate - subsidy,
+        ramp_up=_scaled(amount_of(row.ramp_up, size), scale),
+        ramp_down=_scaled(amount_of(row.ramp_down, size), scale),
+        ramp_up_growth=percentage(row.ramp_up) or 0.0,
+        ramp_down_growth=percentage(row.ramp_down) or 0.0,
+        initial_output=None if row.initial_output is None else row.initial_output * scale,
+        expansion=_expansion(row, scale),
+        commitment=Commitment(**{key: getattr(row, key) for key in COMMITMENT_COLUMNS}) if row.committable else None,
+        **{key: getattr(row, key) for key in _COPIED},
+    )
+    paid = policy.precommitment_payment and unit.precommits
+    return replace(unit, precommitment_payment=policy.precommitment_payment) if paid else unit
+
+
+def _scaled(limit: float, scale: float) -> float:
+    return limit if np.isinf(limit) else limit * scale
+
+
+def store_of(row: StoreRow, bus: int) -> Unit:
+    energy = row.duration * row.capacity
+    final = row.final if row.final is not None else row.initial or 0.0
+    expansion = _expansion(row, 1.0)
+    if expansion:
+        expansion = replace(
+            expansion,
+            existing_energy=energy,
+            energy_cost=row.energy_capital_cost,
+            least_energy=row.duration * min(expansion.least, row.capacity),
+            min_duration=row.min_duration,
+            max_duration=row.max_duration,
+        )
+    return Unit(
+        row.name,
+        row.agent,
+        bus,
+        min_output=-row.charge_share * row.capacity,
+        capacity=row.capacity,
+        type=row.type or "",
+        storage=Storage(energy, final=final, **{key: getattr(row, key) for key in _STORAGE}),
+        expansion=expansion,
+    )
+
+
+def _expansion(row: AssetRow, scale: float) -> Expansion | None:
+    if not row.investable:
+        return None
+    least, most = (_scaled(mw, scale) for mw in row.capacity_range)
+    return Expansion(row.capacity * scale, row.capital_cost or 0.0, least, most)
+
+
+def demand_curve(row: LoadRow, bus: int, demand: Array, peak: float) -> Fleet:
+    """A load that takes `demand` at its reference price, on a straight line with its elasticity there."""
+    assert row.reference_price
+    peak = peak if peak > 0 else 1.0
+    unit = Unit(row.name, row.agent, bus, min_output=-_DEMAND_MARGIN * (1 + row.elasticity) * peak)
+    demand = np.maximum(demand, _LEAST_DEMAND * peak)[:, None]
+    choke_price = np.full(demand.shape, row.reference_price * (1 + 1 / row.elasticity))
+    return Fleet((unit,), np.zeros(demand.shape), choke_price, row.reference_price / (2 * row.elasticity * demand))
