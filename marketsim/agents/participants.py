@@ -88,6 +88,7 @@ class Participant(Agent):
             levels = self._ask(day, self.precommit, morning)
             levels = self._for_each_unit(levels, f"on day {day}, what `precommit` returned")
             precommitment[own] = np.minimum(np.maximum(levels, plan.range[0][own]), plan.range[1][own])
+            self.precommitments[period.name] = precommitment[own]
 
     def learn(self, ledger: Ledger, scenario: int) -> None:
         """From the books of one day."""

@@ -47,7 +47,7 @@ class Tolerances:
         deviation = fleet.deviation_cost(dispatch.output, outcome.precommitment)
         lost_load = abs(market.price_cap) * dispatch.shed.sum(axis=-1)
         gross = (energy + deviation).sum(axis=-1) + lost_load + np.abs(outcome.operator_cost)
-        expected = float(market.probability @ market.timeline.sum(gross))
+        expected = float(market.probability @ market.timeline.sum(gross) + np.abs(fleet.capital_cost).sum())
         return Tolerances(float(moving.max()) or 1.0, max(1e-6 * expected, 1e-9))
 
     @property

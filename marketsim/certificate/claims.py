@@ -9,6 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from marketsim.certificate.checks import Check, Tolerances, excess
+from marketsim.certificate.investment import investment_checks
+from marketsim.certificate.linking import Margins
 from marketsim.certificate.profit import precommitment_limits
 from marketsim.certificate.real_time import dispatch_checks
 from marketsim.market.arrays import Array
@@ -28,9 +30,13 @@ class Evidence:
     def tolerances(self) -> Tolerances:
         return Tolerances.of(self.outcome)
 
+    @cached_property
+    def margins(self) -> Margins:
+        return Margins(self.outcome)
+
 
 class Claim(ABC):
-    """A design needs a claim that `proves_dispatch` and, if any unit precommits, one that `proves_precommitment`."""
+    """A design needs one that `proves_dispatch` and, if anything precommits or invests, `proves_precommitment`."""
 
     proves_dispatch: ClassVar[bool] = False
     proves_precommitment: ClassVar[bool] = False
@@ -73,6 +79,9 @@ def certificate(evidence: Evidence, claims: Sequence[Claim]) -> list[Check]:
     checks = [check for claim in claims for check in claim.checks(evidence)]
     if not any(claim.proves_dispatch for claim in claims):
         checks.append(Check("unproven dispatch", 1, 0, "claim", "the design must claim RealTimeClears"))
-    if evidence.market.fleet.precommits.any() and not any(claim.proves_precommitment for claim in claims):
+    if investment := evidence.outcome.investment:
+        checks += investment_checks(evidence.market, investment, evidence.tolerances)
+    decided = evidence.market.fleet.precommits.any() or evidence.market.invests
+    if decided and not any(claim.proves_precommitment for claim in claims):
         checks.append(Check("unproven precommitment", 1, 0, "claim", "the design must claim NoRegret or the like"))
     return checks

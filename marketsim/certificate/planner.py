@@ -4,19 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from marketsim.certificate.best_response import BestResponse
 from marketsim.certificate.checks import PROBABILITY_TOLERANCE, Check, Tolerances
+from marketsim.certificate.choices import Choices
 from marketsim.certificate.claims import Claim, Evidence
-from marketsim.certificate.profit import ProfitCurves, Prospect, precommitment_limits
+from marketsim.certificate.investment import precommitment_values
+from marketsim.certificate.linking import Margins
+from marketsim.certificate.profit import ProfitCurves, precommitment_limits
 from marketsim.market.arrays import Array
 from marketsim.market.market import ISO
 from marketsim.market.outcome import Outcome
+from marketsim.settlement.transfers import AuctionSales
 
 _STEPS = 10.0 ** -np.arange(7)  # of the MW that move
 
 
 @dataclass(frozen=True, eq=False)
 class PlannerOptimal(Claim):
-    """`weights` are the ISO's worst case for total cost, and no other precommitments cost less under them."""
+    """`weights` are the ISO's worst case for total cost, and no other plan costs less under them."""
 
     weights: Array
     proves_precommitment = True
@@ -28,14 +33,14 @@ class PlannerOptimal(Claim):
         attitude = market.attitudes[ISO]
         cost = outcome.cost(market.price_cap)
         cost -= cost.min()  # so that a large fixed cost cannot magnify the weights' rounding
-        prospect = Prospect(market.fleet, market.timeline, outcome.unit_prices, 0.0)
-        best = prospect.best(self.weights, 0.01 * money)[1]
-        earned = self.weights @ prospect.at(outcome.precommitment)[0].sum(axis=1)
+        choices = Choices(evidence.margins, 0.0, [AuctionSales()])
+        decisions = choices.of(np.arange(len(market.fleet)))
+        regret = BestResponse(decisions, choices.forgone.sum(axis=1), np.zeros((len(cost), 0)), 0.01 * money)
         outside = attitude.distance(self.weights)
         return [
             Check("weights outside the ISO's risk set", outside, PROBABILITY_TOLERANCE, "probability"),
             Check("weights short of the worst case", -attitude.value(-cost) - float(self.weights @ cost), money),
-            Check("planner's regret", best - float(earned), money),
+            Check("planner's regret", regret.expected(self.weights), money),
         ]
 
 
@@ -69,8 +74,9 @@ def supporting_slopes(outcome: Outcome) -> tuple[Array, Array]:
     tolerances = Tolerances.of(outcome)
     fleet = outcome.market.fleet
     precommitment = outcome.precommitment
-    curves = ProfitCurves(fleet, outcome.unit_prices)
-    slack = tolerances.money / outcome.market.timeline.duration[:, None]
+    margins = Margins(outcome)
+    curves = ProfitCurves(fleet, margins.prices)
+    slack = tolerances.money / outcome.market.timeline.duration[..., None]
     profit, slope = curves.at(precommitment)
     limits = precommitment_limits(fleet)
     margin = curves.prices - fleet.marginal_cost(outcome.dispatch.output)
@@ -85,4 +91,5 @@ def supporting_slopes(outcome: Outcome) -> tuple[Array, Array]:
             bound = np.maximum(bound, np.divide(rise, distance, out=bound.copy(), where=distance > 0))
         widest = np.minimum(side * (end + fleet.payment), side * slope) - rounding
         bounds.append(side * np.maximum(bound, widest))
-    return bounds[0], bounds[1]
+    stated = precommitment_values(margins) + fleet.payment  # the regret of a unit that can be built rests on these
+    return np.where(fleet.investable, stated, bounds[0]), np.where(fleet.investable, stated, bounds[1])

@@ -40,6 +40,15 @@ class ProfitCurves:
         wanted = np.clip(precommitment, self._rise_to, self._fall_to)
         return np.clip(wanted, *output_limits(self.fleet, precommitment))
 
+    def bound(self, precommitment: Array, values: Array) -> Array:
+        """A bound on the profit that is linear in the precommitment: each MW of deviation is traded at `values`."""
+        fleet = self.fleet
+        output = fleet.supply(self.prices - values)
+        up = np.maximum(values - fleet.up_cost, 0) * np.nan_to_num(fleet.max_up, posinf=0)
+        down = np.maximum(-values - fleet.down_cost, 0) * np.nan_to_num(fleet.max_down, posinf=0)
+        energy = (self.prices - values) * output - fleet.variable_cost(output)
+        return energy + up + down + (values + fleet.payment) * precommitment
+
     def at(self, precommitment: Array) -> tuple[Array, Array]:
         """The profits and their slopes. A slope is a supergradient within the precommitment's range."""
         fleet = self.fleet
@@ -60,17 +69,20 @@ class Prospect:
     A decision is one unit's precommitment in one period.
     """
 
-    def __init__(self, fleet: Fleet, timeline: Timeline, prices: Array, premium: Array | float) -> None:
+    def __init__(self, fleet: Fleet, timeline: Timeline, prices: Array, premium: Array, precommitment: Array) -> None:
         self._curves = ProfitCurves(fleet, prices)
         self._premium = premium
-        self._duration = timeline.duration[:, None]
+        self._duration = timeline.duration[..., None]
         least, most = precommitment_limits(fleet)
         self._shape = least.shape
-        self.least = least.ravel()
-        at_least = self.at(self.least)
+        self._least = least.ravel()
+        at_least = self.at(self._least)
         idle = (at_least[1] <= 0).all(axis=0)  # it loses on every MW in every scenario, so its size does not matter
-        self.most = np.where(idle, self.least, most.ravel())
-        self._ends = at_least, self.at(self.most)
+        self._most = np.where(idle, self._least, most.ravel())
+        self._ends = at_least, self.at(self._most)
+        self.current = self.at(precommitment)[0]
+        self.extremes = self._ends[0][0], self._ends[1][0]
+        self.can_move = bool((most > least).any())
 
     def at(self, decisions: Array) -> tuple[Array, Array]:
         precommitment = decisions.reshape(self._shape)
@@ -79,20 +91,15 @@ class Prospect:
         slope = (slope + self._premium) * self._duration
         return profit.reshape(len(profit), -1), slope.reshape(len(slope), -1)
 
-    @property
-    def extremes(self) -> tuple[Array, Array]:
-        """The profits at the least and at the most precommitment."""
-        return self._ends[0][0], self._ends[1][0]
-
     def best(self, measure: Array, accuracy: float) -> tuple[Array, float]:
-        """Near-best precommitments under `measure`, and an upper bound on their total expected profit.
+        """The profits of near-best precommitments under `measure`, and an upper bound on their expected total.
 
         Each unit's best lies between two points, and below the crossing of the tangents there. The crossing is the
         next point to try.
         """
         left, right = (
             np.array([level, measure @ profit, measure @ slope])
-            for level, (profit, slope) in zip((self.least, self.most), self._ends, strict=True)
+            for level, (profit, slope) in zip((self._least, self._most), self._ends, strict=True)
         )
         for _ in range(100):
             level, bound = _crossing(left, right)
@@ -101,7 +108,7 @@ class Prospect:
             profit, slope = self.at(level)
             tried = np.array([level, measure @ profit, measure @ slope])
             left, right = np.where(tried[2] >= 0, tried, left), np.where(tried[2] <= 0, tried, right)
-        return np.where(left[1] >= right[1], left[0], right[0]), float(bound.sum())
+        return self.at(np.where(left[1] >= right[1], left[0], right[0]))[0], float(bound.sum())
 
 
 def _crossing(left: Array, right: Array) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from marketsim.certificate.checks import Check, Tolerances, largest
+from marketsim.certificate.linking import Activity, Margins
 from marketsim.certificate.power_flow import power_flow
 from marketsim.certificate.profit import ProfitCurves, output_limits, precommitment_limits
 from marketsim.market.arrays import Array
@@ -51,6 +52,7 @@ def violations(outcome: Outcome) -> dict[str, Array]:
         "a link's limit": _outside(dispatch.link_flows, grid.link_least, grid.link_most),
         "a bus's balance": _outside(injection - grid.outflow(dispatch.flows), 0, 0),
         "Kirchhoff's voltage law": _outside(dispatch.flows - grid.flows(injection), 0, 0),
+        **{name: _outside(*activity[1:]) for name, (activity, _) in Margins(outcome).activities.items()},
     }
 
 
@@ -66,12 +68,13 @@ def duality_gaps(outcome: Outcome, reach: float) -> dict[str, Array]:
     grid = power_flow(market.network)
 
     def gain(margin: Array, level: Array, least: Array | float, most: Array | float) -> Array:
-        move = np.where(margin > 0, most, least) - level
-        return np.abs(margin * np.clip(move, -reach, reach))
+        return Activity(margin, level, least, most).forgone(reach)
 
-    curves = ProfitCurves(market.fleet, outcome.unit_prices)
+    margins = Margins(outcome)
+    curves = ProfitCurves(market.fleet, margins.prices)
     best = np.clip(curves.best_output(outcome.precommitment), dispatch.output - reach, dispatch.output + reach)
     forgone = curves.profit(best, outcome.precommitment) - curves.profit(dispatch.output, outcome.precommitment)
+    forgone[..., market.fleet.stores] = 0
     link_margins = grid.link_values(prices) - market.network.link_cost
     unexplained = np.abs(prices - grid.implied_prices(prices, dispatch.line_prices))
     gains = {
@@ -82,6 +85,8 @@ def duality_gaps(outcome: Outcome, reach: float) -> dict[str, Array]:
         "links": gain(link_margins, dispatch.link_flows, grid.link_least, grid.link_most),
         "a price that the network does not imply": reach * unexplained.max(axis=-1, keepdims=True),
     }
+    most_energy = reach * float(market.timeline.hours.sum(axis=-1).max())
+    gains |= {name: activity.forgone(most_energy) for name, (activity, _) in margins.activities.items()}
     return {party: market.timeline.sum(rates.sum(axis=-1)) for party, rates in gains.items()}
 
 

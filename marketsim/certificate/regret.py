@@ -7,8 +7,8 @@ import numpy as np
 
 from marketsim.certificate.best_response import BestResponse
 from marketsim.certificate.checks import Check
+from marketsim.certificate.choices import Choices
 from marketsim.certificate.claims import Claim, Evidence
-from marketsim.certificate.profit import Prospect
 from marketsim.market.arrays import Array
 from marketsim.market.contracts import Listing
 from marketsim.settlement.transfers import Holdings, Securities, payout
@@ -42,30 +42,26 @@ class NoRegret(Claim):
     def of_each_agent(self, evidence: Evidence) -> Array:
         """The risk-adjusted $ that each would gain by deciding again. It is an upper bound."""
         if evidence not in self._found:
-            choices = _Choices(self, evidence)
-            self._found[evidence] = np.array([choices.regret(agent) for agent in range(len(evidence.market.agents))])
+            agents = _Agents(self, evidence)
+            self._found[evidence] = np.array([agents.regret(agent) for agent in range(len(evidence.market.agents))])
         return self._found[evidence]
 
 
-class _Choices:
-    """Each agent's payoff, as the part that its decisions leave as it is, its units' profits, and its trades."""
+class _Agents:
+    """Each agent's payoff, and what it could make of it."""
 
     def __init__(self, claim: NoRegret, evidence: Evidence) -> None:
         self._claim = claim
         self._market = market = evidence.market
-        self._outcome = outcome = evidence.outcome
         self._share = evidence.tolerances.money / len(market.agents)
+        outcome = evidence.outcome
         ledger = evidence.ledger
-        self._prices = outcome.unit_prices
-        self._premium = ledger.incentive - claim.charge
-
-        fixed_costs = market.fleet.fixed_cost * market.timeline.duration.sum()
+        self._choices = Choices(evidence.margins, ledger.incentive - claim.charge, ledger.transfers)
+        self._payoffs = ledger.perceived - market.by_owner(market.timeline.total(claim.charge * outcome.precommitment))
         trades = np.zeros(ledger.hedges.shape) + claim.traded.hedges(outcome)
         if claim.securities:
             trades += claim.securities.hedges(outcome)
-        chosen = market.by_owner(ledger.scheduled_profits + fixed_costs) + trades[:, : len(market.agents)]
-        self._given = ledger.perceived - chosen
-        self._payoffs = ledger.perceived - market.by_owner(market.timeline.total(claim.charge * outcome.precommitment))
+        self._untraded = self._payoffs + market.by_owner(self._choices.forgone) - trades[:, : len(market.agents)]
         net_payouts = [payout(holding.contract, outcome) - holding.price for holding in claim.traded.holdings]
         self._instruments = np.reshape(net_payouts, (-1, len(market.scenarios))).T
 
@@ -73,14 +69,11 @@ class _Choices:
         claim = self._claim
         market = self._market
         attitude = market.neutral if claim.neutral else market.attitudes[market.agents[agent]]
-        units = np.flatnonzero(market.owner == agent)
-        fleet = market.fleet.select(units)
-        prospect = Prospect(fleet, market.timeline, self._prices[..., units], self._premium[..., units])
-        limits = np.array([listing.limits[agent] for listing in claim.listings])
-        response = BestResponse(prospect, self._given[:, agent], self._instruments, limits, 0.01 * self._share)
+        decisions = self._choices.of(np.flatnonzero(market.owner == agent))
+        swings = self._instruments * [listing.limits[agent] for listing in claim.listings]
+        response = BestResponse(decisions, self._untraded[:, agent], swings, 0.01 * self._share)
         value = attitude.value(self._payoffs[:, agent])
         if claim.state_prices is not None:
             return max(response.expected(claim.state_prices) - value, 0.0)
         hint = None if claim.hints is None else claim.hints[:, agent]
-        decisions = self._outcome.precommitment[:, units].ravel()
-        return max(response.risk_adjusted(attitude, decisions, value + self._share / 2, hint) - value, 0.0)
+        return max(response.risk_adjusted(attitude, value + self._share / 2, hint) - value, 0.0)

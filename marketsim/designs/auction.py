@@ -16,7 +16,7 @@ from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.solution import Solution
 from marketsim.settlement.ledger import Ledger, settle
-from marketsim.settlement.transfers import Holdings
+from marketsim.settlement.transfers import market_transfers
 
 SOLVED = "solved"
 INFEASIBLE = "infeasible"
@@ -101,7 +101,7 @@ def certify(market: Market, design: Design, solution: Solution) -> Result:
 def planned_ledger(market: Market, design: Design, solution: Solution) -> Ledger:
     """The books of the planning scenarios. Its `transfers` settle any other outcome too."""
     outcome = design.outcome(market, solution)
-    return settle(outcome, [*design.transfers(market, solution), Holdings.mandated(outcome)])
+    return settle(outcome, [*design.transfers(market, solution), *market_transfers(outcome)])
 
 
 def _certified(market: Market, design: Design, solution: Solution) -> Certified:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from marketsim.certificate.claims import Claim
@@ -13,6 +14,8 @@ from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Point, Problem
 from marketsim.clearing.solve import formulate, solve
 from marketsim.market.arrays import Array
+from marketsim.market.conduct import markdown
+from marketsim.market.contracts import Holding
 from marketsim.market.market import FORECAST, Market
 from marketsim.market.names import listed
 from marketsim.market.outcome import Breaches, Outcome
@@ -57,6 +60,8 @@ class Design(BaseModel, ABC):
     prominence: ClassVar[int] = 9  # a report speaks first of the design with the lowest
     setting: ClassVar[str] = ""  # how a finding about it opens, if not with "In <label>"
     propositions: ClassVar[tuple[int, int, bool] | None] = None  # on its quantile and its profit; whether they hold
+    strategic: ClassVar[bool] = False  # True: owners act on their conduct
+    links_periods: ClassVar[bool] = True  # False: it refuses a linked study
 
     def problem(self, market: Market) -> Problem:
         """A design that poses no such problem overrides `solve`, `has_reference` and `formulation` instead."""
@@ -74,14 +79,31 @@ class Design(BaseModel, ABC):
         """What makes this design bad input for this market, each with its remedy."""
         return iter(())
 
+    def refusals(self, market: Market) -> Iterator[Fault]:
+        """Its `faults`, after those that follow from what kind of design it is."""
+        if market.timeline.linked and not self.links_periods:
+            remedy = "Use dispatch or a two-stage design, or take out `time`, storage, ramps, commitment and investment"
+            yield (), f"{self.name} clears one period at a time, and this study links its periods. {remedy}"
+        elif market.timeline.scenario_hours is not None and not self.two_stage:
+            yield (), f"{self.name} clears the mean scenario, and these have `hours` of their own. Use stochastic"
+        else:
+            yield from self.faults(market)
+
     def announce(self, market: Market, point: Point) -> Solution:
         """What the ISO makes public of the solver's point."""
         return Solution(point.precommitment, point.dispatch)
 
     def solve(self, market: Market, solver: SolverOptions) -> list[Solution]:
         """The best point found, certified or not, then any distinct ones. Raises `InfeasibleError` or `SolverError`."""
-        point = solve(self.problem(market), solver)
-        return [replace(self.announce(market, point), ties=point.ties)]
+        return [self.published(market, solve(self.problem(market), solver))]
+
+    def published(self, market: Market, point: Point) -> Solution:
+        """What is announced, with what every solution carries."""
+        if point.investment:
+            fleet = market.fleet
+            values = (point.precommitment_value - fleet.payment)[..., self.settled_market(market).fleet.growing]
+            point = replace(point, investment=replace(point.investment, precommitment_values=values))
+        return replace(self.announce(market, point), investment=point.investment, ties=point.ties, stable=point.stable)
 
     def has_reference(self, market: Market) -> bool:
         return not self.problem(market).is_equilibrium
@@ -99,7 +121,23 @@ class Design(BaseModel, ABC):
         return self.rules(market) if self.two_stage else market.at_forecast()
 
     def outcome(self, market: Market, solution: Any) -> Outcome:
-        return Outcome(self.settled_market(market), solution.precommitment, solution.dispatch)
+        built = self.settled_market(market).built(solution.investment)
+        outcome = Outcome(built, solution.precommitment, solution.dispatch, investment=solution.investment)
+        return self.with_conduct(outcome, solution)
+
+    def with_conduct(self, outcome: Outcome, solution: Any) -> Outcome:
+        market = outcome.market
+        if not (self.strategic and market.conduct):
+            return outcome
+        return replace(outcome, markdown=markdown(outcome, [*market.mandates, *self.traded(market, solution)]))
+
+    def traded(self, market: Market, solution: Any) -> list[Holding]:
+        """The contracts that agents have chosen to hold."""
+        return []
+
+    def measures(self, market: Market, solution: Any) -> Array:
+        """(scenarios, agents): the probabilities by which each agent's decisions were weighed."""
+        return np.tile(self.settled_market(market).probability[:, None], len(market.agents))
 
     def follow(self, market: Market, solution: Any, days: Market, draws: Array) -> tuple[Outcome, Breaches]:
         """What happens on these days without a real-time market. Each has a uniform draw that picks its contingency."""
@@ -107,7 +145,9 @@ class Design(BaseModel, ABC):
 
     def axes(self, market: Market) -> Axes:
         """The names along each axis that a `Stored` field can have."""
-        return market.names | {"scenario": market.scenarios if self.two_stage else (FORECAST,)}
+        fleet = self.settled_market(market).fleet if market.invests else market.fleet
+        growing = [name for name, both in zip(fleet.names, fleet.growing, strict=True) if both]
+        return market.names | {"scenario": market.scenarios if self.two_stage else (FORECAST,), "growing": growing}
 
     def objective(self, market: Market, solution: Any, ledger: Ledger) -> float | None:
         """What the design minimises, if anything."""

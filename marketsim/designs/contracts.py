@@ -84,20 +84,20 @@ class Contracts(Raeq):
                 yield ("contracts", index, "name"), f"two contracts are called '{terms.name}': rename one"
 
     def problem(self, market: Market) -> Problem:
-        return Problem(market, listings=self._listings(market))
+        return Problem(market, listings=self._listings(market), strategic=True)
 
     def announce(self, market: Market, point: Point) -> Solution:
         return Hedged(point.precommitment, point.dispatch, point.weights, point.contract_prices, point.positions.T)
 
     def transfers(self, market: Market, solution: Hedged) -> list[Transfer]:
-        return [self._holdings(market, solution)]
+        return [Holdings(self.traded(market, solution))]
 
     def claims(self, market: Market, solution: Any) -> list[Claim]:
         listings = self._listings(market)
         return [
             RealTimeClears(),
             ContractsClear(listings, solution.positions, solution.contract_prices),
-            NoRegret(listings=listings, traded=self._holdings(market, solution), hints=solution.worst_cases),
+            NoRegret(listings=listings, traded=Holdings(self.traded(market, solution)), hints=solution.worst_cases),
         ]
 
     def axes(self, market: Market) -> Axes:
@@ -114,9 +114,9 @@ class Contracts(Raeq):
         )
         return super().tables(market, solution, ledger) | {"risk_premia": premia}
 
-    def _holdings(self, market: Market, solution: Hedged) -> Holdings:
+    def traded(self, market: Market, solution: Hedged) -> list[Holding]:
         held = zip(self.contracts, solution.positions, solution.contract_prices, strict=True)
-        return Holdings([Holding(terms.contract(market), positions, price) for terms, positions, price in held])
+        return [Holding(terms.contract(market), positions, price) for terms, positions, price in held]
 
     @property
     def _names(self) -> list[str]:

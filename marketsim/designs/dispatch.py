@@ -1,6 +1,7 @@
 """Deterministic economic dispatch at the mean scenario."""
 
 from marketsim.certificate.claims import Claim, RealTimeClears
+from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.problem import Problem
 from marketsim.designs.base import ECONOMIC_DISPATCH, Design, expected_cost
 from marketsim.market.market import Market
@@ -24,7 +25,7 @@ class EconomicDispatch(Design):
         return [ForwardSchedule.of(market.at_forecast(), solution.dispatch)]
 
     def claims(self, market: Market, solution: Solution) -> list[Claim]:
-        return [RealTimeClears()]
+        return [RealTimeClears(), *[NoRegret(neutral=True)] * market.invests]
 
     def objective(self, market: Market, solution: Solution, ledger: Ledger) -> float:
         return expected_cost(ledger)

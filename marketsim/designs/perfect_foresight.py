@@ -1,6 +1,7 @@
 """Deviation is free and unlimited: the lower bound on cost."""
 
 from marketsim.certificate.claims import Claim, RealTimeClears
+from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.problem import Problem
 from marketsim.designs.base import FORESIGHT, Design, expected_cost
 from marketsim.market.market import Market
@@ -22,7 +23,7 @@ class PerfectForesight(Design):
         return Problem.spot(self.rules(market))
 
     def claims(self, market: Market, solution: Solution) -> list[Claim]:
-        return [RealTimeClears()]
+        return [RealTimeClears(), *[NoRegret(neutral=True)] * market.invests]
 
     def objective(self, market: Market, solution: Solution, ledger: Ledger) -> float:
         return expected_cost(ledger)

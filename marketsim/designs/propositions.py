@@ -32,7 +32,7 @@ def proposition_tables(ledger: Ledger) -> dict[str, Table]:
     1/α caps a worst case's density, so the system's α is the largest.
     """
     market = ledger.market
-    if len(market.timeline) > 1:
+    if market.timeline.linked:
         return {}
     probability = market.probability
     chosen = np.flatnonzero(market.fleet.precommits)

@@ -1,6 +1,6 @@
 """The risk-averse equilibrium without risk trading: RAEQ in Cory-Wright and Zakeri."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 from pydantic import Field
@@ -31,12 +31,13 @@ class Raeq(Design):
     setting = "Without risk trading"
     prominence = 0
     propositions = (9, 12, False)
+    strategic = True
 
     starts: int = Field(1, ge=1, le=10_000, description="Search for several equilibria from this many starts.")
     seed: int = Field(0, ge=0, description="Seeds the starts.")
 
     def problem(self, market: Market) -> Problem:
-        return Problem(market)
+        return Problem(market, strategic=True)
 
     def announce(self, market: Market, point: Point) -> Solution:
         return Equilibrium(point.precommitment, point.dispatch, point.weights)
@@ -45,10 +46,13 @@ class Raeq(Design):
         if self.starts == 1:
             return super().solve(market, solver)
         points = search(self.problem(market), solver, self.starts, self.seed)
-        return [replace(self.announce(market, point), stable=point.stable, ties=point.ties) for point in points]
+        return [self.published(market, point) for point in points]
 
     def claims(self, market: Market, solution: Equilibrium) -> list[Claim]:
         return [RealTimeClears(), NoRegret(hints=solution.worst_cases)]
+
+    def measures(self, market: Market, solution: Equilibrium) -> Array:
+        return solution.worst_cases
 
     def tables(self, market: Market, solution: Equilibrium, ledger: Ledger) -> dict[str, Table]:
         return proposition_tables(ledger)

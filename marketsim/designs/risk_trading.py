@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
+import numpy as np
+
 from marketsim.certificate.claims import Claim, RealTimeClears
 from marketsim.certificate.regret import NoRegret
 from marketsim.certificate.risk_markets import SecuritiesClear
@@ -17,7 +19,7 @@ from marketsim.market.risk_pool import RiskPool
 from marketsim.market.solution import Solution, Stored
 from marketsim.market.table import Table
 from marketsim.settlement.ledger import Ledger, settle
-from marketsim.settlement.transfers import Holdings, Securities, Transfer
+from marketsim.settlement.transfers import Securities, Transfer, market_transfers
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class RiskTrading(Design):
     prominence = 3
     propositions = (14, 16, True)
     solution_type = Insured
+    strategic = True
 
     def faults(self, market: Market) -> Iterator[Fault]:
         if agents := disagreeing(market.attitudes, market.probability):
@@ -43,13 +46,13 @@ class RiskTrading(Design):
             yield ("/", "risk"), fault
 
     def problem(self, market: Market) -> Problem:
-        return Problem(market, planner=_pool(market).sets, pooled=True)
+        return Problem(market, planner=_pool(market).sets, pooled=True, strategic=True)
 
     def announce(self, market: Market, point: Point) -> Solution:
         """Securities turn each agent's payoff into its share of the total, at no cost under the state prices."""
         state_prices = point.weights[:, 0]
         outcome = self.outcome(market, point)
-        uninsured = settle(outcome, [Holdings.mandated(outcome)]).perceived
+        uninsured = settle(outcome, market_transfers(outcome)).perceived
         swap = _pool(market).allocate(uninsured.sum(axis=1), point.shares) - uninsured
         return Insured(point.precommitment, point.dispatch, state_prices, swap - state_prices @ swap)
 
@@ -62,6 +65,9 @@ class RiskTrading(Design):
             SecuritiesClear(solution.state_prices, solution.securities),
             NoRegret(state_prices=solution.state_prices, securities=Securities(solution.securities)),
         ]
+
+    def measures(self, market: Market, solution: Insured) -> Array:
+        return np.tile(solution.state_prices[:, None], len(market.agents))
 
     def objective(self, market: Market, solution: Insured, ledger: Ledger) -> float:
         payoffs = zip(market.attitudes.values(), ledger.perceived.T, strict=True)

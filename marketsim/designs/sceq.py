@@ -1,22 +1,25 @@
 """The sequential competitive equilibrium of Dahlin and Jain: a risk-averse ISO and risk-neutral generators."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 
 from marketsim.certificate.claims import Claim, RealTimeClears
+from marketsim.certificate.investment import marginal_earnings
+from marketsim.certificate.linking import Margins
 from marketsim.certificate.planner import PlannerOptimal, PremiumsFollowWeights, supporting_slopes
 from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.problem import Point, Problem
-from marketsim.designs.base import Design
+from marketsim.designs.base import Design, Fault
 from marketsim.designs.propositions import proposition_tables
 from marketsim.market.arrays import Array
 from marketsim.market.market import ISO, Market
 from marketsim.market.solution import Solution, Stored
 from marketsim.market.table import Table
 from marketsim.settlement.ledger import Ledger
-from marketsim.settlement.transfers import ForwardSale, Premium, Transfer
+from marketsim.settlement.transfers import AuctionSales, CapacityPremium, ForwardSale, Premium, Rates, Transfer
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,14 @@ class Sceq(Design):
     prominence = 4
     solution_type = Planned
 
+    def faults(self, market: Market) -> Iterator[Fault]:
+        for auction in market.auctions:
+            if auction.kind == "ppa":
+                yield (
+                    (),
+                    f"the ppa auction '{auction.name}' is no part of a planner's problem. Use raeq or risk_trading",
+                )
+
     def problem(self, market: Market) -> Problem:
         return Problem(market, planner=(market.attitudes[ISO],))
 
@@ -47,8 +58,21 @@ class Sceq(Design):
         return Planned(point.precommitment, point.dispatch, weights, np.where(_earns_premium(market), premiums, 0))
 
     def transfers(self, market: Market, solution: Planned) -> list[Transfer]:
-        """Inflexible units with a certain cost earn P1 in place of the real-time price; others earn their premium."""
-        return [ForwardSale(solution.forward_prices, _sells_forward(market)), Premium(solution.premiums)]
+        """Inflexible units with a certain cost earn P1 in place of the real-time price; others earn their premium.
+
+        Capacity and sales earn a premium too: what the ISO's weights add to the mean of their marginal earnings.
+        """
+        transfers = [ForwardSale(solution.forward_prices, _sells_forward(market)), Premium(solution.premiums)]
+        if not solution.investment:
+            return transfers
+        outcome = self.outcome(market, solution)
+        earnings = marginal_earnings(Margins(outcome)) + AuctionSales().rates(outcome)
+        tilt = solution.weights - market.probability
+        premiums = (np.tensordot(tilt, rate, axes=1) if np.ndim(rate) else 0.0 for rate in vars(earnings).values())
+        return [*transfers, CapacityPremium(Rates(*premiums))]
+
+    def measures(self, market: Market, solution: Planned) -> Array:
+        return np.tile(solution.weights[:, None], len(market.agents))
 
     def claims(self, market: Market, solution: Planned) -> list[Claim]:
         return [
@@ -74,7 +98,7 @@ class Sceq(Design):
 def _sells_forward(market: Market) -> Array:
     fleet = market.fleet
     uncertain = np.ptp(fleet.cost, axis=0) + np.ptp(fleet.quadratic_cost, axis=0)
-    return fleet.values("inflexible", bool) & ~uncertain.any(axis=0)
+    return fleet.values("inflexible", bool) & ~uncertain.any(axis=0) & ~fleet.values("ramps", bool) & ~fleet.investable
 
 
 def _earns_premium(market: Market) -> Array:

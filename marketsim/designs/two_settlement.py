@@ -1,5 +1,6 @@
 """A forward auction on the mean scenario, then real time: today's usual market."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated
 
@@ -9,7 +10,7 @@ from marketsim.certificate.claims import Claim, FollowsAuction, RealTimeClears
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Problem
 from marketsim.clearing.solve import solve
-from marketsim.designs.base import ON_THE_FORECAST, Design
+from marketsim.designs.base import ON_THE_FORECAST, Design, Fault
 from marketsim.designs.propositions import proposition_tables
 from marketsim.market.market import Market
 from marketsim.market.outcome import Outcome
@@ -29,6 +30,16 @@ class TwoSettlement(Design):
     title = "Forward auction on the forecast"
     prominence = 5
     solution_type = Scheduled
+
+    def faults(self, market: Market) -> Iterator[Fault]:
+        if market.invests:
+            remedy = "Use dispatch to plan for the forecast, or stochastic"
+            yield (), f"two_settlement has no stage in which capacity is built or sold. {remedy}"
+        elif market.timeline.scenario_hours is not None:
+            yield (
+                (),
+                "two_settlement clears the mean scenario, and these have `hours` of their own. Use stochastic",
+            )
 
     def problem(self, market: Market) -> Problem:
         """The auction. No unit is scheduled for more than it can honour in every scenario."""

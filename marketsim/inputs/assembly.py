@@ -156,7 +156,7 @@ def _markets(reader: Reader, builder: MarketBuilder, uncertainty: Uncertainty) -
 def _check_against_markets(reader: Reader, markets: tuple[Market, ...], sections: Mapping[KeyPath, Any]) -> None:
     for path, section in sections.items():
         for market in markets if hasattr(section, "faults") else ():
-            if _report(reader, path, section.faults(market)):
+            if _report(reader, path, getattr(section, "refusals", section.faults)(market)):
                 break
 
 

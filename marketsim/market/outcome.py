@@ -7,7 +7,7 @@ import numpy as np
 
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
-from marketsim.market.solution import Dispatch, LinkedDispatch
+from marketsim.market.solution import Dispatch, Investment, LinkedDispatch
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,8 @@ class Outcome:
     dispatch: Dispatch
     nearest: Array | slice = field(default_factory=lambda: np.s_[:])  # the planning scenario that each counts as
     other_costs: Array | float = 0.0  # $ (scenarios, agents) beyond the dispatch's own, such as for holding reserve
+    investment: Investment | None = None  # `market` is as this built it
+    markdown: Array | float = 0.0  # $/MWh by which strategic owners' marginal revenue is below their units' prices
 
     @property
     def unit_prices(self) -> Array:

@@ -68,6 +68,10 @@ class Investment:
     energy: Annotated[Array, Stored("capacity", "asset", column="mwh")]
     auction_prices: Annotated[Array, Stored("auctions", "auction", column="price")]
     sales: Annotated[Array, Stored("auction_sales", "auction", "asset", column="mw")]
+    # What a MW precommitted is worth in real time, for each unit that both precommits and can be built.
+    precommitment_values: Annotated[Array, Stored("precommitment_values", "scenario", "period", "growing")] = field(
+        default_factory=lambda: np.zeros((0, 0, 0))
+    )
 
 
 class Ties(NamedTuple):

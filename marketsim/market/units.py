@@ -58,12 +58,19 @@ class Unit:
         return min(self.ramp_up, self.ramp_down) < math.inf
 
     @property
+    def added(self) -> tuple[float, float]:
+        """The MW and MWh that it has beyond what existed."""
+        if not self.expansion:
+            return 0.0, 0.0
+        energy = self.storage.energy - self.expansion.existing_energy if self.storage else 0.0
+        return self.capacity - self.expansion.existing, energy
+
+    @property
     def capital_cost(self) -> float:
-        """$ over the timeline for what it has beyond what existed."""
-        if not (expansion := self.expansion):
+        """$ over the timeline."""
+        if not self.expansion:
             return 0.0
-        energy = self.storage.energy - expansion.existing_energy if self.storage else 0.0
-        return expansion.capital_cost * (self.capacity - expansion.existing) + (expansion.energy_cost or 0) * energy
+        return self.expansion.capital_cost * self.added[0] + (self.expansion.energy_cost or 0) * self.added[1]
 
     def built(self, capacity: float, energy: float) -> "Unit":
         added = capacity - self.capacity
@@ -213,6 +220,11 @@ class Fleet:
     @cached_property
     def investable(self) -> Array:
         return self.values("expansion", bool)
+
+    @property
+    def growing(self) -> Array:
+        """Whether each both precommits and can be built."""
+        return self.investable & self.precommits
 
     @cached_property
     def capital_cost(self) -> Array:

@@ -12,6 +12,7 @@ from marketsim.designs.auction import Certified, Result
 from marketsim.market.market import CONSUMERS, ISO
 from marketsim.market.solution import Ties
 from marketsim.market.table import Table
+from marketsim.results.horizon import break_even, horizon_figures, horizon_notes, horizon_tables
 from marketsim.results.solutions import solution_tables
 from marketsim.settlement.ledger import Ledger
 
@@ -19,7 +20,8 @@ SUMMARY_COLUMNS = (
     *("design", "period", "status", "objective", "expected_cost", "precommitment", "shortfall", "expected_shed"),
     *("regret", "seconds", "kind", "emissions", "risk_adjusted_welfare", "mean_price", "forward_price"),
     *("iso_surplus", "expected_dumped", "consumer_price", "precommitment_most", "mean_price_least"),
-    *("mean_price_most", "certifying_seconds", "method", "message"),
+    *("mean_price_most", "capacity_built", "unserved_energy", "loss_of_load_hours", "markup", "hhi"),
+    *("certifying_seconds", "method", "message"),
 )
 SUMMARY_TEXTS = ("design", "period", "status", "kind", "method", "message")
 SUMMARY_FIGURES = tuple(name for name in SUMMARY_COLUMNS if name not in SUMMARY_TEXTS)
@@ -59,6 +61,12 @@ def record(label: str, result: Result) -> Record:
     settled = result.market, point.solution, point.ledger
     tables = solution_tables(design, result.market, point.solution) | _books(point) | design.tables(*settled)
     notes = design.notes(*settled)
+    if result.market.timeline.linked:
+        tables |= horizon_tables(point)
+        summary |= horizon_figures(point.ledger.market, tables)
+        notes += horizon_notes(point)
+    if result.market.fleet.investable.any():
+        tables["break_even"] = break_even(point.ledger, design.measures(result.market, point.solution))
     if point.solution.stable is not None and not point.failures:
         tables["equilibria"] = _equilibria([point, *point.others])
         notes.append(_search_note(tables["equilibria"]))

@@ -11,12 +11,13 @@ from marketsim.designs.security.base import PlannedDesign
 from marketsim.market.arrays import Array
 from marketsim.market.market import FORECAST, Market
 from marketsim.market.security.solution import Secured
-from marketsim.market.solution import Dispatch, Solution, Stored, Ties
-from marketsim.market.table import Axes, Table
+from marketsim.market.solution import Dispatch, Investment, LinkedDispatch, Solution, Stored, Ties
+from marketsim.market.table import Axes, Linked, Table
 from marketsim.results.security import plan_tables, read_plan
 from marketsim.results.sheets import values_under
 
 Tables = Mapping[str, Table]
+_OPTIONAL_AXES = ("store", "ramp", "auction", "growing")
 
 
 class TableError(Exception):
@@ -48,29 +49,37 @@ def solution_tables(design: Design, market: Market, solution: Solution) -> dict[
 def read_solution(design: Design, market: Market, tables: Tables) -> Solution:
     """Raises `TableError`."""
     axes = design.axes(market)
-    dispatch = Dispatch(**_read(Dispatch, axes, tables))
+    kind = _kind_of_dispatch(axes)
+    dispatch = kind(**_read(kind, axes, tables))
     if isinstance(design, PlannedDesign):
         return read_plan(design, market, _solution(Solution, axes, tables, dispatch), tables)
     others: list[Solution] = []
     while f"{(prefix := f'equilibrium_{len(others) + 2}_')}dispatch" in tables:
         packed = _unpacked(f"{prefix}dispatch", axes, tables)
-        others.append(_solution(design.solution_type, axes, tables, packed, prefix))
-    return replace(_solution(design.solution_type, axes, tables, dispatch), others=tuple(others))
+        others.append(_solution(design.solution_type, axes, tables, packed, prefix, market.invests))
+    return replace(_solution(design.solution_type, axes, tables, dispatch, "", market.invests), others=tuple(others))
 
 
-def _write(part: Solution | Dispatch, axes: Axes) -> dict[str, Table]:
-    tables = {}
+def _write(part: Solution | Dispatch | Investment, axes: Axes) -> dict[str, Table]:
+    """A feature that the market lacks, such as stores, has no file."""
+    tables: dict[str, Table] = {}
     for name, stored in layouts(type(part)).items():
-        file, along, column = stored.file, stored.axes, stored.column
         values = getattr(part, name)
-        if not along:
-            tables[file] = _packed(values, {**axes, "scenario": (FORECAST,)})
-        elif column:
-            tables[file] = Table.over(
-                {axis: axes[axis] for axis in along}, (column,), np.asarray(values, float)[..., None]
-            )
+        rows = {axis: axes[axis] for axis in stored.axes}
+        if any(not rows[axis] for axis in rows if axis in _OPTIONAL_AXES):
+            continue
+        if not rows:
+            tables[stored.file] = _packed(values, {**axes, "scenario": (FORECAST,)})
+        elif not stored.column:
+            columns = rows.pop(stored.axes[-1])
+            tables[stored.file] = Table.over(rows, columns, values)
         else:
-            tables[file] = Table.over({axis: axes[axis] for axis in along[:-1]}, axes[along[-1]], values)
+            table = Table.long(rows, **{stored.column: values})
+            if earlier := tables.get(stored.file):
+                table = Table(table.labels, [*earlier.columns, stored.column], np.c_[earlier.values, table.values])
+            tables[stored.file] = table
+    if isinstance(part, Solution) and part.investment:
+        tables |= _write(part.investment, axes)
     if isinstance(part, Solution) and part.ties and any(part.ties):
         tables["ties"] = Table({}, Ties._fields, np.array([part.ties]))
     if isinstance(part, Solution) and part.stable is not None:
@@ -92,15 +101,23 @@ def _read(kind: type, axes: Axes, tables: Tables, prefix: str = "") -> dict:
     return parts
 
 
-def _solution(kind: type[Solution], axes: Axes, tables: Tables, dispatch: Dispatch, prefix: str = "") -> Solution:
+def _solution(
+    kind: type[Solution], axes: Axes, tables: Tables, dispatch: Dispatch, prefix: str = "", invests: bool = False
+) -> Solution:
     stability = f"{prefix}stability"
     stable = bool(_figures(stability, {}, ["stable"], tables)[0]) if stability in tables else None
     ties = Ties(*_figures(f"{prefix}ties", {}, list(Ties._fields), tables)) if f"{prefix}ties" in tables else None
-    return kind(dispatch=dispatch, stable=stable, ties=ties, **_read(kind, axes, tables, prefix))
+    investment = Investment(**_read(Investment, axes, tables, prefix)) if invests else None
+    return kind(dispatch=dispatch, investment=investment, stable=stable, ties=ties, **_read(kind, axes, tables, prefix))
+
+
+def _kind_of_dispatch(axes: Axes) -> type[Dispatch]:
+    return LinkedDispatch if isinstance(axes["period"], Linked) else Dispatch
 
 
 def _packed_columns(axes: Axes) -> dict[str, list[str]]:
-    return {part: [f"{part}:{name}" for name in axes[layout.axes[-1]]] for part, layout in layouts(Dispatch).items()}
+    parts = layouts(_kind_of_dispatch(axes)).items()
+    return {part: [f"{part}:{name}" for name in axes[layout.axes[-1]]] for part, layout in parts}
 
 
 def _packed(dispatch: Dispatch, axes: Axes) -> Table:
@@ -111,7 +128,8 @@ def _packed(dispatch: Dispatch, axes: Axes) -> Table:
 
 def _unpacked(file: str, axes: Axes, tables: Tables) -> Dispatch:
     rows = {axis: axes[axis] for axis in ("scenario", "period")}
-    return Dispatch(**{part: _figures(file, rows, names, tables) for part, names in _packed_columns(axes).items()})
+    parts = {part: _figures(file, rows, names, tables) for part, names in _packed_columns(axes).items()}
+    return _kind_of_dispatch(axes)(**parts)
 
 
 def _figures(file: str, rows: Axes, columns: list[str], tables: Tables) -> Array:
@@ -119,7 +137,9 @@ def _figures(file: str, rows: Axes, columns: list[str], tables: Tables) -> Array
     table = tables.get(file)
     order = sorted(rows, key=lambda axis: axis != "period")
     shape = [len(rows[axis]) for axis in order]
-    values = np.zeros((0, len(columns))) if table is None else values_under(table, columns)
+    values = (
+        np.zeros((0 if columns else math.prod(shape), len(columns))) if table is None else values_under(table, columns)
+    )
     if len(values) != math.prod(shape):
         raise TableError(file, f"it has {len(values)} rows, and should have {math.prod(shape)}")
     if not np.isfinite(values).all() and not (file == "flows" and np.isnan(values).all()):

@@ -63,18 +63,22 @@ class Ledger:
         return self.payoffs[:, iso] - self.hedges[:, iso] - unit_profits @ (self.market.owner == iso)
 
     @property
-    def consumer_price(self) -> float:
-        """What the owners of loads pay for each MWh served, net of their hedges. Price-responsive loads count too."""
+    def consumer_bill(self) -> Array:
+        """What the owners of loads pay in each scenario, net of their hedges. Price-responsive loads count too."""
         market = self.market
-        output = self.outcome.dispatch.output
-        bidding = market.fleet.bidding
         side_payments = sum(transfer.to_units(self.outcome) for transfer in self.transfers)
-        revenue = _revenue(self.outcome, self.premium) + side_payments
-        buyers = np.union1d(market.load_owner, market.owner[bidding])
-        paid = self.bills.sum(axis=1) - market.timeline.total(revenue) @ bidding - self.hedges[:, buyers].sum(axis=1)
-        served = (market.demand - self.outcome.dispatch.shed).sum(axis=-1) - output @ bidding
+        bids = -market.timeline.total(_revenue(self.outcome, self.premium) + side_payments) @ market.fleet.bidding
+        buyers = np.union1d(market.load_owner, market.owner[market.fleet.bidding]).astype(int)
+        return self.bills.sum(axis=1) + bids - self.hedges[:, buyers].sum(axis=1)
+
+    @property
+    def consumer_price(self) -> float:
+        """That bill for each MWh served."""
+        market = self.market
+        dispatch = self.outcome.dispatch
+        served = (market.demand - dispatch.shed).sum(axis=-1) - dispatch.output @ market.fleet.bidding
         energy = market.probability @ market.timeline.sum(served)
-        return float(market.probability @ paid / energy) if energy > 1e-8 * market.size else np.nan
+        return float(market.probability @ self.consumer_bill / energy) if energy > 1e-8 * market.size else np.nan
 
 
 def settle(outcome: Outcome, transfers: Sequence[Transfer] = ()) -> Ledger:

@@ -5,13 +5,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marketsim.market.arrays import Array
+from marketsim.market.arrays import Array, sum_by
 from marketsim.market.contracts import Contract, Holding
-from marketsim.market.market import Market
+from marketsim.market.market import CONSUMERS, Market
 from marketsim.market.outcome import Outcome
 from marketsim.market.solution import Dispatch
 
 Money = Array | float
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """$ (scenarios, units) for one more MW and MWh of each asset, and (scenarios, auctions, units) for a MW sold."""
+
+    capacity: Money = 0.0
+    energy: Money = 0.0
+    sales: Money = 0.0
+
+    def __add__(self, other: "Rates") -> "Rates":
+        return Rates(self.capacity + other.capacity, self.energy + other.energy, self.sales + other.sales)
 
 
 class Transfer:
@@ -25,8 +37,12 @@ class Transfer:
         """What a further MW would have earned, had its owner offered it when the design cleared."""
         return self.premium(outcome)
 
+    def rates(self, outcome: Outcome) -> Rates:
+        """How its other payments would change, had owners built or sold more."""
+        return Rates()
+
     def to_units(self, outcome: Outcome) -> Money:
-        """$/h (scenarios, periods, units) that no decision of their owners changes."""
+        """$/h (scenarios, periods, units) that no precommitment changes."""
         return 0.0
 
     def to_loads(self, outcome: Outcome) -> Money:
@@ -128,6 +144,50 @@ class Securities(Transfer):
         paid = self.payoffs[outcome.nearest]
         government = np.zeros((len(paid), len(outcome.market.accounts) - paid.shape[1]))
         return np.hstack([paid, government])
+
+
+class AuctionSales(Transfer):
+    """Consumers pay each auction's price for what is sold in it, and the sellers pay back what its kind says."""
+
+    def rates(self, outcome: Outcome) -> Rates:
+        market = outcome.market
+        if not (market.auctions and outcome.investment):
+            return Rates()
+        paybacks = [auction.payback(market.fleet, outcome.dispatch.prices) for auction in market.auctions]
+        totals = np.stack([market.timeline.total(payback) for payback in paybacks], axis=1)
+        return Rates(sales=outcome.investment.auction_prices[:, None] - totals)
+
+    def hedges(self, outcome: Outcome) -> Money:
+        market = outcome.market
+        if not (market.auctions and outcome.investment):
+            return 0.0
+        earned = (self.rates(outcome).sales * outcome.investment.sales).sum(axis=1)
+        paid = sum_by(earned, market.owner, len(market.accounts))
+        paid[:, market.agents.index(CONSUMERS)] -= earned.sum(axis=1)
+        return paid
+
+
+@dataclass(frozen=True, eq=False)
+class CapacityPremium(Transfer):
+    """Certain sums, (units,) and (auctions, units), for each MW and MWh beyond what existed, and for each MW sold."""
+
+    paid: Rates
+
+    def rates(self, outcome: Outcome) -> Rates:
+        return self.paid
+
+    def to_units(self, outcome: Outcome) -> Money:
+        assert outcome.investment
+        market = outcome.market
+        added = np.array([unit.added for unit in market.fleet.units]).T
+        sums = self.paid.capacity * added[0] + self.paid.energy * added[1]
+        sums = sums + (self.paid.sales * outcome.investment.sales).sum(axis=0)
+        return sums * np.ones(outcome.dispatch.output.shape) / market.timeline.duration.sum(axis=-1)[..., None, None]
+
+
+def market_transfers(planned: Outcome) -> list[Transfer]:
+    """What a market's policy pays in every design."""
+    return [Holdings.mandated(planned), AuctionSales()]
 
 
 def payout(contract: Contract, outcome: Outcome) -> Array:

@@ -32,6 +32,7 @@ class OperatorDesign(Design):
     two_stage = False
     clears_real_time = False
     agents_precommit = False
+    links_periods = False
 
     def has_reference(self, market: Market) -> bool:
         return True

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from marketsim.designs.auction import SOLVED
 from marketsim.designs.base import FULL_RISK_TRADING, LEAST_COST, LEAST_REAL_COST, NO_RISK_TRADING, Design
 from marketsim.designs.registry import DESIGNS
 from marketsim.designs.stochastic import LeastRealCost
+from marketsim.experiments.run.market_power import Twins, market_power_tables
 from marketsim.inputs.study import Study
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
@@ -21,6 +23,7 @@ _SHORTFALL_COLUMNS = ("precommitment", "stochastic", "shortfall")
 _GAP_COLUMNS = ("welfare", "raeq", "risk_trading", "share_closed")
 _BENCHMARK_COLUMNS = ("expected_cost", "precommitment")
 _GAINS = {"expected_gain": "expected_payoff", "risk_adjusted_gain": "risk_adjusted_payoff"}
+_CAUSES: tuple[Literal["market_power", "risk_aversion"], ...] = ("market_power", "risk_aversion")
 _LEAST_GAP = 10  # in certificate tolerances: a share of a smaller gap would be noise
 
 
@@ -32,6 +35,12 @@ class Entry:
     design: Design
     folder: str
     listed: bool = True
+    without: Literal["", "market_power", "risk_aversion"] = ""  # what its market leaves out
+
+    def market(self, market: Market) -> Market:
+        if self.without == "risk_aversion":
+            return replace(market, attitudes=dict.fromkeys(market.agents, market.neutral))
+        return replace(market, conduct={}) if self.without else market
 
     @property
     def summary(self) -> str:
@@ -47,17 +56,24 @@ def entries(study: Study) -> list[Entry]:
     missing = [DESIGNS[name]() for name in wanted if name not in names and _can_clear(name, study)]
     if wanted and any(market.distorted for market in study.horizons):
         missing.append(LeastRealCost())
-    return listed + [Entry(design.name, design, f"{BASELINES}/{design.name}", listed=False) for design in missing]
+    baselines = [Entry(design.name, design, f"{BASELINES}/{design.name}", listed=False) for design in missing]
+    strategic = [entry for entry in listed if entry.design.strategic and study.horizons[0].conduct]
+    return listed + baselines + [_twin(entry, cause) for entry in strategic for cause in _CAUSES]
+
+
+def _twin(entry: Entry, without: Literal["market_power", "risk_aversion"]) -> Entry:
+    label = f"{entry.label}_without_{without}"
+    return Entry(label, entry.design, f"{BASELINES}/{label}", listed=False, without=without)
 
 
 def _can_clear(name: str, study: Study) -> bool:
-    return not any(True for market in study.horizons for _ in DESIGNS[name]().faults(market))
+    return not any(True for market in study.horizons for _ in DESIGNS[name]().refusals(market))
 
 
 def compare(market: Market, records: Mapping[Entry, Record]) -> Iterator[tuple[str, Table]]:
     """One period's rows of the cross-design tables, by file name. Also enters each shortfall in its summary."""
     solved = {entry: record for entry, record in records.items() if record.summary["status"] == SOLVED}
-    baselines = {entry.design.name: solved[entry] for entry in reversed(solved)}
+    baselines = {entry.design.name: solved[entry] for entry in reversed(solved) if not entry.without}
     committed = {entry: record for entry, record in records.items() if "precommitment" in record.summary}
     stochastic = baselines.get(LEAST_COST)
     if stochastic:
@@ -66,11 +82,19 @@ def compare(market: Market, records: Mapping[Entry, Record]) -> Iterator[tuple[s
     yield "shortfalls", _shortfalls(market, {e.label: r for e, r in committed.items() if e.listed}, stochastic)
     others = {e.label: r for e, r in solved.items() if e.listed and e in committed and r is not stochastic}
     yield "gains", _gains(market, others, stochastic)
-    contracts = {entry.label: solved.get(entry) for entry in records if entry.design.trades_some_risk}
+    contracts = {entry.label: solved.get(entry) for entry in records if entry.design.trades_some_risk and entry.listed}
     yield "welfare_gaps", _welfare_gaps(market, contracts, baselines)
     least = baselines.get(LEAST_REAL_COST) if market.distorted else stochastic
     figures = [least.summary[key] if least else math.nan for key in _BENCHMARK_COLUMNS]
     yield "benchmark", Table({"period": [market.period]}, _BENCHMARK_COLUMNS, np.array([figures]))
+    if market.conduct:
+        twins = {entry.label: record for entry, record in solved.items() if entry.without}
+        designs = {
+            entry.label: Twins(record, *(twins.get(_twin(entry, cause).label) for cause in _CAUSES))
+            for entry, record in solved.items()
+            if entry.listed and entry.design.strategic
+        }
+        yield from market_power_tables(market, designs, stochastic).items()
 
 
 def _shortfalls(market: Market, records: Mapping[str, Record], stochastic: Record | None) -> Table:
@@ -92,7 +116,8 @@ def _shortfalls(market: Market, records: Mapping[str, Record], stochastic: Recor
 
 
 def _precommitments(market: Market, record: Record) -> Array:
-    return market.timeline.mean(record.tables["precommitment"]["mw"].reshape(len(market.timeline), -1))
+    mw = record.tables["precommitment"]["mw"].reshape(len(market.timeline), -1)
+    return market.timeline.mean(mw).reshape(-1, len(market.fleet))[0]  # with hours by scenario, nothing precommits
 
 
 def _gains(market: Market, records: Mapping[str, Record], stochastic: Record | None) -> Table:

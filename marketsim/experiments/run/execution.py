@@ -68,7 +68,7 @@ def clear_into(
 
     def cleared(market: Market, entry: Entry) -> Result:
         advance(0, f"{entry.label}, period {market.period}")
-        result = clear(market, entry.design, solver)
+        result = clear(entry.market(market), entry.design, solver)
         if result.status == SOLVED:
             solved.add(entry)
         advance()
@@ -128,7 +128,7 @@ class _DesignLog:
     def store(self, book: Book, period: str, cleared: Record) -> None:
         self.rows.append(cleared.summary)
         for name, table in cleared.tables.items():
-            book.append(f"{self.entry.folder}/{name}", {"period": period}, table)
+            book.append(f"{self.entry.folder}/{name}", {} if "period" in table.labels else {"period": period}, table)
         for note in cleared.notes:
             self._notes[note].append(period)
         self._checks.update(map(kind_of_check, cleared.tables["certificate"].labels["check"]))

@@ -1,5 +1,6 @@
 """A stored run's solutions, read back, settled and certified again."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,7 @@ class StoredDesign:
         self._summary = run.book.read(entry.summary)
         prefix = f"{entry.folder}/"
         self.streams = {
-            path.removeprefix(prefix): run.book.by_period(path) for path in run.book.paths if path.startswith(prefix)
+            path.removeprefix(prefix): _by_market(run, path) for path in run.book.paths if path.startswith(prefix)
         }
         self.waiting = {name: next(stream, None) for name, stream in self.streams.items()}
 
@@ -52,6 +53,7 @@ class StoredDesign:
 
     def result(self, market: Market) -> Result:
         """With the status, the method and the times that were stored, whatever today's checks say."""
+        market = self.entry.market(market)
         self.tables = {name: part[1] for name, part in self.waiting.items() if part and part[0] == market.period}
         self.waiting |= {name: next(self.streams[name], None) for name in self.tables}
         row = self.row(market.period)
@@ -76,3 +78,11 @@ class StoredDesign:
     def unsettled(self, market: Market, error: Exception) -> DamageError:
         place = f"{self.entry.label}, period {market.period}"
         return DamageError(f"{place}: the outcome cannot be settled from the files in {self.entry.folder}/: {error!r}")
+
+
+def _by_market(run: Run, path: str) -> Iterator[tuple[str, Table]]:
+    timeline = run.study.horizons[0].timeline
+    if not timeline.linked:
+        yield from run.book.by_period(path)
+    elif len((table := run.book.read(path)).values):
+        yield timeline.label, table

@@ -65,7 +65,7 @@ class _Audit:
         claimed = result = self.stored.result(market)
         if claimed.point:
             point = self._definitions.applied(claimed.point, self.stored.description.get("checks"))
-            result = Result.of(claimed.design, market, point)
+            result = Result.of(claimed.design, claimed.market, point)
         if claimed.status == SOLVED != result.status:
             yield f"{label}, period {market.period}: the certificate fails: {result.message}"
         elif self._definitions.leniency > 1:
