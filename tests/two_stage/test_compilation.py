@@ -22,3 +22,11 @@ def test_a_loop_compiles_where_no_cache_folder_can_be_written(tmp_path):
     environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
     ran = subprocess.run([sys.executable, tmp_path / "loop.py"], env=environment, capture_output=True, text=True)
     assert (ran.stdout, ran.stderr) == ("42\n", "")
+
+
+def test_the_cache_of_an_earlier_version_is_left_alone(tmp_path):
+    for name in ("Before", "After"):
+        pair = f"from collections import namedtuple; {name} = namedtuple('{name}', 'a b')"
+        (tmp_path / "loop.py").write_text(pair + LOOP.replace("* number", "* number.a").replace("21", f"{name}(21, 0)"))
+        ran = subprocess.run([sys.executable, "-Bc", "import loop"], cwd=tmp_path, capture_output=True, text=True)
+        assert (ran.stdout, ran.stderr) == ("42\n", "")
