@@ -113,3 +113,17 @@ def test_the_first_page_has_a_question_its_terms_three_sentences_and_a_figure(na
 
 def test_a_passed_certificate_names_no_fault(written):
     assert "infeasib" not in (written("run") / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_difference_within_a_tie_is_no_finding():
+    # Any total between the middle net demands, 80 and 110 MW, is as cheap. The forecast is 97.5 MW.
+    firm = {"name": "gas", "capacity": 200, "cost": 50, "up_cost": 10, "down_cost": 10}
+    system = DUOPOLY["system"] | {"units": [firm, {"name": "wind", "capacity": 100}]}
+    study = DUOPOLY | {"system": system, "uncertainty": {"scenarios": [{"wind": mw} for mw in (10, 40, 70, 90)]}}
+    run = marketsim.run(study, designs=["two_settlement"])
+    assert run.summary["shortfall"].item() == pytest.approx(80 - 97.5)
+    assert "no shortfall or excess beyond a tie" in said(run)
+    sweep = variants(study | {"designs": ["stochastic"]}, subsidy={"policy.renewable_subsidy": 1})
+    assert "not unique at 2 points, where the figures have the least. Its widest range is 80 MW to 110 MW" in said(
+        sweep
+    )

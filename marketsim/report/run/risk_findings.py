@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from marketsim.market.arrays import Array
@@ -73,12 +74,23 @@ def _missing(view: View, design: Cleared) -> Array:
     return view.power(design.samples("shortfall"))
 
 
+def _tied(view: View, design: Cleared) -> bool:
+    """Whether in every period some total is as good as its own for both it and the benchmark."""
+    assert view.benchmark
+    rows = [each.rows.loc[view.periods] for each in (design, view.benchmark)]
+    least = np.max([each["precommitment"] for each in rows], axis=0)
+    most = np.min([np.fmax(each["precommitment"], each["precommitment_most"]) for each in rows], axis=0)
+    return bool((view.power(least - most) <= 0).all())
+
+
 def _verdict(view: View, design: Cleared, base: str) -> str:
     assert view.benchmark
     missing = Estimate.of(_missing(view, design))
     size = missing.size(megawatts, relative(_missing(view, design), view.benchmark.samples("precommitment")))
     if missing.unclear:
         return f"no clear shortfall ({missing.range(megawatts)}) against {base}"
+    if missing.sign and _tied(view, design):
+        return f"no shortfall or excess beyond a tie with {base}"
     if missing.sign:
         return f"a shortfall of {size} against {base}" if missing.sign > 0 else f"an excess of {size} over {base}"
     return f"no shortfall against {base}"

@@ -10,7 +10,7 @@ from marketsim.report.groups import fair_hedges
 from marketsim.report.measures import MEASURES, SEARCH_NOTE, SOLVED, VERDICTS
 from marketsim.report.sweep import incidence
 from marketsim.report.sweep.grid import Axis, Grid, value_name
-from marketsim.report.wording import count, denoised, dollars, in_currency, listed, megawatts, sentence, shorten
+from marketsim.report.wording import count, denoised, dollars, in_currency, listed, megawatts, price, sentence, shorten
 
 _AXES, _DESIGNS, _VARIANTS, _FIGURES = 3, 4, 8, 3
 _TOLD_IN_FULL = 4  # variants
@@ -50,6 +50,7 @@ def _caveats(grid: Grid) -> Iterator[Finding]:
     else:
         unsolved = (grid.solved[..., :1] & ~grid.solved).reshape(-1, grid.shape[-1]).any(axis=0)
         yield from sampling_caveats(grid.sweep.study, grid.further, int(unsolved.sum()))
+    yield from _ties(grid)
     if grid.variants:
         yield from _other_systems(grid, grid.variants)
     if (np.isfinite(grid.figure("precommitment")) & np.isnan(grid.figure("shortfall")))[..., 0].any():
@@ -64,6 +65,23 @@ def _caveats(grid: Grid) -> Iterator[Finding]:
         yield Finding(
             "Cost and welfare put no value on emissions, so they leave out a carbon price's purpose.", "caveat"
         )
+
+
+def _ties(grid: Grid) -> Iterator[Finding]:
+    """Each kind of tie is told by its widest range."""
+    rows = grid.summary[grid.summary["status"] == SOLVED]
+    for subject, least, most, write, rule in (
+        ("precommitment", "precommitment", "precommitment_most", megawatts, "least"),
+        ("mean price", "mean_price_least", "mean_price_most", price, "middle"),
+    ):
+        if len(tied := rows.dropna(subset=most)):
+            row = tied.loc[(tied[most] - tied[least]).idxmax()]
+            yield Finding(
+                f"The {subject} is not unique at {count(tied['point'].nunique(), 'point')}, where the figures have the "
+                f"{rule}. Its widest range is {write(row[least])} to {write(row[most])}, in {row['design']} at point "
+                f"{row['point']}.",
+                "caveat",
+            )
 
 
 def _yardstick(keys: Iterable[str]) -> list[str]:
