@@ -14,6 +14,7 @@ from marketsim.report.wording import compared, count, percent
 
 Writer = Callable[[float], str]
 
+_MOST_DEVIATIONS = 3  # Student's interval from two to four samples would leave nothing clear
 _UNIT = re.compile(r"(?<=[0-9])[ /][^0-9]*$")
 
 
@@ -36,7 +37,9 @@ class Estimate(NamedTuple):
         low = np.minimum(own, np.fmin.reduce(values, axis=-1))
         high = np.maximum(own, np.fmax.reduce(values, axis=-1))
         mean, margin = mean_and_margin(values)
-        reach = np.nan_to_num(margin) * np.sqrt(np.isfinite(values).sum(axis=-1) + 1)
+        size = np.isfinite(values).sum(axis=-1)
+        deviation = np.sqrt(np.nansum((values - mean[..., None]) ** 2, axis=-1) / np.maximum(size - 1, 1))
+        reach = np.fmin(margin * np.sqrt(size + 1), _MOST_DEVIATIONS * deviation)
         return Estimate(own, low, high, np.abs(mean) > reach)
 
     @staticmethod

@@ -47,7 +47,7 @@ def test_a_difference_with_both_signs_is_no_headline():
     run = marketsim.run(SAMPLED, designs=["two_settlement"], settings=settings)
     shortfalls = run.replications.summary["shortfall"]
     assert shortfalls.min() < 0 < shortfalls.max()
-    assert "no clear shortfall" in said(run)
+    assert "no clear shortfall or excess" in said(run)
     assert "a shortfall of" not in said(run)
 
 
@@ -85,7 +85,7 @@ def test_a_sweep_with_its_own_replications_clears_no_others():
 
 @pytest.mark.parametrize(
     ("samples", "sign"),
-    [([5], 1), ([-10, -11, -9, np.nan], -1), ([1, 2, 9], 0), ([100] * 30 + [-1], 0), ([0, 0], 0)],
+    [([5], 1), ([-10, -11, -9, np.nan], -1), ([1, 2, 9], 0), ([33, 42, 51], 1), ([100] * 30 + [-1], 0), ([0, 0], 0)],
 )
 def test_a_sign_is_claimed_only_if_a_new_sample_would_share_it(samples, sign):
     assert Estimate.of(samples).sign == sign

@@ -88,7 +88,7 @@ def _verdict(view: View, design: Cleared, base: str) -> str:
     missing = Estimate.of(_missing(view, design))
     size = missing.size(megawatts, relative(_missing(view, design), view.benchmark.samples("precommitment")))
     if missing.unclear:
-        return f"no clear shortfall ({missing.range(megawatts)}) against {base}"
+        return f"no clear shortfall or excess ({missing.range(megawatts)}) against {base}"
     if missing.sign and _tied(view, design):
         return f"no shortfall or excess beyond a tie with {base}"
     if missing.sign:
