@@ -8,6 +8,7 @@ from typing import Any
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.base import Design, Fault
 from marketsim.inputs.markets import checks as market_checks
+from marketsim.inputs.markets import warnings
 from marketsim.inputs.markets.building import MarketBuilder, build_network, horizons_of
 from marketsim.inputs.schema.attitudes import Attitudes, read_attitudes
 from marketsim.inputs.schema.conduct import ConductSection
@@ -58,13 +59,14 @@ def assemble(reader: Reader) -> Parts:
     solver, simulation = reader.section(SolverOptions, "solver"), reader.section(SimulationSection, "simulation")
     sweep = reader.validate(SweepSection, data["sweep"], ("sweep",)) if data.get("sweep") else None
     horizons = horizons_of(markets)
+    if builder:
+        market_checks.check_horizons(reader, builder, horizons)
     _check_against_markets(reader, horizons, {path: design for design, _, path in listed.values()})
     _check_against_markets(reader, horizons[:1], {("simulation",): simulation, ("sweep",): sweep})
     reader.stop_if_faulty()
     assert builder and uncertainty
     designs = {label: design for label, (design, _, _) in listed.items()}
-    market_checks.warn(reader, builder.system, markets, designs)
-    market_checks.warn_of_idle_levers(reader, policy, builder.system, markets[0])
+    warnings.warn(reader, builder, horizons, designs)
     name, entries = outline.name or _folder_name(reader.document.stem), [entry for _, entry, _ in listed.values()]
     return Parts(name, outline, prices, builder, uncertainty, markets, designs, entries, solver, sweep, simulation)
 
@@ -131,25 +133,26 @@ def _builder(
     conduct = reader.section(ConductSection, "conduct")
     if system is None:
         return None
-    attitudes.check_agents(reader, PolicySection().agents(system), system.owners)
-    _report(reader, ("conduct",), conduct.faults(system))
+    other_owners = [*sorted(system.former_owners), *policy.ownership]
+    attitudes.check_agents(reader, [*PolicySection().agents(system), *other_owners], system.owners)
+    _report(reader, ("conduct",), conduct.faults(system, other_owners))
     if _report(reader, ("policy",), policy.faults(system)) or not system.sound:
         return None
     network = build_network(system, policy)
     market_checks.check_network(reader, network)
     varying = uncertainty.varying if uncertainty else frozenset()
+    hours = uncertainty.hours if uncertainty else 1.0
+    if uncertainty and not market_checks.check_columns(reader, system, uncertainty):
+        return None
     return MarketBuilder(
-        system, network, policy, attitudes, conduct, varying, prices.voll, cap, floor, reader.place(("policy",))
+        system, network, policy, attitudes, conduct, varying, hours, prices.voll, cap, floor, reader.place(("policy",))
     )
 
 
 def _markets(reader: Reader, builder: MarketBuilder, uncertainty: Uncertainty) -> tuple[Snapshot, ...]:
     with reader.collecting():
         markets = builder.planned(uncertainty.planning)
-        faults = len(reader.faults)
-        for market in markets:
-            market_checks.check_ranges(reader, builder.system, market)
-        return markets if len(reader.faults) == faults else ()
+        return markets if market_checks.check_ranges(reader, builder, markets) else ()
     return ()
 
 

@@ -16,6 +16,7 @@ MAGNITUDE = 1e15
 MEMORY_VARIABLE = "MARKETSIM_MEMORY_GB"
 MEMORY_GB = 32.0
 _BYTES_TO_CLEAR, _BYTES_TO_KEEP = 200, 32  # for each bus, line, unit and load, in each scenario
+_BYTES_TO_CLEAR_LINKED = 1000  # and in each period
 _MEMORY_FOR_EACH_BYTE = 20
 
 
@@ -27,12 +28,14 @@ def check_bytes(size: int, limit: int, place: Place) -> None:
         )
 
 
-def check_problem_size(components: int, scenarios: int, periods: int, place: Place) -> None:
-    """Periods are cleared one at a time, and the results of all of them are kept."""
-    needed = components * scenarios * (_BYTES_TO_CLEAR + _BYTES_TO_KEEP * periods) / 1e9
+def check_problem_size(components: int, scenarios: int, periods: int, place: Place, linked: bool = False) -> None:
+    """Periods are cleared one at a time unless they are linked, and the results of all of them are kept."""
+    clearing = _BYTES_TO_CLEAR_LINKED * periods if linked else _BYTES_TO_CLEAR
+    needed = components * scenarios * (clearing + _BYTES_TO_KEEP * periods) / 1e9
     if needed > (limit := _memory_limit()):
         raise place.error(
-            f"{scenarios:,} scenarios of {components:,} buses, lines, units and loads in {periods:,} period(s) would "
+            f"{scenarios:,} scenarios of {components:,} buses, lines, units and loads in {periods:,} "
+            f"{'linked ' * linked}period(s) would "
             f"need about {needed:,.0f} GB of memory, above the limit of {limit:g} GB. Use fewer scenarios or periods, "
             f"or raise the limit with the environment variable {MEMORY_VARIABLE}."
         )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from marketsim.inputs.assembly import Parts
+from marketsim.inputs.schema.fields import as_name, matching
 from marketsim.inputs.schema.rows import Row
 from marketsim.inputs.series.intervals import look_like_ends
 from marketsim.inputs.series.series import STEP, Series
@@ -18,6 +19,7 @@ from marketsim.inputs.tables.formulas import guard
 from marketsim.inputs.text.yaml_text import dump_yaml
 from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios
 from marketsim.inputs.uncertainty.sources import Uncertainty
+from marketsim.market.market import CONSUMERS, ISO
 
 _KEPT_AS_WRITTEN = ("risk", "conduct", "policy", "solver", "sweep", "simulation")
 
@@ -31,7 +33,7 @@ def saved_files(parts: Parts, written: Mapping[str, Any], assumptions: Sequence[
         "description": parts.outline.description,
         "currency": written.get("currency"),
         "seed": parts.outline.seed,
-        "system": _system(parts.builder.system, files),
+        "system": _system(parts.builder.stated, files),
         "time": _time(parts.builder.system.time, files),
         "uncertainty": _uncertainty(
             parts.uncertainty, written.get("uncertainty") or {}, files, "uncertainty.history" in swept
@@ -39,9 +41,19 @@ def saved_files(parts: Parts, written: Mapping[str, Any], assumptions: Sequence[
         "market": parts.prices.model_dump(exclude_none=True),
         "designs": [entry["design"] if len(entry) == 1 else entry for entry in parts.design_entries],
         **{key: written.get(key) for key in _KEPT_AS_WRITTEN},
+        **{key: _without_former_owners(written[key], parts) for key in ("risk", "conduct") if written.get(key)},
         "assumptions": [text for text in assumptions if text not in parts.uncertainty.notes],
     }
     return {"study.yaml": dump_yaml({key: v for key, v in study.items() if v or key == "seed"}), **files}
+
+
+def _without_former_owners(section: Mapping[str, Any], parts: Parts) -> Mapping[str, Any]:
+    """The saved tables no longer name them."""
+    builder = parts.builder
+    if not builder.stated.former_owners or not section.get("agents"):
+        return section
+    known = [*builder.stated.owners.values(), *builder.policy.ownership, CONSUMERS, ISO]
+    return {**section, "agents": {key: v for key, v in section["agents"].items() if matching([as_name(key)], known)}}
 
 
 def _system(system: System, files: dict[str, str]) -> dict[str, str]:

@@ -30,6 +30,8 @@ class Expansion:
     timeline, and each MW retired saves it.
 
     With an `energy_cost`, a store's MWh are chosen apart, from `least_energy` up, within the bounds on its duration.
+
+    With a `lifetime`, `capital_cost` is `years` × (`annuity` × `overnight_cost` + `upkeep`) for each MW.
     """
 
     existing: float
@@ -41,6 +43,17 @@ class Expansion:
     least_energy: float = 0.0
     min_duration: float = 0.0
     max_duration: float = math.inf
+    overnight_cost: float = 0.0
+    energy_overnight_cost: float = 0.0
+    upkeep: float = 0.0  # $ a year for each MW
+    lifetime: float | None = None
+    discount_rate: float = 0.0
+    years: float = 1.0  # that the timeline stands for
+
+
+def annuity(rate: float, lifetime: float) -> float:
+    """The payment at the end of each year that repays 1 over the lifetime."""
+    return rate / -math.expm1(-lifetime * math.log1p(rate)) if rate else 1 / lifetime
 
 
 @dataclass(frozen=True)

@@ -74,3 +74,28 @@ def test_empty_rows_under_a_series_are_left_out(tmp_path):
     (folder / "wind.csv").write_text("Year,Month,Day,Period,317_WIND_1\n2020,1,1,1,40\n2020,1,1,2,55\n,,,,\n")
     study = marketsim.load_study({"system": {"rts_gmlc": folder}, "uncertainty": {"history": {"start": None}}})
     assert [known["317_WIND_1"] for known in study.parts.uncertainty.history.known().values()] == [40, 55]
+
+
+def test_linked_periods_bring_storage_and_ramps(day):
+    (market,) = day.changed({"time": {}, "uncertainty.reduction": 5}).horizons
+    units = dict(zip(market.fleet.names, market.fleet.units, strict=True))
+    storage = units["313_STORAGE_1"].storage
+    assert market.fleet.available.shape[:2] == (5, 24)
+    assert (units["313_STORAGE_1"].min_output, storage.energy, storage.initial) == (-50, 150, 0.5)
+    assert storage.charge_efficiency * storage.discharge_efficiency == pytest.approx(0.85)
+    assert units["107_CC_1"].ramp_up == pytest.approx(60 * 4.14)
+    assert not units["101_CT_1"].ramps and not any(unit.commitment for unit in units.values())
+
+
+def test_commitment_brings_start_costs_minimum_times_and_the_cost_of_being_on(tmp_path):
+    folder = shutil.copytree(DATA / "SourceData", tmp_path / "SourceData", ignore=shutil.ignore_patterns("timeseries*"))
+    study = marketsim.load_study({"system": {"rts_gmlc": folder, "commitment": True}, "designs": ["stochastic"]})
+    fleet = study.markets[0].fleet
+    position = fleet.names.index("107_CC_1")
+    unit = fleet.units[position]
+    assert (unit.min_output, unit.commitment.min_up, unit.commitment.min_down) == (170, 8, 4.5)
+    assert unit.commitment.start_cost == pytest.approx(7215.1 * 3.88722)
+    assert fleet.energy_cost(fleet.min_output[None])[0, position] == pytest.approx(170 * 7.222 * 3.88722)
+    assert fleet.values("commitment", bool).sum() == 73
+    plain = study.changed({"system.ignore": "all"}).markets[0].fleet
+    assert not (plain.min_output.any() or len(plain.ramping) or len(plain.stores))

@@ -8,9 +8,10 @@ from marketsim.inputs.schema.fields import amount_of, percentage
 from marketsim.inputs.schema.policy import PolicySection
 from marketsim.inputs.schema.rows import COMMITMENT_COLUMNS, AssetRow, LoadRow, StoreRow, UnitRow
 from marketsim.market.arrays import Array
-from marketsim.market.assets import Commitment, Expansion, Storage
+from marketsim.market.assets import Commitment, Expansion, Storage, annuity
 from marketsim.market.units import Fleet, Unit
 
+HOURS_A_YEAR = 8760
 _COPIED = {"max_up", "max_down", "fixed_cost", "cost_steps", "emission_rate"}
 _COPIED |= {"reserve_up_cost", "reserve_down_cost", "reserve_limit"}
 _STORAGE = ("duration", "charge_share", "charge_efficiency", "discharge_efficiency", "standing_loss", "initial")
@@ -18,7 +19,7 @@ _DEMAND_MARGIN = 2  # for days that a simulation draws
 _LEAST_DEMAND = 1e-6  # of the peak: a demand curve needs a slope
 
 
-def unit_of(row: UnitRow, bus: int, renewable: bool, policy: PolicySection) -> Unit:
+def unit_of(row: UnitRow, bus: int, renewable: bool, policy: PolicySection, years: float) -> Unit:
     scale = policy.renewable_scale if renewable else 1.0
     subsidy = policy.renewable_subsidy if renewable and row.min_output >= 0 else 0.0
     size = row.capacity if row.investable else max(row.capacity, -row.min_output)
@@ -38,7 +39,7 @@ def unit_of(row: UnitRow, bus: int, renewable: bool, policy: PolicySection) -> U
         ramp_up_growth=percentage(row.ramp_up) or 0.0,
         ramp_down_growth=percentage(row.ramp_down) or 0.0,
         initial_output=None if row.initial_output is None else row.initial_output * scale,
-        expansion=_expansion(row, scale),
+        expansion=_expansion(row, scale, years),
         commitment=Commitment(**{key: getattr(row, key) for key in COMMITMENT_COLUMNS}) if row.committable else None,
         **{key: getattr(row, key) for key in _COPIED},
     )
@@ -50,16 +51,18 @@ def _scaled(limit: float, scale: float) -> float:
     return limit if np.isinf(limit) else limit * scale
 
 
-def store_of(row: StoreRow, bus: int) -> Unit:
+def store_of(row: StoreRow, bus: int, years: float) -> Unit:
     energy = row.duration * row.capacity
     final = row.final if row.final is not None else row.initial or 0.0
-    expansion = _expansion(row, 1.0)
+    expansion = _expansion(row, 1.0, years)
     if expansion:
+        repaid = None if row.energy_overnight_cost is None else years * _annuity(row) * row.energy_overnight_cost
         expansion = replace(
             expansion,
             existing_energy=energy,
-            energy_cost=row.energy_capital_cost,
-            least_energy=row.duration * min(expansion.least, row.capacity),
+            energy_cost=row.energy_capital_cost if repaid is None else repaid,
+            energy_overnight_cost=row.energy_overnight_cost or 0.0,
+            least_energy=row.least_energy,
             min_duration=row.min_duration,
             max_duration=row.max_duration,
         )
@@ -67,7 +70,7 @@ def store_of(row: StoreRow, bus: int) -> Unit:
         row.name,
         row.agent,
         bus,
-        min_output=-row.charge_share * row.capacity,
+        min_output=0.0 - row.charge_share * row.capacity,
         capacity=row.capacity,
         type=row.type or "",
         storage=Storage(energy, final=final, **{key: getattr(row, key) for key in _STORAGE}),
@@ -75,11 +78,33 @@ def store_of(row: StoreRow, bus: int) -> Unit:
     )
 
 
-def _expansion(row: AssetRow, scale: float) -> Expansion | None:
+def _expansion(row: AssetRow, scale: float, years: float) -> Expansion | None:
     if not row.investable:
         return None
     least, most = (_scaled(mw, scale) for mw in row.capacity_range)
-    return Expansion(row.capacity * scale, row.capital_cost or 0.0, least, most)
+    overnight_cost = row.overnight_cost or 0.0
+    upkeep = row.fixed_upkeep or 0.0
+    yearly = _annuity(row) * overnight_cost + upkeep
+    return Expansion(
+        row.capacity * scale,
+        years * yearly if row.capital_cost is None else row.capital_cost,
+        least,
+        most,
+        overnight_cost=overnight_cost,
+        upkeep=upkeep,
+        lifetime=row.lifetime if row.overnight_cost is not None else None,
+        discount_rate=row.discount_rate or 0.0,
+        years=years,
+    )
+
+
+def _annuity(row: AssetRow) -> float:
+    return annuity(row.discount_rate or 0.0, row.lifetime) if row.lifetime else 0.0
+
+
+def years_of(hours: float) -> float:
+    """A leap year, or 52 weeks, is a year too."""
+    return 1.0 if abs(hours / HOURS_A_YEAR - 1) < 0.01 else hours / HOURS_A_YEAR
 
 
 def demand_curve(row: LoadRow, bus: int, demand: Array, peak: float) -> Fleet:
@@ -90,3 +115,9 @@ def demand_curve(row: LoadRow, bus: int, demand: Array, peak: float) -> Fleet:
     demand = np.maximum(demand, _LEAST_DEMAND * peak)[:, None]
     choke_price = np.full(demand.shape, row.reference_price * (1 + 1 / row.elasticity))
     return Fleet((unit,), np.zeros(demand.shape), choke_price, row.reference_price / (2 * row.elasticity * demand))
+
+
+def reference_demand(row: LoadRow, fleet: Fleet) -> Array:
+    """What a load with an elasticity takes at its reference price."""
+    assert row.reference_price
+    return row.reference_price / (2 * row.elasticity * fleet.quadratic_cost[..., fleet.names.index(row.name)])

@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from marketsim.inputs.errors import Place
-from marketsim.inputs.markets.assets import demand_curve, store_of, unit_of
+from marketsim.inputs.markets.assets import demand_curve, store_of, unit_of, years_of
 from marketsim.inputs.markets.mandates import mandate
+from marketsim.inputs.markets.ownership import inherited, successors, with_new_owners
 from marketsim.inputs.schema.attitudes import Attitudes
 from marketsim.inputs.schema.auctions import AuctionEntry
 from marketsim.inputs.schema.conduct import ConductSection
 from marketsim.inputs.schema.policy import PolicySection, assets_matching
 from marketsim.inputs.schema.rows import BASE_MVA, LineRow, LinkRow, StoreRow, UnitRow
 from marketsim.inputs.system.reading import System
-from marketsim.inputs.uncertainty.columns import HOURS, Figures
+from marketsim.inputs.uncertainty.columns import Figures
 from marketsim.inputs.uncertainty.scenarios import Periods, rows_of
 from marketsim.market.arrays import Array
 from marketsim.market.auctions import Auction
@@ -67,19 +68,25 @@ def horizons_of(markets: Sequence[Snapshot]) -> tuple[Market, ...]:
 class MarketBuilder:
     """All that the markets of a study share. `varying` holds the columns that scenarios or profiles set.
 
+    `stated` is the system before any change of ownership, and `hours` the mean length of the horizon.
     The figures of all periods are worked out together, as the rows of one table.
     """
 
-    system: System
+    stated: System
     network: Network
     policy: PolicySection
     attitudes: Attitudes
     conduct: ConductSection
     varying: frozenset[str]
+    hours: float
     voll: float
     price_cap: float
     price_floor: float
     policy_place: Place
+
+    @cached_property
+    def system(self) -> System:
+        return with_new_owners(self.stated, self.policy)
 
     @property
     def linked(self) -> bool:
@@ -101,7 +108,9 @@ class MarketBuilder:
 
     def _mandates(self, market: Market) -> tuple[Holding, ...]:
         place = self.policy_place.at("mandated_hedges")
-        return tuple(mandate(hedge, market, place.at(index)) for index, hedge in enumerate(self.policy.mandated_hedges))
+        heirs = successors(self.stated, self.system)
+        hedges = [inherited(hedge, heirs, self._agents) for hedge in self.policy.mandated_hedges]
+        return tuple(mandate(hedge, market, self.system.loads, place.at(index)) for index, hedge in enumerate(hedges))
 
     def _markets(
         self, periods: Periods, planning: Periods, attitudes: Sequence[Mapping[str, RiskMeasure]]
@@ -192,7 +201,7 @@ class MarketBuilder:
 
     @cached_property
     def _hours_vary(self) -> bool:
-        return HOURS in self.varying and self.system.quantities.sets(HOURS, HOURS)
+        return self.system.quantities.has_hours(self.varying)
 
     @cached_property
     def _bus(self) -> dict[str, int]:
@@ -239,9 +248,9 @@ class MarketBuilder:
 
     def _unit(self, row: UnitRow | StoreRow) -> Unit:
         if isinstance(row, StoreRow):
-            return store_of(row, self._bus[row.bus])
+            return store_of(row, self._bus[row.bus], years_of(self.hours))
         renewable = row.renewable or not self.varying.isdisjoint([row.name, f"{row.name}.availability"])
-        return unit_of(row, self._bus[row.bus], renewable, self.policy)
+        return unit_of(row, self._bus[row.bus], renewable, self.policy, years_of(self.hours))
 
 
 def _with_loads(fleet: Fleet, loads: Fleet) -> Fleet:

@@ -1,20 +1,24 @@
 """Mandated hedges, as the contracts that a market's agents hold."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from marketsim.inputs.errors import Place
+from marketsim.inputs.markets.assets import reference_demand
 from marketsim.inputs.schema.fields import matching
 from marketsim.inputs.schema.policy import MandatedHedge
+from marketsim.inputs.schema.rows import LoadRow
 from marketsim.market.arrays import Array
 from marketsim.market.contracts import Contract, Holding
 from marketsim.market.market import GOVERNMENT, Market
 
 
-def mandate(hedge: MandatedHedge, market: Market, place: Place) -> Holding:
+def mandate(hedge: MandatedHedge, market: Market, loads: Sequence[LoadRow], place: Place) -> Holding:
     bus = None if hedge.bus is None else market.network.buses.index(hedge.bus)
     name = hedge.name or f"mandated {hedge.kind}"
     contract = Contract.of(name, hedge.kind, hedge.strike, bus, market.fleet, hedge.unit)
-    size = hedge.mw if hedge.mw is not None else (hedge.share or 0) * _whole(hedge, contract, market)
+    size = hedge.mw if hedge.mw is not None else (hedge.share or 0) * _whole(hedge, contract, market, loads)
     positions = -size * _seller_shares(hedge, market, place)
     price = None if hedge.price == "fair" else hedge.price * _hours(market)
     if hedge.buyer == GOVERNMENT:
@@ -23,12 +27,13 @@ def mandate(hedge: MandatedHedge, market: Market, place: Place) -> Holding:
     return Holding(contract, positions, price)
 
 
-def _whole(hedge: MandatedHedge, contract: Contract, market: Market) -> float:
+def _whole(hedge: MandatedHedge, contract: Contract, market: Market, loads: Sequence[LoadRow]) -> float:
     """The unit's capacity, or the buyer's mean demand. A buyer with no load of its own buys for all loads."""
     if contract.unit is not None:
         return market.fleet.units[contract.unit].capacity
-    owned = np.array([owner == hedge.buyer for owner in market.loads.owners], bool)
-    demand = market.loads.demand[..., owned if owned.any() else ~owned].sum(axis=-1)
+    own = [load for load in loads if load.agent == hedge.buyer] or loads
+    demand = market.loads.demand[..., np.isin(market.loads.names, [load.name for load in own])].sum(axis=-1)
+    demand += sum(reference_demand(load, market.fleet) for load in own if load.elasticity)
     return float(market.probability @ market.timeline.average(demand))
 
 

@@ -73,10 +73,11 @@ class ConductSection(Section):
         }
         return {seller: conduct for seller, conduct in chosen.items() if conduct}
 
-    def faults(self, system: System) -> Iterator[tuple[KeyPath, str]]:
+    def faults(self, system: System, others: Sequence[str]) -> Iterator[tuple[KeyPath, str]]:
+        """`others` are owners before or after a change of ownership, who may be named too."""
         owners = system.owners
         for pattern, conduct in self.agents.items():
-            if matching([pattern], system.sellers):
+            if matching([pattern], [*system.sellers, *others]):
                 continue
             if pattern in (CONSUMERS, ISO, *owners.values()):
                 message = f"{quoted(pattern)} takes prices as given: conduct is for owners with something to sell."

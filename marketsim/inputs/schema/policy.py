@@ -19,6 +19,7 @@ from marketsim.inputs.schema.fields import (
     amount_of,
     matching,
 )
+from marketsim.inputs.system.checks import NOT_AGENTS
 from marketsim.inputs.system.reading import System
 from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.market.contracts import FOLLOW_OUTPUT
@@ -75,6 +76,9 @@ class PolicySection(Section):
         default={}, description="By line, link or pattern: MW, or a percentage, added."
     )
     retire: Names = Field(default=(), description="Units and stores to take out: names, patterns or types.")
+    ownership: dict[Name, Names] = Field(
+        default={}, description="By new owner: the owners that it takes over, and the units, stores or loads."
+    )
     mandated_hedges: tuple[MandatedHedge, ...] = ()
     auctions: tuple[AuctionEntry, ...] = ()
 
@@ -86,6 +90,15 @@ class PolicySection(Section):
         retired = self.retired(system)
         owners = dict.fromkeys(owner for name, owner in system.owners.items() if name not in retired)
         return [*(owner for owner in owners if owner not in (CONSUMERS, ISO)), CONSUMERS, ISO]
+
+    def transfers(self, system: System) -> dict[str, str]:
+        """The new owner of each unit, store and load that changes hands. A later entry wins."""
+        return {
+            name: owner
+            for owner, patterns in self.ownership.items()
+            for pattern in patterns
+            for name in _holdings(pattern, system)
+        }
 
     def upgrades(self, system: System) -> dict[str, float]:
         """The MW added to each upgraded line or link. An unlimited one stays so."""
@@ -104,6 +117,12 @@ class PolicySection(Section):
         if self.retired(system) >= {unit.name for unit in system.units}:
             yield ("retire",), "no unit would be left."
         yield from self._upgrade_faults(system)
+        for owner, patterns in self.ownership.items():
+            if owner in NOT_AGENTS:
+                yield ("ownership", owner), f"an owner cannot be called {quoted(owner)}, a column of the results."
+            for pattern in (pattern for pattern in patterns if not _holdings(pattern, system)):
+                known = dict.fromkeys([*system.owners.values(), *system.owners])
+                yield ("ownership", owner), unknown("owner, unit or load", pattern, known)
         for index, hedge in enumerate(self.mandated_hedges):
             for key, message in self._hedge_faults(hedge, system):
                 yield ("mandated_hedges", index, key), message
@@ -126,9 +145,12 @@ class PolicySection(Section):
     def _hedge_faults(self, hedge: MandatedHedge, system: System) -> Iterator[tuple[str, str]]:
         retired = self.retired(system)
         units = {unit.name: unit for unit in system.units if unit.name not in retired}
-        agents = self.agents(system)
+        agents = [*self.agents(system), *self.ownership]
         if hedge.unit is not None and hedge.unit not in units:
             yield "unit", unknown("unit", hedge.unit, units)
+        elif hedge.unit is not None and hedge.share is not None and units[hedge.unit].investable:
+            remedy = "Give `mw`, or buy from what is built with a `ppa` under policy.auctions."
+            yield "share", f"the capacity of {quoted(hedge.unit)} is yet to be chosen, so it has no share. {remedy}"
         if hedge.bus is not None and hedge.bus not in system.buses:
             yield "bus", unknown("bus", hedge.bus, system.buses)
         if hedge.bus is None and hedge.unit is None and len(system.buses) > 1:
@@ -157,6 +179,14 @@ def _auction_faults(auction: AuctionEntry, system: System) -> Iterator[tuple[str
         if not assets_matching(pattern, system):
             known = [label for asset in system.assets for label in (asset.name, asset.type) if label]
             yield "sellers", unknown("unit, store or type", pattern, dict.fromkeys(known))
+
+
+def _holdings(pattern: str, system: System) -> list[str]:
+    """All that the owners of this name have or, if it fits none, the assets or loads that it names."""
+    owners = system.owners
+    if chosen := matching([pattern], list(dict.fromkeys(owners.values()))):
+        return [name for name, owner in owners.items() if owner in chosen]
+    return assets_matching(pattern, system) or matching([pattern], list(owners))
 
 
 def _flow(value: object) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
@@ -59,11 +59,17 @@ class BusRow(Row):
 class AssetRow(Row):
     """What units and stores have in common."""
 
+    overnight_columns: ClassVar[tuple[str, ...]] = ("overnight_cost",)
+
     bus: Bus = MAIN_BUS
     owner: Name | None = Field(default=None, description="The agent that bears its profit. Default: the unit itself.")
     type: Name | None = Field(default=None, description="Free text, such as a fuel, for `unit_defaults` and reports.")
     capacity: Number = Field(description="MW. With a capital cost, what exists already.")
     capital_cost: NonNegative | None = Field(default=None, description="$ over the horizon for each MW built.")
+    overnight_cost: NonNegative | None = Field(default=None, description="In place of that: $ to build a MW.")
+    lifetime: Positive | None = Field(default=None, description="Years over which the overnight cost is repaid.")
+    discount_rate: Annotated[Share, Field(lt=1)] | None = Field(default=None, description="A year, such as 7%.")
+    fixed_upkeep: NonNegative | None = Field(default=None, description="$ a year for each MW.")
     min_capacity: NonNegative | None = Field(default=None, description="MW. Default: `capacity`, so none is retired.")
     max_capacity: Limit = Field(default=math.inf, description="MW, with what exists.")
     capacity_credit: Factor = Field(default=1.0, description="MW that it may sell in an auction, for each MW.")
@@ -74,7 +80,7 @@ class AssetRow(Row):
 
     @property
     def investable(self) -> bool:
-        return self.capital_cost is not None
+        return (self.capital_cost, self.overnight_cost, self.fixed_upkeep) != (None, None, None)
 
     @property
     def capacity_range(self) -> tuple[float, float]:
@@ -142,6 +148,8 @@ class UnitRow(AssetRow):
 class StoreRow(AssetRow):
     """A battery, or with `charge_share: 0` and an inflow, a reservoir."""
 
+    overnight_columns = ("overnight_cost", "energy_overnight_cost")
+
     capacity: NonNegative = Field(description="MW of discharge. With a capital cost, what exists already.")
     duration: NonNegative = Field(default=1.0, description="MWh stored when full, for each MW of capacity.")
     charge_share: Factor = Field(default=1.0, description="MW of charging for each MW of capacity.")
@@ -154,8 +162,18 @@ class StoreRow(AssetRow):
     energy_capital_cost: NonNegative | None = Field(
         default=None, description="$ over the horizon for each MWh built. Energy is then chosen apart from power."
     )
+    energy_overnight_cost: NonNegative | None = Field(default=None, description="In place of that: $ to build a MWh.")
     min_duration: NonNegative = Field(default=0.0, description="Hours, where energy is chosen apart.")
     max_duration: Limit = math.inf
+
+    @property
+    def chooses_energy(self) -> bool:
+        return (self.energy_capital_cost, self.energy_overnight_cost) != (None, None)
+
+    @property
+    def least_energy(self) -> float:
+        """MWh can be retired as far as MW can."""
+        return self.duration * min(self.capacity_range[0], self.capacity)
 
 
 class LoadRow(Row):
@@ -178,6 +196,8 @@ class LoadRow(Row):
     def _has_a_curve(self) -> Self:
         if self.elasticity and self.reference_price is None:
             raise ValueError("an elasticity needs a reference_price: the $/MWh at which the load takes its demand")
+        if self.elasticity and self.demand < 0:
+            raise ValueError("a fixed injection cannot have an elasticity")
         return self
 
     @property

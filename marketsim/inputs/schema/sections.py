@@ -41,6 +41,8 @@ class UnitDefaults(Section):
     min_down: Number | None = None
     initial_hours: Number | None = None
     capacity_credit: Fraction | None = None
+    lifetime: Number | None = None
+    discount_rate: Fraction | None = None
 
 
 class SystemSection(Section):
@@ -49,6 +51,7 @@ class SystemSection(Section):
     matpower: str | None = Field(default=None, description="A .m or .mat file, or pglib:<case>.")
     dc_model: Literal["matpower", "powermodels"] = "matpower"
     rts_gmlc: str | None = Field(default=None, description="An RTS-GMLC folder, or `package` for the installed data.")
+    commitment: bool = Field(default=False, description="Commit RTS-GMLC's thermal units.")
     pypsa: str | None = Field(default=None, description="A PyPSA CSV folder or netCDF file.")
     snapshots: Names = Field(default=(), description="The PyPSA snapshots to clear, by name or pattern. Default: all.")
     ignore: Names = Field(
@@ -69,6 +72,8 @@ class SystemSection(Section):
             raise ValueError("name only one of matpower, rts_gmlc and pypsa")
         if self.snapshots and not self.pypsa:
             raise ValueError("`snapshots` applies to a PyPSA network only")
+        if self.commitment and not self.rts_gmlc:
+            raise ValueError("`commitment` applies to RTS-GMLC only. Give other units `committable: true`")
         if self.dc_model != "matpower" and not self.matpower:
             raise ValueError("`dc_model` applies to a MATPOWER case only")
         return self

@@ -25,6 +25,7 @@ _BY_NAME: dict[KeyPath, Sequence[str]] = {
     ("conduct", "agents"): [RESPONSE],
     ("uncertainty", "distributions"): list(Distribution.model_fields),
     ("policy", "line_upgrades"): (),
+    ("policy", "ownership"): (),
     ("sweep",): (),
 }
 
@@ -137,7 +138,9 @@ class _Setter:
             if (key := ".".join(parts[:length])) in node and (length > 1 or path not in _BY_NAME):
                 return key, parts[length:]
         length = 1
-        if path in _BY_NAME and (parts[0] not in node or parts[1:2] in (["cost"], ["quadratic_cost"])):
+        if path in _BY_NAME and (
+            parts[0] not in node or parts[1:2] in (["cost"], ["quadratic_cost"], ["availability"], ["inflow"])
+        ):
             length = next((index for index in range(1, len(parts)) if parts[index] in _BY_NAME[path]), len(parts))
         return ".".join(parts[:length]), parts[length:]
 

@@ -15,7 +15,7 @@ Rows = Mapping[str, list[tuple[Any, Record]]]
 
 RESULT_COLUMNS = ("period", "scenario")
 SCENARIO_COLUMNS = (*RESULT_COLUMNS, "probability", "total_demand")
-_NOT_AGENTS = (*RESULT_COLUMNS, "contract", GOVERNMENT)
+NOT_AGENTS = (*RESULT_COLUMNS, "contract", GOVERNMENT)
 
 
 def _at_buses(rows: Rows) -> list[tuple[Any, Record]]:
@@ -48,7 +48,7 @@ def _warn_of_look_alikes(reader: Reader, places: Mapping[str, Place], kind: str,
 
 def _check_owner(reader: Reader, unit: Any, record: Record) -> None:
     place = record.place_of("owner" if unit.owner else "name")
-    if unit.agent in _NOT_AGENTS and (unit.owner or unit.name not in RESULT_COLUMNS):
+    if unit.agent in NOT_AGENTS and (unit.owner or unit.name not in RESULT_COLUMNS):
         reader.fault(place, f"an owner cannot be called {quoted(unit.agent)}, which is a column of the results.")
 
 

@@ -25,6 +25,10 @@ class Time:
     hours: float = 1.0
     listed: Mapping[str, Period] = field(default_factory=dict)
 
+    @property
+    def shortest(self) -> float:
+        return min((period.hours for period in self.listed.values()), default=self.hours)
+
     def period(self, name: str) -> Period:
         return self.listed.get(name) or Period(name, self.hours)
 

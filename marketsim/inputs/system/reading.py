@@ -12,6 +12,7 @@ from marketsim.inputs.schema.fields import as_bus, as_name, as_text, matching
 from marketsim.inputs.schema.rows import COMMITMENT_COLUMNS, TABLES, LineRow, LinkRow, LoadRow, Row, StoreRow, UnitRow
 from marketsim.inputs.schema.sections import SystemSection
 from marketsim.inputs.series.series import Series
+from marketsim.inputs.system.asset_checks import check_assets
 from marketsim.inputs.system.checks import check_names, list_buses, warn_of_draining_links
 from marketsim.inputs.system.periods import PERIODS_PATH, Time, read_time
 from marketsim.inputs.system.records import Record, Unreadable, read_records
@@ -34,6 +35,7 @@ class System:
     """Checked rows, before any policy. Unless it is `sound`, faulty rows are stand-ins that only hold their names.
 
     `unlimited` names the units that were imported with an infinite size. `time` is None unless periods are linked.
+    `former_owners` are those from whom a setting took everything.
     """
 
     buses: tuple[str, ...]
@@ -48,6 +50,7 @@ class System:
     unlimited: frozenset[str]
     storage: tuple[StoreRow, ...] = ()
     time: Time | None = None
+    former_owners: frozenset[str] = frozenset()
 
     @property
     def assets(self) -> tuple[UnitRow | StoreRow, ...]:
@@ -80,7 +83,7 @@ def read_system(reader: Reader) -> System | None:
     section = reader.validate(SystemSection, data, ("system",))
     understood = len(reader.faults) == faults
     time = read_time(reader)
-    grid, tables = _read_tables(reader, section) if section else (None, {})
+    grid, tables = _read_tables(reader, section, time) if section else (None, {})
     if section is None or grid is None:
         return None
     if "units" in tables:
@@ -97,20 +100,25 @@ def read_system(reader: Reader) -> System | None:
         reason = f", since {grid.without_units}" if grid.without_units else ""
         raise reader.place(("system",)).error(f"the study has no units{reason}. List them under `system: units:`.")
     check_names(reader, rows)
+    if len(reader.faults) == faults:
+        check_assets(reader, rows["units"] + rows["storage"])
     warn_of_draining_links(reader, rows)
     buses = list_buses(reader, rows, imported=bool(grid.tables["buses"]))
     parts: list[Any] = [tuple(row for row, _ in rows[table]) for table in TABLES if table != "buses"]
     lines, links, units, storage, loads = parts
     quantities = Quantities(units, loads, storage)
     profiles = read_profiles(reader, section.profiles, quantities, within_ranges(grid.profiles, units))
-    if time is None and (storage or any(unit.links_periods for unit in units)):
+    known = {column for figures in profiles.values() for column in figures}
+    if time is None and (storage or any(unit.links_periods for unit in units) or quantities.has_hours(known)):
         time = Time()
     if time and time.listed:
         profiles = _in_listed_order(reader, profiles, time)
     places = {row.name: record.place for row, record in rows["units"] + rows["storage"] + rows["loads"]}
     unlimited = frozenset(row.name for row, record in rows["units"] if record.unlimited_ends)
     sound = len(reader.faults) == faults
-    return System(buses, lines, links, units, loads, profiles, grid.series, places, sound, unlimited, storage, time)
+    system = System(buses, lines, links, units, loads, profiles, grid.series, places, sound, unlimited, storage, time)
+    former = {owner for table in rows.values() for _, record in table for owner in record.earlier_owners}
+    return replace(system, former_owners=frozenset(former - {*system.owners.values(), CONSUMERS, ISO}))
 
 
 def _in_listed_order(reader: Reader, profiles: Profiles, time: Time) -> Profiles:
@@ -144,7 +152,9 @@ def within_ranges(profiles: Profiles, units: tuple[UnitRow, ...]) -> Profiles:
     }
 
 
-def _read_tables(reader: Reader, section: SystemSection) -> tuple[Grid | None, dict[str, list[Record]]]:
+def _read_tables(
+    reader: Reader, section: SystemSection, time: Time | None
+) -> tuple[Grid | None, dict[str, list[Record]]]:
     grid, tables = None, {}
     key = (
         "grid",
@@ -154,9 +164,11 @@ def _read_tables(reader: Reader, section: SystemSection) -> tuple[Grid | None, d
         section.pypsa,
         section.snapshots,
         section.ignore,
+        section.commitment,
+        time and time.shortest,
     )
     with reader.collecting():
-        grid = reader.remember(key, lambda: _import_grid(reader, section))
+        grid = reader.remember(key, lambda: _import_grid(reader, section, time))
     for table in TABLES:
         with reader.collecting():
             own = read_records(reader, table, getattr(section, table))
@@ -164,7 +176,7 @@ def _read_tables(reader: Reader, section: SystemSection) -> tuple[Grid | None, d
     return grid, tables
 
 
-def _import_grid(reader: Reader, section: SystemSection) -> Grid:
+def _import_grid(reader: Reader, section: SystemSection, time: Time | None) -> Grid:
     for kind in set(section.ignore) - {*IGNORABLE, "all"}:
         reader.fault(("system", "ignore"), unknown("kind", kind, [*IGNORABLE, "all"]))
     if section.matpower:
@@ -174,7 +186,7 @@ def _import_grid(reader: Reader, section: SystemSection) -> Grid:
     if section.rts_gmlc:
         from marketsim.inputs.grids.rts_gmlc import import_rts_gmlc
 
-        return import_rts_gmlc(reader, section.rts_gmlc)
+        return import_rts_gmlc(reader, section, time)
     if section.pypsa:
         from marketsim.inputs.grids.pypsa.importer import import_pypsa
 
@@ -221,8 +233,10 @@ def _apply(reader: Reader, change: RowChange, records: dict[str, Record]) -> Non
     if not names:
         reader.fault(change.place, unknown("name", change.name, records))
     for name in names:
-        records[name] = records[name].updated(
-            Record(change.values, change.place, dict.fromkeys(change.values, change.place))
+        record = records[name]
+        owner = (as_text(record.values.get("owner", name)),) if "owner" in change.values else ()
+        records[name] = record.updated(
+            Record(change.values, change.place, dict.fromkeys(change.values, change.place), owner)
         )
 
 

@@ -29,7 +29,7 @@ _TEXT_COLUMNS = {
     UNNAMED,
 }
 _IN_MW = re.compile(r"(\w+_)?(capacity|output|limit|flow)|demand|(max|ramp)_(up|down)")
-_SHARES = re.compile(r"reactance|(\w+_)?(efficiency|share|loss|credit|rate)(?<!emission_rate)|initial|final|elasticity")
+_SHARES = re.compile(r"reactance|(\w+_)?(efficiency|share|loss|credit)|initial|final|elasticity|discount_rate")
 _MW_OR_PERCENT = ("ramp_up", "ramp_down")
 _ALIASES = {"from_bus": "from", "to_bus": "to"}
 
@@ -41,6 +41,7 @@ class Record:
     values: Mapping[str, Any]
     place: Place
     own: Mapping[str, Place] = field(default_factory=dict)
+    earlier_owners: tuple[str, ...] = ()  # before settings changed it
 
     def place_of(self, column: str) -> Place:
         return self.own.get(column) or self.place.at(column)
@@ -53,7 +54,8 @@ class Record:
         return {key: ends[key] for key, mw in imported.items() if mw / ends[key] >= 1}
 
     def updated(self, other: "Record") -> "Record":
-        return Record({**self.values, **other.values}, other.place, {**self.own, **other.own})
+        owners = self.earlier_owners + other.earlier_owners
+        return Record({**self.values, **other.values}, other.place, {**self.own, **other.own}, owners)
 
 
 def read_records(reader: Reader, table: str, source: Any) -> list[Record]:

@@ -1,6 +1,7 @@
 """`system.unit_defaults`: owners and deviation costs for many units in a few lines."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from pydantic import ValidationError
@@ -56,7 +57,7 @@ def _filled(reader: Reader, unit: Record, defaults: Record) -> Record:
                 values |= {key: _share(reader, unit, row, key, defaults) for key in group}
     except ValidationError:
         pass  # reported when the row is checked
-    return Record(values, unit.place, {**{key: defaults.own[key] for key in wanted}, **unit.own})
+    return replace(unit, values=values, own={**{key: defaults.own[key] for key in wanted}, **unit.own})
 
 
 def _share(reader: Reader, unit: Record, row: UnitRow, key: str, defaults: Record) -> float:

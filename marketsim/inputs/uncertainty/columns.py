@@ -1,6 +1,6 @@
 """What a column of a scenario table, a profile or a history can stand for."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +57,7 @@ class Quantities(dict[str, Quantity]):
             demand=np.array([load.demand for load in loads]),
             hours=np.array([np.nan]),
         )
+        self.largest = np.array([asset.capacity_range[1] for asset in assets])
         zones: dict[str, list[int]] = {TOTAL_DEMAND: list(range(len(loads)))}
         for position, load in enumerate(loads):
             if load.zone:
@@ -92,6 +93,10 @@ class Quantities(dict[str, Quantity]):
 
     def sets(self, column: str, figure: str) -> bool:
         return column in self and self[column].figure == figure
+
+    def has_hours(self, columns: Collection[str]) -> bool:
+        """A unit or a load may be called `hours` too."""
+        return HOURS in columns and self.sets(HOURS, HOURS)
 
     def range_of(self, column: str) -> tuple[float, float]:
         """What a drawn value is clipped to."""

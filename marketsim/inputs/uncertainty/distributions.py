@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from marketsim.inputs.errors import quoted, some, unknown
 from marketsim.inputs.schema.fields import amount_of, as_number, matching
+from marketsim.inputs.system.periods import Time
 from marketsim.inputs.system.reading import System
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.columns import POWER, Quantities
 from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, numbered
 from marketsim.inputs.uncertainty.section import CorrelatedGroup, Distribution, PowerCurve, UncertaintySection
 from marketsim.market.arrays import Array
+from marketsim.market.timeline import Timeline
 
 _PATH = ("uncertainty", "distributions")
+_WITHOUT_A_MEAN = ("available", "availability", "inflow")
 _PARAMETERS = ("mean", "std", "low", "high", "alpha", "beta", "shape", "scale")
 
 
@@ -54,14 +57,25 @@ class Marginal:
         return self.allowed[1] * share * (speed <= curve.cut_out)
 
 
+class Step(NamedTuple):
+    """A period's scores are `kept` times those of the last, plus independent ones through `mixing`."""
+
+    kept: Array
+    mixing: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Distributions:
-    """`marginals` is by period and column. `mixing` turns independent scores into correlated ones."""
+    """`marginals` is by period and column. `mixing` turns independent scores into correlated ones.
+
+    With an autocorrelation, `steps` lead from each period to the next.
+    """
 
     periods: Profiles
     columns: tuple[str, ...]
     marginals: tuple[tuple[Marginal, ...], ...]
     mixing: Array
+    steps: tuple[Step, ...] = ()
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Scenarios, ...]:
         scores = rng.standard_normal((count, len(self.periods), len(self.columns)))
@@ -80,8 +94,12 @@ class Distributions:
             reader.assumptions.append(f"Draws outside a unit's range, or below 0, were clipped: {some(clipped)}.")
         return planning
 
-    def _values(self, scores: Array, stratified: bool = False) -> Array:
-        scores = np.einsum("spi,ij->spj", scores, self.mixing)  # unlike BLAS, the same sums in a batch of any size
+    def _values(self, noise: Array, stratified: bool = False) -> Array:
+        scores = np.einsum("spi,ij->spj", noise, self.mixing)  # unlike BLAS, the same sums in a batch of any size
+        for period, step in enumerate(self.steps, 1):
+            scores[:, period] = step.kept * scores[:, period - 1] + np.einsum(
+                "si,ij->sj", noise[:, period], step.mixing
+            )
         if stratified:
             scores = special.ndtri((scores.argsort(axis=0).argsort(axis=0) + 0.5) / len(scores))
         with np.errstate(over="ignore"):
@@ -111,8 +129,35 @@ def read_distributions(
             marginals.append(_marginals(given, column, known, system.quantities))
         except ValueError as error:
             reader.fault((*_PATH, key), f"{error}.")
-    mixing = _mixing(reader, _correlation(reader, section.correlation, list(keys)))
-    return Distributions(periods, tuple(keys), tuple(zip(*marginals, strict=True)), mixing)
+    correlation = _correlation(reader, section.correlation, list(keys))
+    mixing = _mixing(reader, correlation)
+    own = [section.distributions[key].autocorrelation for key in keys.values()]
+    hourly = [section.autocorrelation if value is None else value for value in own]
+    timeline = Timeline(tuple(map((system.time or Time()).period, periods)))
+    if system.time and len(timeline) > 1 and not table_periods and all(value is None for value in hourly):
+        reader.warnings.append(
+            "Each period is drawn independently, so errors cancel over the horizon and its risk is understated. "
+            "Give uncertainty.autocorrelation, such as 0.9."
+        )
+    persistent = any(hourly) and not reader.faults
+    steps = _steps(reader, correlation, np.array([value or 0.0 for value in hourly]), timeline) if persistent else ()
+    return Distributions(periods, tuple(keys), tuple(zip(*marginals, strict=True)), mixing, steps)
+
+
+def _steps(reader: Reader, correlation: Array, hourly: Array, timeline: Timeline) -> tuple[Step, ...]:
+    """A stationary autoregression, which keeps the `correlation` within each period. Blocks lie far apart."""
+    gaps = np.where(timeline.first[1:], np.inf, (timeline.hours[:-1] + timeline.hours[1:]) / 2).tolist()
+    steps = {}
+    for gap in set(gaps):
+        kept = hourly**gap
+        least, mixing = _square_root(correlation * (1 - np.outer(kept, kept)))
+        if least < -1e-9:
+            raise reader.place(("uncertainty", "correlation")).error(
+                "columns whose autocorrelations differ so much cannot be so closely correlated. "
+                "Bring their autocorrelations closer, or move the correlation towards 0."
+            )
+        steps[gap] = Step(kept, mixing)
+    return tuple(steps[gap] for gap in gaps)
 
 
 def _keys_by_column(reader: Reader, section: UncertaintySection, quantities: Quantities) -> dict[str, str]:
@@ -137,7 +182,7 @@ def _marginals(given: Distribution, column: str, known: list[float | None], quan
     for name, values in parameters.items():
         if len(values) not in (1, len(known)):
             raise ValueError(f"{name} has {len(values)} values for {len(known)} periods. Give one, or one for each")
-    if given.power_curve and quantities[column].figure != "available":
+    if given.power_curve and quantities[column].figure not in ("available", "availability"):
         raise ValueError(f"a power curve applies to a unit, and {quoted(column)} is none")
     return [
         _marginal(given, {name: v[period % len(v)] for name, v in parameters.items()}, column, forecast, quantities)
@@ -149,7 +194,7 @@ def _marginal(
     given: Distribution, values: dict[str, Any], column: str, forecast: float | None, quantities: Quantities
 ) -> Marginal:
     allowed, whole = quantities.range_of(column), quantities[column].default
-    if "std" in values and "mean" not in values and forecast is None and quantities[column].figure == "available":
+    if "std" in values and "mean" not in values and forecast is None and quantities[column].figure in _WITHOUT_A_MEAN:
         raise ValueError(f"give the mean of {quoted(column)}, here or in system.profiles")
     mean = amount_of(values.get("mean", whole if forecast is None else forecast), whole)
     std = amount_of(values.get("std", 0.0), abs(mean))
@@ -212,12 +257,17 @@ def _given_matrix(reader: Reader, rows: list[list], columns: list[str]) -> Array
 
 
 def _mixing(reader: Reader, correlation: Array) -> Array:
-    """The symmetric square root, which exists for perfect correlations too and changes smoothly in a sweep."""
-    values, vectors = np.linalg.eigh(correlation)
-    if values.min(initial=0) < -1e-9:
+    least, root = _square_root(correlation)
+    if least < -1e-9:
         reader.fault(
             ("uncertainty", "correlation"),
             f"these correlations cannot all hold: their matrix is not positive semidefinite (it has an eigenvalue of "
-            f"{values.min():.3g}). Move them towards 0.",
+            f"{least:.3g}). Move them towards 0.",
         )
-    return (vectors * np.sqrt(np.where(values > 1e-12, values, 0))) @ vectors.T
+    return root
+
+
+def _square_root(matrix: Array) -> tuple[float, Array]:
+    """With the least eigenvalue. The symmetric root exists for perfect correlations, and is smooth in a sweep."""
+    values, vectors = np.linalg.eigh(matrix)
+    return float(values.min(initial=0)), (vectors * np.sqrt(np.where(values > 1e-12, values, 0))) @ vectors.T

@@ -1,6 +1,9 @@
-"""Scenarios from a history: an hour's forecast, plus the errors of other hours with a similar forecast."""
+"""Scenarios from a history: an hour's forecast, plus the errors of other hours with a similar forecast.
 
-from collections.abc import Mapping
+Where periods are linked, it is the day's forecast plus the whole path of errors of a similar day.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,10 +18,11 @@ from marketsim.inputs.series.dates import DateError, parse_stamps
 from marketsim.inputs.series.reading import read_series
 from marketsim.inputs.series.series import Series
 from marketsim.inputs.series.stamps import REPEAT_LABELS
+from marketsim.inputs.system.periods import PERIODS_PATH, Time
 from marketsim.inputs.system.reading import System
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.columns import Quantities
-from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, numbered
+from marketsim.inputs.uncertainty.scenarios import Periods, Profiles, Scenarios, numbered
 from marketsim.inputs.uncertainty.section import DEFAULT_COUNT, HistorySection, UncertaintySection
 from marketsim.market.arrays import Array
 
@@ -41,6 +45,7 @@ class History:
     count: int
     errors_from: str
     place: Place
+    linked: bool = False
 
     @property
     def periods(self) -> tuple[str, ...]:
@@ -77,12 +82,11 @@ class History:
         times = self.series.times
         days = self.series.dates
         pools = {
-            "other_hours": lambda row: times != times[row],
-            "other_days": lambda row: days != days[row],
-            "past": lambda row: times < self.start,
+            "other_hours": lambda rows: (times < times[rows[0]]) | (times > times[rows[-1]]),
+            "other_days": lambda rows: (days < days[rows[0]]) | (days > days[rows[-1]]),
+            "past": lambda rows: times < self.start,
         }
-        pool = pools[self.errors_from]
-        return tuple(self._plan(period, row, pool(row)) for period, row in zip(self.periods, self.rows(0), strict=True))
+        return self._planned(self.rows(0), pools[self.errors_from])
 
     @cached_property
     def replay_days(self) -> int:
@@ -95,8 +99,9 @@ class History:
         """The day's date, its scenarios from the errors of earlier days, and what happened."""
         rows = dict(zip(self.periods, self.rows(day).tolist(), strict=True))
         date = self.series.dates[rows["1"]]
-        plans = tuple(self._plan(period, row, self.series.dates < date) for period, row in rows.items())
+        plans = self._planned(self.rows(day), lambda _: self.series.dates < date)
         actuals = tuple(self._scenarios(period, row, np.array([row])) for period, row in rows.items())
+        actuals = _named_alike(actuals) if self.linked else actuals
         return str(date), plans, actuals
 
     def rows(self, day: int) -> Array:
@@ -116,6 +121,10 @@ class History:
         return tuple(self.series.columns[column] for column in self.uncertain)
 
     @cached_property
+    def _ranges(self) -> Array:
+        return np.array([self.quantities.range_of(name) for name in self.series.columns])
+
+    @cached_property
     def _errors(self) -> Array:
         return self.series.actual[:, self.uncertain] - self.series.forecast[:, self.uncertain]
 
@@ -132,24 +141,51 @@ class History:
         return np.column_stack([self.series.forecast[:, columns].sum(axis=1) for columns in groups.values()])
 
     def _forecast(self, row: int) -> Mapping[str, float]:
-        least = [self.quantities.range_of(name)[0] for name in self.series.columns]
+        least = self._ranges[:, 0]
         return dict(zip(self.series.columns, np.maximum(self.series.forecast[row], least).tolist(), strict=True))
 
-    def _plan(self, period: str, row: int, allowed: Array) -> Scenarios:
+    def _planned(self, rows: Array, allowed: Callable[[Array], Array]) -> Periods:
+        """`allowed` says which of the series' hours may give errors to some rows."""
+        if self.linked:
+            return _named_alike(self._plan(self.periods, rows, allowed(rows)))
+        hours = zip(self.periods, rows[:, None], strict=True)
+        return tuple(scenarios for period, row in hours for scenarios in self._plan([period], row, allowed(row)))
+
+    def _plan(self, periods: Sequence[str], rows: Array, allowed: Array) -> Periods:
+        """For consecutive hours, from the runs of hours whose forecasts are most like theirs."""
         if not self._columns:
-            return Scenarios.equally_likely(period, (), np.empty((1, 0)), self._forecast(row))
-        pool = np.flatnonzero(allowed & self._complete)
-        if not len(pool):
-            when = self.series.labels[row]
-            raise self.place.error(
-                f"no hour's error can be used to plan for {when}. Start later, or add earlier hours."
+            known = zip(periods, map(self._forecast, rows), strict=True)
+            return tuple(Scenarios.equally_likely(period, (), np.empty((1, 0)), own) for period, own in known)
+        starts = self._starts(rows, allowed & self._complete)
+        if not len(starts):
+            what = (
+                f"no other day has {len(rows)} usable hours in a row"
+                if len(rows) > 1
+                else "no hour's error can be used"
             )
-        distance = ((self._conditions[pool] - self._conditions[row]) ** 2).sum(axis=1)
-        return self._scenarios(period, row, np.sort(pool[np.argsort(distance, kind="stable")[: self.count]]))
+            raise self.place.error(
+                f"{what} to plan for {self.series.labels[rows[0]]}. Start later, or add earlier hours."
+            )
+        distance = np.zeros(len(starts))
+        for step, row in enumerate(rows):
+            distance += ((self._conditions[starts + step] - self._conditions[row]) ** 2).sum(axis=1)
+        nearest = np.sort(starts[np.argsort(distance, kind="stable")[: self.count]])
+        return tuple(self._scenarios(periods[step], row, nearest + step) for step, row in enumerate(rows))
+
+    def _starts(self, rows: Array, usable: Array) -> Array:
+        """The first rows of usable runs as long as `rows`. A run of several hours starts at their time of day."""
+        if len(rows) == 1:
+            return np.flatnonzero(usable)
+        series = self.series
+        time_of_day = series.local - series.dates
+        starts = np.flatnonzero(time_of_day[: len(usable) - len(rows) + 1] == time_of_day[rows[0]])
+        unusable = np.concatenate([[0], np.cumsum(~usable)])
+        unbroken = series.times[starts + len(rows) - 1] - series.times[starts] == (len(rows) - 1) * HOUR
+        return starts[unbroken & (unusable[starts + len(rows)] == unusable[starts])]
 
     def _scenarios(self, period: str, row: int, sources: Array) -> Scenarios:
         """The forecast of `row` with the errors of `sources`. An hour's own error gives its actual, as recorded."""
-        least, most = np.array([self.quantities.range_of(name) for name in self._columns]).reshape(-1, 2).T
+        least, most = self._ranges[self.uncertain].T
         forecast = self.series.forecast[row, self.uncertain]
         values = np.clip(forecast + self._errors[sources], least, np.maximum(most, forecast))
         values[sources == row] = np.maximum(self.series.actual[row, self.uncertain], least)
@@ -157,22 +193,47 @@ class History:
         return replace(scenarios, labels=tuple(self.series.labels[source] for source in sources))
 
 
+def _named_alike(periods: Periods) -> Periods:
+    """A trajectory is named after its first hour."""
+    return tuple(replace(scenarios, labels=periods[0].labels) for scenarios in periods)
+
+
 def read_history(reader: Reader, outer: UncertaintySection, system: System) -> History | None:
     given = {"file": outer.history} if isinstance(outer.history, str | list) else outer.history
     if (section := reader.validate(HistorySection, given, _PATH)) is None:
         return None
-    if system.profiles:
+    if any(system.profiles.values()):
         raise reader.place(_PATH).error("a history gives the periods, so the system cannot have profiles as well.")
     if (series := read_series(reader, section, system)) is None:
         return None
     start, hours, whole_day = _span(reader, section, series)
+    linked = system.time is not None
+    if system.time:
+        _check_time(reader, system.time, hours)
     uncertain, count = _uncertain(reader, section, series, system.quantities), outer.count or DEFAULT_COUNT
-    limits.check_problem_size(system.components, min(count, len(series.times)), hours, reader.place(_PATH))
+    limits.check_problem_size(system.components, min(count, len(series.times)), hours, reader.place(_PATH), linked)
     history = History(
-        series, uncertain, system.quantities, start, hours, whole_day, count, section.errors_from, reader.place(_PATH)
+        series,
+        uncertain,
+        system.quantities,
+        start,
+        hours,
+        whole_day,
+        count,
+        section.errors_from,
+        reader.place(_PATH),
+        linked,
     )
     _check_coverage(reader, history, outer.count)
     return history
+
+
+def _check_time(reader: Reader, time: Time, hours: int) -> None:
+    if time.listed and list(time.listed) != list(numbered(hours)):
+        raise reader.place(PERIODS_PATH).error(f"the history gives the periods 1 to {hours}. List those, in order.")
+    if any(time.period(name).hours != 1 for name in numbered(hours)):
+        path = PERIODS_PATH if time.listed else ("time", "hours")
+        raise reader.place(path).error("each period of a history is one hour. To count it more often, give a `weight`.")
 
 
 def _span(reader: Reader, section: HistorySection, series: Series) -> tuple[np.datetime64, int, bool]:
@@ -260,6 +321,7 @@ def _check_coverage(reader: Reader, history: History, count: int | None) -> None
         )
     found = min(map(len, history.analogues()))
     if count and found < count and len(history.uncertain):
+        sources = "days" if history.linked else "hours"
         reader.warnings.append(
-            f"The history has only {found:,} hours to take errors from, not the {count:,} asked for."
+            f"The history has only {found:,} {sources} to take errors from, not the {count:,} asked for."
         )

@@ -30,12 +30,14 @@ class Scenarios:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def subset(self, rows: Array, probability: Array) -> "Scenarios":
-        labels = tuple(self.labels[row] for row in rows)
-        return replace(self, labels=labels, probability=probability, values=self.values[rows])
-
 
 Periods = tuple[Scenarios, ...]
+
+
+def subset_of(periods: Periods, rows: Array, probability: Array) -> Periods:
+    """Of periods that share their scenarios."""
+    labels = tuple(periods[0].labels[row] for row in rows)
+    return tuple(replace(own, labels=labels, probability=probability, values=own.values[rows]) for own in periods)
 
 
 def rows_of(periods: Periods) -> list[slice]:

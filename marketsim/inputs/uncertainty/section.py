@@ -62,6 +62,7 @@ class Distribution(Section):
     shape: Numbers = ()
     scale: Numbers = ()
     power_curve: PowerCurve | None = None
+    autocorrelation: Share | None = Field(default=None, description="Default: uncertainty.autocorrelation.")
 
     @model_validator(mode="before")
     @classmethod
@@ -72,7 +73,9 @@ class Distribution(Section):
 
     @model_validator(mode="after")
     def _has_its_parameters(self) -> Self:
-        given = {key for key in type(self).model_fields if key != "kind" and getattr(self, key)}
+        given = {
+            key for key in type(self).model_fields if key not in ("kind", "autocorrelation") and getattr(self, key)
+        }
         optional = _OPTIONAL.get(self.kind, {"low", "high"} if self.alpha else {"mean", "low", "high"})
         if given - optional not in _PARAMETERS[self.kind]:
             needs = ", or ".join(" and ".join(sorted(keys)) for keys in _PARAMETERS[self.kind]) or "nothing"
@@ -131,6 +134,7 @@ class UncertaintySection(Section):
         default={}, description="By unit, load or zone, or a pattern of them."
     )
     correlation: SkipValidation[float | list[CorrelatedGroup] | list[list[float]] | None] = None
+    autocorrelation: Share | None = Field(default=None, description="Of each column's draws an hour apart. Default: 0.")
     sampling: Literal["random", "latin_hypercube"] = "random"
     history: SkipValidation[HistorySection | str | list[str] | None] = None
     count: int | None = Field(

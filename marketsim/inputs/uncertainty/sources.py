@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from marketsim.inputs import limits
 from marketsim.inputs.errors import some
 from marketsim.inputs.schema.attitudes import Attitudes
+from marketsim.inputs.system.periods import Time
 from marketsim.inputs.system.reading import System
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.columns import Quantities
 from marketsim.inputs.uncertainty.distributions import Distributions, read_distributions
 from marketsim.inputs.uncertainty.history import History, read_history
-from marketsim.inputs.uncertainty.reduction import describe_reduction, reduced
-from marketsim.inputs.uncertainty.scenarios import Periods, Scenarios
+from marketsim.inputs.uncertainty.reduction import Horizon, describe_reduction, reduced
+from marketsim.inputs.uncertainty.scenarios import Periods, Scenarios, subset_of
 from marketsim.inputs.uncertainty.section import DEFAULT_COUNT, UncertaintySection
 from marketsim.inputs.uncertainty.table import mismatched, read_scenario_table
 from marketsim.market.arrays import Array
@@ -30,6 +32,7 @@ class Uncertainty:
     table: Periods
     distributions: Distributions | None
     history: History | None
+    time: Time | None
     planning: Periods = ()
     fingerprint: str = ""  # of all that `planning` was drawn or reduced from
     notes: tuple[str, ...] = ()  # the assumptions that hold for as long as the fingerprint does
@@ -40,6 +43,29 @@ class Uncertainty:
         return "distributions" if self.distributions else "history" if self.history else "scenarios"
 
     @property
+    def linked(self) -> bool:
+        """Whether a scenario is a whole trajectory."""
+        return self.time is not None
+
+    def horizons(self, periods: Periods) -> list[Periods]:
+        """The periods that share their scenarios."""
+        return [periods] if self.linked else [(scenarios,) for scenarios in periods]
+
+    def durations(self, periods: Periods) -> Array:
+        """The hours (scenarios, periods) that each period of a horizon stands for."""
+        stated = [(self.time or Time()).period(scenarios.period) for scenarios in periods]
+        hours = self.quantities.figures(periods).hours.reshape(len(periods), -1).T
+        return np.where(np.isnan(hours), [period.hours for period in stated], hours) * [
+            period.weight for period in stated
+        ]
+
+    @property
+    def hours(self) -> float:
+        """The mean length of a horizon."""
+        periods = self.horizons(self.planning)[0]
+        return float(periods[0].probability @ self.durations(periods).sum(axis=1))
+
+    @cached_property
     def varying(self) -> frozenset[str]:
         given = {name for scenarios in self.planning for name in (*scenarios.columns, *scenarios.known)}
         return frozenset([*given, *(self.distributions.columns if self.distributions else ())])
@@ -49,12 +75,14 @@ class Uncertainty:
         if self.distributions:
             return [(outcomes, np.full(days, -1)) for outcomes in self.distributions.draw(days, rng)]
         pools = self.history.analogues() if self.history else self.table or self.planning
-        levels = rng.random((days, len(pools))).T
-        return [_pick(*period) for period in zip(pools, self.planning, levels, strict=True)]
+        horizons = self.horizons(pools)
+        levels = rng.random((days, len(horizons))).T
+        plans = [periods[0] for periods in self.horizons(self.planning)]
+        return [period for horizon in zip(horizons, plans, levels, strict=True) for period in _pick(*horizon)]
 
     def resampled(self, seed: int) -> "Uncertainty":
         pools = self.table or (self.history.analogues() if self.history else self.planning)
-        planning = self.reduce(_bootstrap(pools, np.random.default_rng(seed)))
+        planning = self.reduce(self._bootstrap(pools, np.random.default_rng(seed)))
         return replace(self, planning=planning, fingerprint="", resampling_seed=seed)
 
     def replay(self, day: int) -> tuple[str, Periods, Periods]:
@@ -63,29 +91,34 @@ class Uncertainty:
         if self.table:
             return date, self.planning, actuals
         if self.resampling_seed is not None:
-            plans = _bootstrap(plans, np.random.default_rng([self.resampling_seed, day]))
+            plans = self._bootstrap(plans, np.random.default_rng([self.resampling_seed, day]))
         return date, self.reduce(plans), actuals
 
     def reduce(self, periods: Periods) -> Periods:
-        reduction = self.section.reduction
-        return tuple(reduced(full, reduction, self.quantities) for full in periods) if reduction else periods
+        if not (reduction := self.section.reduction):
+            return periods
+        return tuple(kept for full in self.reducible(periods, periods) for kept in reduced(full, reduction))
+
+    def reducible(self, periods: Periods, full: Periods) -> list[Horizon]:
+        demand = float(self.quantities.figures(full).demand.sum(axis=1).mean()) if self.linked else 0.0
+        return [Horizon(own, self.quantities, self.durations(own), demand) for own in self.horizons(periods)]
+
+    def _bootstrap(self, pools: Periods, rng: np.random.Generator) -> Periods:
+        return tuple(scenarios for horizon in self.horizons(pools) for scenarios in _resample(horizon, rng))
 
 
-def _pick(pool: Scenarios, planning: Scenarios, levels: Array) -> tuple[Scenarios, Array]:
-    cumulative = np.cumsum(pool.probability)
+def _pick(pools: Periods, planning: Scenarios, levels: Array) -> list[tuple[Scenarios, Array]]:
+    cumulative = np.cumsum(pools[0].probability)
     rows = np.searchsorted(cumulative, levels * cumulative[-1], side="right")
     position = {label: index for index, label in enumerate(planning.labels)}
-    planned = np.array([position.get(label, -1) for label in pool.labels])[rows]
-    return Scenarios.equally_likely(pool.period, pool.columns, pool.values[rows], pool.known), planned
+    planned = np.array([position.get(label, -1) for label in pools[0].labels])[rows]
+    return [(Scenarios.equally_likely(p.period, p.columns, p.values[rows], p.known), planned) for p in pools]
 
 
-def _bootstrap(pools: Periods, rng: np.random.Generator) -> Periods:
-    return tuple(_resample(pool, rng) for pool in pools)
-
-
-def _resample(pool: Scenarios, rng: np.random.Generator) -> Scenarios:
-    counts = rng.multinomial(len(pool), pool.probability / pool.probability.sum())
-    return pool.subset(np.flatnonzero(counts), counts[counts > 0] / len(pool))
+def _resample(pools: Periods, rng: np.random.Generator) -> Periods:
+    probability = pools[0].probability
+    counts = rng.multinomial(len(probability), probability / probability.sum())
+    return subset_of(pools, np.flatnonzero(counts), counts[counts > 0] / len(probability))
 
 
 def read_uncertainty(reader: Reader, system: System | None, seed: int, attitudes: Attitudes) -> Uncertainty | None:
@@ -111,7 +144,9 @@ def _summary(system: System) -> list[Any]:
     units = [(u.name, u.type, u.capacity, u.min_output, u.cost, u.quadratic_cost) for u in system.units]
     profiles = [(period, sorted(known.items())) for period, known in system.profiles.items()]
     summary: list[Any] = [units, [(load.name, load.demand, load.zone) for load in system.loads], profiles]
-    return [*summary, system.time.hours, [(s.name, s.cost) for s in system.storage]] if system.time else summary
+    if system.time:
+        summary += [system.time, [(row.name, row.cost, row.capacity_range) for row in system.assets]]
+    return summary
 
 
 def _hash(*parts: Any) -> str:
@@ -153,7 +188,8 @@ def _sources(reader: Reader, section: UncertaintySection, system: System, belief
         elif section.history is not None:
             history = read_history(reader, section, system)
     _check_combination(reader, section, table, distributions or history)
-    return Uncertainty(section, system.quantities, table, distributions, history)
+    time = system.time or (Time() if table and system.quantities.has_hours(table[0].columns) else None)
+    return Uncertainty(section, system.quantities, table, distributions, history, time)
 
 
 def _check_combination(
@@ -168,8 +204,9 @@ def _check_combination(
         reader.warnings.append("uncertainty.count has no effect: it applies to distributions or a history alone.")
     if section.replications and (table or (not section.distributions and section.history is None)):
         reader.warnings.append("uncertainty.replications has no effect: scenarios that are given are not a sample.")
-    if section.correlation is not None and not section.distributions and not reader.faults:
-        reader.fault(("uncertainty", "correlation"), "a correlation needs `distributions`.")
+    for key in ("correlation", "autocorrelation"):
+        if getattr(section, key) is not None and not section.distributions and not reader.faults:
+            reader.fault(("uncertainty", key), "a correlation needs `distributions`.")
 
 
 def _table(reader: Reader, source: Any, system: System, beliefs: tuple[str, ...]) -> Periods:
@@ -177,7 +214,9 @@ def _table(reader: Reader, source: Any, system: System, beliefs: tuple[str, ...]
     table = read_scenario_table(reader, source, path, system.quantities, beliefs, bool(system.time))
     if table and system.profiles:
         table = _over_profiles(reader, table, system)
-    limits.check_problem_size(system.components, max(map(len, table), default=1), len(table), reader.place(path))
+    limits.check_problem_size(
+        system.components, max(map(len, table), default=1), len(table), reader.place(path), bool(system.time)
+    )
     return table
 
 
@@ -195,7 +234,7 @@ def _over_profiles(reader: Reader, table: Periods, system: System) -> Periods:
 
 def _certain(reader: Reader, system: System) -> Periods:
     profiles = system.profiles or {"1": {}}
-    limits.check_problem_size(system.components, 1, len(profiles), reader.place(("system",)))
+    limits.check_problem_size(system.components, 1, len(profiles), reader.place(("system",)), bool(system.time))
     if system.series:
         reader.warnings.append("The grid's time series are not used. Name a day under uncertainty.history.start.")
     return tuple(Scenarios.equally_likely(period, (), np.empty((1, 0)), known) for period, known in profiles.items())
@@ -226,7 +265,9 @@ def _planned(reader: Reader, sources: Uncertainty, system: System, seed: int) ->
     full, count = sources.table, sources.section.count or DEFAULT_COUNT
     if not full and sources.distributions:
         periods = len(sources.distributions.periods)
-        limits.check_problem_size(system.components, count, periods, reader.place(("uncertainty", "count")))
+        limits.check_problem_size(
+            system.components, count, periods, reader.place(("uncertainty", "count")), sources.linked
+        )
         full = sources.distributions.plan(reader, count, seed, sources.section.sampling)
     elif not full and sources.history:
         full = sources.history.analogues()
@@ -241,5 +282,7 @@ def _planned(reader: Reader, sources: Uncertainty, system: System, seed: int) ->
             f"would need about {8 * most**2 / 1e9:,.0f} GB of memory. Start from fewer."
         )
     planning = sources.reduce(full)
-    reader.assumptions += describe_reduction(full, planning, sources.section.reduction, system.quantities)
+    reader.assumptions += describe_reduction(
+        sources.reducible(full, full), sources.reducible(planning, full), sources.section.reduction
+    )
     return planning

@@ -40,7 +40,7 @@ def read_scenario_table(
     names, values = read_figures(reader, sheet, quantities, ["probability", *beliefs], sized=path[-1] != "drawn")
     sheet = _with_index_as_labels(sheet)
     _refuse_footer(reader, sheet, names, values)
-    if linked or (HOURS in names and quantities.sets(HOURS, HOURS)):
+    if linked or quantities.has_hours(names):
         return _trajectories(reader, sheet, names, values, beliefs)
     sets = []
     for period, rows in _periods(reader, sheet).items():
@@ -57,6 +57,7 @@ def _trajectories(
 ) -> tuple[Scenarios, ...]:
     """Every period has the same scenarios, in the order in which the file first names them."""
     periods = _periods(reader, sheet)
+    _warn_of_text_order(reader, sheet, list(periods))
     rows_of = [dict(zip(_labels(reader, sheet, rows), rows, strict=True)) for rows in periods.values()]
     first = {label: row for found in reversed(rows_of) for label, row in found.items()}
     labels = tuple(sorted(first, key=first.__getitem__))
@@ -76,6 +77,13 @@ def _trajectories(
     given = tuple(names[index] for index in kept)
     figures = values[:, kept][rows]
     return tuple(Scenarios(period, labels, probability, given, figures[at]) for at, period in enumerate(periods))
+
+
+def _warn_of_text_order(reader: Reader, sheet: Sheet, periods: list[str]) -> None:
+    numbered_periods = all(period.isdecimal() for period in periods)
+    if numbered_periods and periods == sorted(periods) and periods != sorted(periods, key=int):
+        message = f"periods follow each other in the order of the table: {some(periods, 4)}. Sort them as numbers."
+        reader.warnings.append(sheet.place.at("period").fault(message))
 
 
 def _missing_rows(sheet: Sheet, periods: list[str], labels: tuple[str, ...], rows: Array) -> Iterator[str]:
