@@ -11,7 +11,7 @@ from marketsim.settlement.ledger import Ledger
 
 DAY_FIGURES = (
     *("cost", "precommitment", "shed", "equilibrium_precommitment", "planned_cost", "mean_price", "iso_surplus"),
-    *("dumped", "emissions", "violations", "violation_mw"),
+    *("dumped", "emissions", "violations", "violation_mw", "storage_profit"),
 )
 DAY_TEXTS = ("status", "scenario", "outage", "date", "message")
 ACCOUNT_FIGURES = ("payoff", "hedge", "precommitment", "equilibrium_precommitment", "planned_payoff")
@@ -52,14 +52,14 @@ def settled_figures(plan: Plan, ledger: Ledger) -> tuple[Figures, Figures]:
     """The days' figures, and their accounts'. Cost is not taken from the payoffs, so that each checks the other."""
     market = ledger.market
     outcome = ledger.outcome
-    average = market.timeline.average
     figures: Figures = {
         "cost": ledger.cost,
-        "shed": average(outcome.dispatch.shed.sum(axis=-1)),
+        "shed": market.timeline.sum(outcome.dispatch.shed.sum(axis=-1)),
         "planned_cost": -plan.expected.sum(),
-        "mean_price": average(market.mean_price(outcome.dispatch.prices)),
+        "mean_price": market.timeline.average(market.mean_price(outcome.dispatch.prices)),
         "iso_surplus": ledger.iso_surplus(ledger.unit_profits),
-        "dumped": average(outcome.dispatch.dumped.sum(axis=-1)),
+        "dumped": market.timeline.sum(outcome.dispatch.dumped.sum(axis=-1)),
+        "storage_profit": ledger.scheduled_profits[:, market.fleet.stores].sum(axis=-1),
         "emissions": outcome.emissions.sum(axis=-1),
     }
     accounts: Figures = {"payoff": ledger.payoffs, "planned_payoff": plan.expected}

@@ -25,7 +25,7 @@ from marketsim.inputs.study import Study, load_study
 from marketsim.market.arrays import Array
 from marketsim.market.market import ISO
 
-_DAY_COLUMNS = ("design", "day", "period", *DAY_FIGURES, *DAY_TEXTS[:-1])
+_DAY_COLUMNS = ("design", "day", "period", *DAY_FIGURES[:-1], *DAY_TEXTS[:-1])
 _AGENT_COLUMNS = {"agent": "name", "payoff": "payoff", "hedge": "hedge", "precommitted": "precommitted"}
 
 
@@ -134,14 +134,18 @@ class MarketModel(Model):
         """The table `days` gets a row for each market, and the model's own row is for the whole day."""
         rows = []
         for days, figures, texts in zip(self._block, entries.figures[0], entries.texts[0].tolist(), strict=True):
-            values = (self.label, self.day, days.planning.period, *figures.tolist(), *texts[:-1])
+            values = (self.label, self.day, days.planning.period, *figures[:-1].tolist(), *texts[:-1])
             rows.append(dict(zip(_DAY_COLUMNS, values, strict=True)))
             self.datacollector.add_table_row("days", rows[-1])
         self.today = next((row for row in rows if row["status"] != SOLVED), rows[0])
         if len(rows) > 1:
             totals = dict(zip(DAY_FIGURES, whole_days(DAY_FIGURES, entries.figures)[0].tolist(), strict=True))
             outages = ", ".join(str(row["outage"]) for row in rows if row["outage"])
-            self.today = self.today | totals | {"period": "all", "scenario": "", "outage": outages}
+            self.today = (
+                self.today
+                | {name: totals[name] for name in DAY_FIGURES[:-1]}
+                | {"period": "all", "scenario": "", "outage": outages}
+            )
         self.datacollector.collect(self)
         if not hasattr(self.datacollector, "_collection_steps"):
             records = self.datacollector._agent_records  # Mesa 3.3's batch_run counts these from 0

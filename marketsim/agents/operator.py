@@ -7,7 +7,8 @@ import numpy as np
 from marketsim.agents.nature import Days
 from marketsim.agents.participants import Participant
 from marketsim.agents.plan import Announcement, Plan, as_offered
-from marketsim.agents.session import ClearingSession, FollowingSession, Session
+from marketsim.agents.rolling import Rolling
+from marketsim.agents.session import ClearingSession, FollowingSession, RollingSession, Session
 from marketsim.agents.tape import Tape
 from marketsim.designs.auction import clear
 from marketsim.market.arrays import Array
@@ -31,6 +32,7 @@ class SystemOperator(Participant):
         super().__init__(model, name)
         self._design = model.design
         self._solver = model.study.solver
+        self.look_ahead = model.study.simulation.look_ahead
         self._auctions: dict[int, _Auction] = {}
         self._sessions: dict[int, Session] = {}
 
@@ -53,7 +55,7 @@ class SystemOperator(Participant):
             auction = self._auctions[number] = self._hold_auction(days.planning, offers, tape)
         session = self._sessions.get(number)
         if session is None or session.announcement is not auction.announcement or session.days is not days:
-            session = self._sessions[number] = self._new_session(auction, days)
+            session = self._sessions[number] = self._new_session(auction, days, session)
         return session
 
     def _hold_auction(self, market: Market, offers: Array, tape: Tape) -> _Auction:
@@ -62,9 +64,12 @@ class SystemOperator(Participant):
         plan = Plan(self._design, market, offered, announcement.solution) if announcement.solution else None
         return _Auction(market, offers, announcement, plan)
 
-    def _new_session(self, auction: _Auction, days: Days) -> Session:
+    def _new_session(self, auction: _Auction, days: Days, last: Session | None) -> Session:
         if auction.plan is None:
             return Session(auction.announcement, days)
+        if days.planning.timeline.linked or (self._design.strategic and days.planning.conduct):
+            rolling = Rolling(auction.plan, self._solver, self.look_ahead if days.planning.timeline.linked else None)
+            return RollingSession(auction.announcement, days, auction.offers, rolling, getattr(last, "state", None))
         if self._design.clears_real_time:
             return ClearingSession(auction.announcement, days, auction.plan, auction.offers, self._solver)
         return FollowingSession(auction.announcement, days, auction.plan)

@@ -57,10 +57,14 @@ class Plan:
     def transfers(self) -> Sequence[Transfer]:
         return self.ledger.transfers
 
+    def ruled(self, market: Market) -> Market:
+        """Under the design's rules, and with the capacities that the plan built."""
+        return self.design.rules(market).built(self.solution.investment)
+
     @cached_property
     def range(self) -> tuple[Array, Array]:
         """The least and the most MW (periods, units) that may be precommitted."""
-        least, most = np.broadcast_arrays(*self.design.rules(self.offered).fleet.precommitment_range)
+        least, most = np.broadcast_arrays(*self.ruled(self.offered).fleet.precommitment_range)
         return least, most
 
     @cached_property

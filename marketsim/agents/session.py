@@ -7,6 +7,7 @@ import numpy as np
 from marketsim.agents.accounting import Entries, settled_figures
 from marketsim.agents.nature import Days
 from marketsim.agents.plan import Announcement, Plan, as_offered
+from marketsim.agents.rolling import Rolling, State
 from marketsim.agents.tape import Tape
 from marketsim.certificate.checks import Tolerances
 from marketsim.certificate.real_time import errors
@@ -60,7 +61,7 @@ class FollowingSession(Session):
 class _Played(NamedTuple):
     precommitment: Array
     dispatch: Dispatch
-    known: Array  # whether the plan held the day's dispatch
+    errors: Array  # as multiples of their limits. NaN is yet to be worked out
 
 
 class ClearingSession(Session):
@@ -71,37 +72,45 @@ class ClearingSession(Session):
     ) -> None:
         super().__init__(announcement, days)
         self.plan = plan
-        self._actual = plan.design.rules(days.actual)
-        self._offered = plan.design.rules(as_offered(days.actual, offers))
+        self._actual = plan.ruled(days.actual)
+        self._offered = plan.ruled(as_offered(days.actual, offers))
         self._spot = SpotMarket(self._offered, solver)
         self._played: list[_Played] = []
 
     def clear(self, rows: Array, precommitment: Array, tape: Tape) -> Dispatch:
-        """A planning scenario at the scheduled precommitments has the dispatch and prices that were announced."""
-        plan = self.plan
-        known = self.days.foreseen[rows] & (plan.covers_scenarios and np.array_equal(precommitment, plan.schedule))
+        known = self._known(rows, precommitment)
         new = rows[~known]
         if len(new):
-            dispatch = tape.dispatch(len(new), len(precommitment), lambda: self._spot.clear(new, precommitment))
+            dispatch = tape.dispatch(Dispatch, len(new), 1, lambda: self._spot.clear(new, precommitment))
         if known.any():
-            announced = plan.solution.dispatch[np.where(known, self.days.nearest[rows], 0)]
+            announced = self.plan.solution.dispatch[np.where(known, self.days.nearest[rows], 0)]
             for name, part in vars(dispatch).items() if len(new) else ():
                 getattr(announced, name)[~known] = part
             dispatch = announced
-        self._played.append(_Played(precommitment[None].repeat(len(rows), axis=0), dispatch, known))
+        self._played.append(
+            _Played(precommitment[None].repeat(len(rows), axis=0), dispatch, np.where(known, 0, np.nan))
+        )
         return dispatch
 
     def books(self, rows: Array, precommitment: Array, dispatch: Dispatch) -> Ledger:
-        outcome = Outcome(self._actual.subset(rows), precommitment, dispatch, self.days.nearest[rows])
-        return settle(outcome, self.plan.transfers)
+        nearest = self.days.nearest[rows]
+        investment = self.plan.solution.investment
+        return settle(
+            Outcome(self._actual.subset(rows), precommitment, dispatch, nearest, investment=investment),
+            self.plan.transfers,
+        )
+
+    def _known(self, rows: Array, precommitment: Array) -> Array:
+        """A planning scenario at the scheduled precommitments has the dispatch and prices that the plan certified."""
+        plan = self.plan
+        return self.days.foreseen[rows] & (plan.covers_scenarios and np.array_equal(precommitment, plan.schedule))
 
     def _settle(self, rows: Array, tape: Tape) -> tuple[dict, dict, dict]:
         precommitment = np.concatenate([played.precommitment for played in self._played])
         dispatch = Dispatch.joined([played.dispatch for played in self._played])
-        new = ~np.concatenate([played.known for played in self._played])
+        error = np.concatenate([played.errors for played in self._played])
         self._played = []
-        error = np.zeros(len(rows))  # the plan's own certificate covers the days that it knew
-        if new.any():
+        if (new := np.isnan(error)).any():
             cleared = Outcome(self._offered.subset(rows[new]), precommitment[new], dispatch[new])
             error[new] = errors(cleared, Tolerances.of(self.plan.ledger.outcome).money) / tape.definitions.leniency
         statuses, messages = zip(*map(self._verdict, error.tolist()), strict=True)
@@ -117,3 +126,24 @@ class ClearingSession(Session):
         if self.announcement.status != SOLVED or error <= 1:
             return self.announcement.status, self.announcement.message
         return NOT_CONVERGED, f"real time misses its certificate by {error:.2g} times the limit"
+
+
+class RollingSession(ClearingSession):
+    """Days are cleared one by one, each from the `state` that the last one left."""
+
+    def __init__(
+        self, announcement: Announcement, days: Days, offers: Array, rolling: Rolling, state: State | None
+    ) -> None:
+        super().__init__(announcement, days, rolling.plan, offers, rolling.solver)
+        self._rolling = rolling
+        self.state = state
+
+    def clear(self, rows: Array, precommitment: Array, tape: Tape) -> Dispatch:
+        for row, known in zip(rows[:, None], self._known(rows, precommitment), strict=True):
+            if known and self._rolling.as_planned(self.state):
+                dispatch, error = self.plan.solution.dispatch[self.days.nearest[row]], 0.0
+            else:
+                dispatch, error = self._rolling.clear(self._offered.subset(row), precommitment, self.state, tape)
+            self.state = State.after(dispatch, -1) or self.state
+            self._played.append(_Played(precommitment[None], dispatch, np.array([error])))
+        return Dispatch.joined([played.dispatch for played in self._played[-len(rows) :]])

@@ -21,5 +21,5 @@ class Tape:
     def announcement(self, design: Design, market: Market, clear: Callable[[], Announcement]) -> Announcement:
         return clear()
 
-    def dispatch(self, days: int, periods: int, clear: Callable[[], Dispatch]) -> Dispatch:
+    def dispatch(self, kind: type[Dispatch], days: int, periods: int, clear: Callable[[], Dispatch]) -> Dispatch:
         return clear()

@@ -1,5 +1,7 @@
 """The conditions that a dispatch and its prices must meet. Each figure is for one scenario."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from marketsim.certificate.checks import Check, Tolerances, largest
@@ -30,7 +32,7 @@ def errors(outcome: Outcome, money: float = 0.0) -> Array:
     The gap's limit is at least `money`: the tolerance of the plan that these days were played under.
     """
     cleared = np.isfinite(outcome.dispatch.prices).all(axis=(1, 2))
-    known = Outcome(outcome.market, outcome.precommitment, outcome.dispatch.map(np.nan_to_num))
+    known = replace(outcome, dispatch=outcome.dispatch.map(np.nan_to_num))
     tolerances = Tolerances.of(known)
     infeasibility = np.max(list(violations(known).values()), axis=0) / tolerances.power
     gap = sum(duality_gaps(known, tolerances.reach).values()) / max(tolerances.money, money)

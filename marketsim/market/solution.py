@@ -35,9 +35,10 @@ class Dispatch:
     line_prices: Annotated[Array, Stored("line_prices", "scenario", "period", "line")]
 
     @staticmethod
-    def joined(parts: Sequence["Dispatch"]) -> "Dispatch":
-        """One after another, along the scenarios."""
-        return type(parts[0])(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+    def joined(parts: Sequence["Dispatch"], axis: int = 0) -> "Dispatch":
+        """One after another: along the scenarios, or the periods."""
+        figures = zip(*(vars(part).values() for part in parts), strict=True)
+        return type(parts[0])(*(np.concatenate(each, axis) for each in figures))
 
     def map(self, change: Callable[[Array], Array]) -> "Dispatch":
         return type(self)(*map(change, vars(self).values()))

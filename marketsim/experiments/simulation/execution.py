@@ -71,7 +71,7 @@ def _simulate_into(
     out: Path, programme: Programme, cast: Cast, progress: Progress, finishers: Iterable[Finisher]
 ) -> Manifest:
     study = programme.study
-    models = {track: MarketModel(study, track.design, roles=cast.only(track.choices)) for track in programme.tracks}
+    models = {track: programme.model(track, cast) for track in programme.tracks}
     manifest = _manifest(programme)
     fingerprint = repr((study.digest, sorted(cast.sources.items()), manifest["versions"]))
     with _checkpoints(out, hashlib.sha256(fingerprint.encode()).hexdigest()[:16], progress) as saved:
@@ -130,12 +130,12 @@ def _play(record: Record, models: dict[Track, MarketModel], progress: Progress) 
 
 
 def _take_turn(record: Record, track: Track, days: range, model: MarketModel) -> None:
-    """Saved days are played back only where the model has something to remember of them: a plan, or experience."""
+    """Saved days are played back only where the model has something to remember of them: a plan, a state or a lesson."""
     programme = record.programme
     if not record.holds(track, days):
         entries = model.play(programme.outcomes(days, track.draw), tape := Recorder())
         record.write(track, days, entries, tape.arrays | {"daily": np.array([model.adapts])})
-    elif model.adapts or (days[0] == 1 and not programme.replays):
+    elif model.adapts or programme.study.horizons[0].timeline.linked or (days[0] == 1 and not programme.replays):
         model.play(programme.outcomes(days, track.draw), Playback(record.tape(track, days)))
 
 
@@ -164,6 +164,8 @@ def _notes(programme: Programme, track: Track) -> list[str]:
         )
     if study.simulation.choices(study.markets[0]) and not track.choices:
         notes.append("Agents choose no precommitment in this design, so their behaviours do not apply.")
+    if len(study.horizons[0].fleet.stores) and study.simulation.look_ahead is None:
+        notes.append("Real time sees each day whole. To see what that overstates, set simulation.look_ahead.")
     return notes
 
 

@@ -23,6 +23,8 @@ def write_tables(folder: Path, record: Record) -> list[str]:
     """Returns warnings about the tracks that were played only for comparison."""
     statistics = Statistics(record)
     for table, rows in statistics.tables().items():
+        if table == "foresight" and not rows:
+            continue
         _write(folder, table, [{name: [row.get(name, math.nan) for row in rows] for name in COLUMNS[table]}])
     _write(folder, "paths", (_paths(record, track) for track in record.programme.listed))
     _write(folder, "days", (_days(record, *block) for block in _blocks(record)))

@@ -25,6 +25,7 @@ _COLUMNS = {
     "information": "measure planned mean low high",
     "strategic": "design agent gain low high risk_adjusted_gain precommitment_change cost_change "
     "joint_gain joint_low joint_high joint_risk_adjusted_gain joint_precommitment_change joint_cost_change",
+    "foresight": "design measure with_foresight realised mean low high",
     "redraws": "design status draw days precommitment planned_cost mean_cost",
     "days": "design day period cost precommitment shed equilibrium_precommitment planned_cost mean_price iso_surplus "
     "dumped emissions violations violation_mw status scenario outage date",
@@ -94,6 +95,14 @@ class Simulation(Reported):
     def information(self) -> "DataFrame":
         """The values of the stochastic solution and of perfect information."""
         return self._frame("information")
+
+    @cached_property
+    def foresight(self) -> "DataFrame":
+        """Each design with its `look_ahead`, less the same days with the foresight that its plan assumes."""
+        import pandas as pd
+
+        stored = (self._files / "foresight.csv").exists()
+        return self._frame("foresight") if stored else pd.DataFrame(columns=COLUMNS["foresight"])
 
     @cached_property
     def strategic(self) -> "DataFrame":

@@ -35,7 +35,12 @@ class Statistics:
             tables["summary"].append(self._summary(track, series))
             tables["agents"] += [self._agent(track, series, agent) for agent in self._market.accounts]
             tables["strategic"] += self._strategic(track, series)
-        rest = {"differences": self._differences(), "information": self._information(), "redraws": self._redraws()}
+        rest = {
+            "differences": self._differences(),
+            "information": self._information(),
+            "redraws": self._redraws(),
+            "foresight": self._foresight(),
+        }
         return tables | {name: list(rows) for name, rows in rest.items()}
 
     def unsolved_comparisons(self) -> Iterator[str]:
@@ -52,7 +57,8 @@ class Statistics:
         return self._kept.get(track) or self._read(track)
 
     def _dependent(self, *tracks: Track) -> bool:
-        return self._programme.replays or any(len(track.choices) > len(track.strategic) for track in tracks)
+        carried = len(self._market.fleet.stores) + len(self._market.fleet.ramping) > 0
+        return self._programme.replays or carried or any(len(track.choices) > len(track.strategic) for track in tracks)
 
     def _summary(self, track: Track, series: Series) -> Row:
         totals, cost = series.totals, series.totals["cost"]
@@ -128,9 +134,16 @@ class Statistics:
             "value_of_perfect_information": ("stochastic", "perfect_foresight"),
         }
         for measure, (worse, better) in pairs.items() if tracks else ():
-            if all(self._totals(tracks[name]).status == SOLVED for name in (worse, better)):
+            if all(name in tracks and self._totals(tracks[name]).status == SOLVED for name in (worse, better)):
                 planned = self._paired(tracks[worse], tracks[better], "planned_cost")["mean"]
                 yield {"measure": measure, "planned": planned} | self._paired(tracks[worse], tracks[better], "cost")
+
+    def _foresight(self) -> Iterator[Row]:
+        for track, seer in self._programme.seers.items():
+            for measure in ("cost", "storage_profit"):
+                realised, assumed = (mean(self._totals(each).totals[measure]) for each in (track, seer))
+                names = {"design": track.label, "measure": measure, "with_foresight": assumed, "realised": realised}
+                yield names | self._paired(track, seer, measure)
 
     def _redraws(self) -> Iterator[Row]:
         for listed in self._programme.listed:

@@ -11,7 +11,7 @@ from marketsim.agents.tape import Tape
 from marketsim.designs.base import Design
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
-from marketsim.market.solution import Dispatch
+from marketsim.market.solution import Dispatch, LinkedDispatch
 from marketsim.market.table import Table
 from marketsim.results.solutions import layouts, read_solution, solution_tables
 
@@ -43,9 +43,9 @@ class Playback(Tape):
         solution = read_solution(design, market, tables)
         return Announcement(description["status"], description["message"], solution, description.get("checks"))
 
-    def dispatch(self, days: int, periods: int, clear: Callable[[], Dispatch]) -> Dispatch:
-        parts = (self._read(part, days * periods) for part in layouts(Dispatch))
-        return Dispatch(*(part.reshape(days, periods, part.shape[1]) for part in parts))
+    def dispatch(self, kind: type[Dispatch], days: int, periods: int, clear: Callable[[], Dispatch]) -> Dispatch:
+        parts = (self._read(part, days * periods) for part in layouts(kind))
+        return kind(*(part.reshape(days, periods, part.shape[1]) for part in parts))
 
     @property
     def _plan(self) -> str:
@@ -87,7 +87,7 @@ class Recorder(Playback):
         self._arrays[plan] = np.frombuffer(json.dumps(description).encode(), np.uint8)
         return super().announcement(design, market, clear)
 
-    def dispatch(self, days: int, periods: int, clear: Callable[[], Dispatch]) -> Dispatch:
+    def dispatch(self, kind: type[Dispatch], days: int, periods: int, clear: Callable[[], Dispatch]) -> Dispatch:
         dispatch = clear().map(np.ascontiguousarray)
         for name, part in vars(dispatch).items():
             self._rows[name].append(part.reshape(days * periods, part.shape[-1]))
@@ -96,5 +96,5 @@ class Recorder(Playback):
 
 def _heading(name: str, table: Table) -> list[object]:
     """The rows of a dispatch are known from their order."""
-    in_order = any(name == layout.file for layout in layouts(Dispatch).values())
+    in_order = any(name == layout.file for layout in layouts(LinkedDispatch).values())
     return [{} if in_order else {label: list(texts) for label, texts in table.labels.items()}, list(table.columns)]

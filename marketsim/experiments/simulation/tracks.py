@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from marketsim.agents.casting import Cast
+from marketsim.agents.model import MarketModel
 from marketsim.agents.nature import REDRAWS, Days, Nature, stream
 from marketsim.designs.base import FORESIGHT, LEAST_COST, ON_THE_FORECAST, Design
 from marketsim.designs.registry import DESIGNS
@@ -24,11 +26,17 @@ class Track:
     choices: Mapping[str, BehaviourChoice] = field(default_factory=dict)
     draw: int = 0
     truthful: tuple[str, ...] = ()  # strategic agents who offer their true costs here
+    foresight: bool = False  # real time sees the whole day here, whatever the study's `look_ahead`
 
     @property
     def title(self) -> str:
         who = f"{self.truthful[0]} truthful" if len(self.truthful) == 1 else "all truthful"
-        return self.label + f", draw {self.draw}" * (self.draw > 0) + f", {who}" * bool(self.truthful)
+        return (
+            self.label
+            + f", draw {self.draw}" * (self.draw > 0)
+            + f", {who}" * bool(self.truthful)
+            + ", with foresight" * self.foresight
+        )
 
     @property
     def strategic(self) -> tuple[str, ...]:
@@ -63,7 +71,14 @@ class Programme:
         if not self.study.simulation.information_values or not any(track.design.two_stage for track in self.listed):
             return {}
         plain = {track.design.name: track for track in self.listed if not track.choices}
-        return {name: plain.get(name) or Track(name, DESIGNS[name](), self.days) for name in BENCHMARKS}
+        possible = [name for name in BENCHMARKS if not any(DESIGNS[name]().refusals(self.study.horizons[0]))]
+        return {name: plain.get(name) or Track(name, DESIGNS[name](), self.days) for name in possible}
+
+    @cached_property
+    def seers(self) -> dict[Track, Track]:
+        """Each listed track again, with the foresight that its plan assumes."""
+        limited = self.study.simulation.look_ahead is not None
+        return {track: replace(track, foresight=True) for track in self.listed if limited}
 
     @cached_property
     def twins(self) -> dict[tuple[Track, tuple[str, ...]], Track]:
@@ -82,7 +97,17 @@ class Programme:
 
     @cached_property
     def tracks(self) -> list[Track]:
-        return list(dict.fromkeys([*self.listed, *self.benchmarks.values(), *self.twins.values(), *self.redraws]))
+        return list(
+            dict.fromkeys(
+                [*self.listed, *self.benchmarks.values(), *self.twins.values(), *self.redraws, *self.seers.values()]
+            )
+        )
+
+    def model(self, track: Track, cast: Cast) -> MarketModel:
+        model = MarketModel(self.study, track.design, roles=cast.only(track.choices))
+        if track.foresight:
+            model.iso.look_ahead = None
+        return model
 
     def blocks(self, days: int) -> list[range]:
         size = self.nature.block_size

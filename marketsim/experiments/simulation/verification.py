@@ -10,7 +10,6 @@ import numpy as np
 from pandas import DataFrame
 
 from marketsim.agents.casting import Cast
-from marketsim.agents.model import MarketModel
 from marketsim.agents.plan import Announcement
 from marketsim.clearing.threads import one_blas_thread
 from marketsim.designs.auction import SOLVED, Result, certify
@@ -55,7 +54,11 @@ def verify_simulation(folder: str | Path) -> list[str]:
         recomputed = Record(Path(scratch) / RECORD, stored.programme)
         faults = list(_play_back(stored, recomputed, Definitions.of(simulation.manifest)))
         write_tables(Path(scratch), recomputed)
-        differences = ((table, _first_difference(Path(folder), Path(scratch), table)) for table in COLUMNS)
+        differences = (
+            (table, _first_difference(Path(folder), Path(scratch), table))
+            for table in COLUMNS
+            if f"{table}.csv" in simulation.manifest["files"]
+        )
         return faults + [f"{table}.csv: {difference}" for table, difference in differences if difference]
 
 
@@ -65,7 +68,7 @@ def _play_back(stored: Record, recomputed: Record, definitions: Definitions) -> 
     unhedged = programme
     if study.policy.mandated_hedges and not definitions.hedges_without_real_time:
         unhedged = Programme(study.changed({"policy.mandated_hedges": []}), programme.days)
-    models = {track: MarketModel(study, track.design, roles=Cast(study, load=False)) for track in programme.tracks}
+    models = {track: programme.model(track, Cast(study, load=False)) for track in programme.tracks}
     for _, turns in programme.turns():
         for track, days in turns:
             arrays = stored.tape(track, days)

@@ -13,6 +13,7 @@ from marketsim.designs.propositions import agent_factors
 from marketsim.market.market import Market
 
 EQUILIBRIUM = "equilibrium"
+_MOST_WINDOWS = 200
 _OPTIONS = {
     EQUILIBRIUM: (),
     "newsvendor": ("start", "memory"),
@@ -101,6 +102,9 @@ class SimulationSection(_Section):
 
     behaviours: Behaviours = Behaviours()
     tail_probability: float = Field(default=0.1, gt=0, le=1, description="The share of worst days in a realised CVaR.")
+    look_ahead: float | None = Field(
+        default=None, ge=0, description="The hours of the outcome that real time sees in linked periods. Default: all."
+    )
     redraws: int = Field(default=3, ge=0, le=1000, description="How many times the planning scenarios are drawn again.")
     redraw_days: int | None = Field(
         default=None, ge=1, description="The days played with each redraw. Default: 250, or 2 in a replay of history."
@@ -124,6 +128,20 @@ class SimulationSection(_Section):
 
     def faults(self, market: Market) -> Iterator[Fault]:
         """Each fault's place is a path into this section."""
+        if self.look_ahead is not None and not market.timeline.linked:
+            yield (
+                ("look_ahead",),
+                "each period of this study clears on its own, so there is nothing to look ahead to. Remove it",
+            )
+        elif (
+            self.look_ahead is not None
+            and (longest := int(np.diff(np.flatnonzero(market.timeline.last), prepend=-1).max())) > _MOST_WINDOWS
+        ):
+            remedy = f"Use blocks of at most {_MOST_WINDOWS} periods, or remove it"
+            yield (
+                ("look_ahead",),
+                f"real time would clear the rest of a block of {longest:,} periods once for each. {remedy}",
+            )
         for agent in self.behaviours.agents:
             if agent not in market.agents:
                 near = get_close_matches(agent, [*market.agents, "default"], n=1)

@@ -30,7 +30,7 @@ INFORMATION = {
 
 
 def findings(view: View) -> list[Finding]:
-    parts = (_learning, _strategy, _costs, _repair, _incidence, _incidents, _losses, _information, _redraws)
+    parts = (_learning, _strategy, _costs, _repair, _incidence, _incidents, _losses, _foresight, _information, _redraws)
     found = [finding for part in parts if view.labels for finding in part(view)]
     return [*_failures(view), *found, *_remarks(view)]
 
@@ -187,6 +187,19 @@ def _losses(view: View) -> Iterator[Finding]:
         )
     elif len(rows):
         yield Finding("No owner was out of pocket on any day.")
+
+
+def _foresight(view: View) -> Iterator[Finding]:
+    rows = view.simulation.foresight.set_index(["design", "measure"])
+    for label in view.labels[:2] if len(rows) else ():
+        cost, stores = rows.loc[label, "cost"], rows.loc[label, "storage_profit"]
+        extra, margin, lost, assumed = view.money(
+            [cost["mean"], (cost.high - cost.low) / 2, -stores["mean"], stores.with_foresight]
+        )
+        seen = f"real time sees {number(view.simulation.study.simulation.look_ahead or 0)} h ahead"
+        text = f"In {label}, {seen}. Against the perfect foresight that the plan assumes, that adds {_daily(extra)}{_within(margin)} to cost"
+        earnings = f", and stores earn {_daily(abs(lost))} {'less' if lost >= 0 else 'more'} than the {_daily(assumed)} that foresight gives"
+        yield Finding(f"{text}{earnings * bool(assumed or lost)}.")
 
 
 def _information(view: View) -> Iterator[Finding]:
