@@ -9,7 +9,7 @@ QUIET = {"redraws": 0, "information_values": False}
 
 
 def battery(**simulation):
-    """Noon costs 20 or, if the wind drops, 100. The morning costs 50, and the battery must end as it began: half full."""
+    """Noon costs 20 or, if the wind drops, 100. The morning costs 50, and the battery starts and ends half full."""
     units = [{"name": name, "capacity": 100, "cost": cost} for name, cost in (("coal", 20), ("gas", 50), ("oil", 100))]
     scenarios = [
         {"scenario": scenario, "period": period, "city": mw}

@@ -130,7 +130,7 @@ def _play(record: Record, models: dict[Track, MarketModel], progress: Progress) 
 
 
 def _take_turn(record: Record, track: Track, days: range, model: MarketModel) -> None:
-    """Saved days are played back only where the model has something to remember of them: a plan, a state or a lesson."""
+    """Saved days are played back only where the model remembers something of them: a plan, a state or a lesson."""
     programme = record.programme
     if not record.holds(track, days):
         entries = model.play(programme.outcomes(days, track.draw), tape := Recorder())

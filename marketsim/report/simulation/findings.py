@@ -196,10 +196,15 @@ def _foresight(view: View) -> Iterator[Finding]:
         extra, margin, lost, assumed = view.money(
             [cost["mean"], (cost.high - cost.low) / 2, -stores["mean"], stores.with_foresight]
         )
-        seen = f"real time sees {number(view.simulation.study.simulation.look_ahead or 0)} h ahead"
-        text = f"In {label}, {seen}. Against the perfect foresight that the plan assumes, that adds {_daily(extra)}{_within(margin)} to cost"
-        earnings = f", and stores earn {_daily(abs(lost))} {'less' if lost >= 0 else 'more'} than the {_daily(assumed)} that foresight gives"
-        yield Finding(f"{text}{earnings * bool(assumed or lost)}.")
+        hours = number(view.simulation.study.simulation.look_ahead or 0)
+        text = (
+            f"In {label}, real time sees {hours} h of the outcome. Against the perfect foresight that the plan "
+            f"assumes, that adds {_daily(extra)}{_within(margin)} to cost."
+        )
+        if assumed or lost:
+            change = f"{_daily(abs(lost))} {'less' if lost >= 0 else 'more'}"
+            text += f" Stores earn {change} than the {_daily(assumed)} that foresight gives them."
+        yield Finding(text)
 
 
 def _information(view: View) -> Iterator[Finding]:
