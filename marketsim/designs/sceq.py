@@ -41,10 +41,10 @@ class Sceq(Design):
 
     def faults(self, market: Market) -> Iterator[Fault]:
         for auction in market.auctions:
-            if auction.kind == "ppa":
+            if auction.follows_prices:
                 yield (
                     (),
-                    f"the ppa auction '{auction.name}' is no part of a planner's problem. Use raeq or risk_trading",
+                    f"the auction '{auction.name}' depends on prices, so no planner can clear it. Use raeq or risk_trading",
                 )
 
     def problem(self, market: Market) -> Problem:

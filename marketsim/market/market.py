@@ -219,12 +219,13 @@ class Market:
     @property
     def distorted(self) -> bool:
         """Whether the costs that agents decide on are not society's."""
-        return bool(self.price_cap != self.voll or self.fleet.energy_tax.any() or self.fleet.payment.any())
+        paid = self.fleet.energy_tax.any() or self.fleet.payment.any() or self.auctions
+        return bool(self.price_cap != self.voll or paid)
 
     def undistorted(self) -> Self:
         units = tuple(replace(unit, energy_tax=0.0, precommitment_payment=0.0) for unit in self.fleet.units)
         fleet = replace(self.fleet, units=units, cost=self.fleet.cost - self.fleet.energy_tax)
-        return replace(self, fleet=fleet, price_cap=self.voll, mandates=())
+        return replace(self, fleet=fleet, price_cap=self.voll, mandates=(), auctions=())
 
     def subset(self, chosen: Array) -> Self:
         """The chosen scenarios, equally likely, with every agent neutral."""

@@ -93,6 +93,16 @@ class Results(Reported):
         return self._frame("welfare_gaps")
 
     @cached_property
+    def market_power(self) -> "DataFrame":
+        """With conduct: the parts of each change that are due to risk aversion, to market power, and to both."""
+        return self._frame("market_power")
+
+    @cached_property
+    def withholding(self) -> "DataFrame":
+        """With conduct: each owner's output against its competitive output."""
+        return self._frame("withholding")
+
+    @cached_property
     def benchmark(self) -> "DataFrame":
         """The least real cost and its precommitment: those of `stochastic` with no price cap, tax or subsidy."""
         return self._frame("benchmark")

@@ -13,7 +13,7 @@ from marketsim.designs.auction import certify, clear
 from marketsim.designs.registry import DESIGNS
 
 DEMAND = {"mild": (40, 90, 60), "cold": (50, 150, 80), "bitter": (70, 190, 120)}
-AUCTION = {"name": "option", "kind": "call", "strike": 100, "demand": [[0, 900], [150, 600], [260, 0]]}
+AUCTION = {"name": "adequacy", "demand": [[0, 90], [150, 60], [260, 0]]}
 STORE = {"name": "battery", "capacity": 0, "capital_cost": 15, "energy_capital_cost": 6, "max_duration": 3}
 STUDY = {
     "system": {
@@ -76,7 +76,7 @@ def best_payoff_of_coal(prices, auction_price):
     m.rows.add(m.sold <= m.plant + m.power)
     value = 0.6 * m.threshold
     for s in times:
-        payoff = m.sold * (auction_price - np.maximum(prices[s] - 100, 0).sum())
+        payoff = m.sold * auction_price
         payoff -= 110 * (m.plant - 20) + 15 * m.power + 6 * m.energy
         for t in times:
             for level, most in ((m.output, m.plant), (m.charge, m.power), (m.discharge, m.power), (m.level, m.energy)):
