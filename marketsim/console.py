@@ -1,5 +1,7 @@
 """What the command says, and its exit status: results on stdout, warnings and errors on stderr."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -23,6 +25,8 @@ _MOST_FAULTS = 30
 
 
 def set_up() -> None:
+    gc.set_threshold(100_000)  # most objects come from imports and stay, so frequent searches for garbage find none
+    atexit.register(gc.freeze)  # nor need they be searched at the end
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a terminated command also cleans up
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):

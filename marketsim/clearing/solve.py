@@ -28,7 +28,6 @@ def prepare(solver: SolverOptions, say: Callable[[str], None] = lambda _: None) 
 
         warm_up(say)
         import_module("marketsim.clearing.security.solve")
-        import_module("networkx")
     import_module("marketsim.clearing.ties.rule")
 
 

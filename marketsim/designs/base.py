@@ -37,7 +37,6 @@ FULL_RISK_TRADING = "risk_trading"
 ON_THE_FORECAST = "two_settlement"
 FORESIGHT = "perfect_foresight"
 ECONOMIC_DISPATCH = "dispatch"
-LEAST_REAL_COST = "least_real_cost"
 
 
 class Design(BaseModel, ABC):

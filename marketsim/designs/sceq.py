@@ -44,7 +44,7 @@ class Sceq(Design):
             if auction.follows_prices:
                 yield (
                     (),
-                    f"the auction '{auction.name}' depends on prices, so no planner can clear it. Use raeq or risk_trading",
+                    f"the auction '{auction.name}' follows prices, so no planner clears it. Use risk_trading",
                 )
 
     def problem(self, market: Market) -> Problem:

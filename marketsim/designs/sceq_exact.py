@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from scipy.integrate import quad
-from scipy.optimize import brentq
 
 from marketsim.market.arrays import Array
 
@@ -61,7 +61,7 @@ def exact_sceq(
         mean, tail = (shortfall.tail_mean(scheduled, share, 1) for share in (1, tail_probability))
         return early * (demand - scheduled) - late * ((1 - cvar_weight) * mean + cvar_weight * tail)
 
-    scheduled = float(brentq(saving, 0, demand, xtol=1e-14 * demand)) if saving(0) > 0 else 0.0
+    scheduled = float(scipy.optimize.brentq(saving, 0, demand, xtol=1e-14 * demand)) if saving(0) > 0 else 0.0
     first_stage = early * (demand - scheduled) ** 2
     mean, tail = (first_stage + late * shortfall.tail_mean(scheduled, share, 2) for share in (1, tail_probability))
     return ExactSceq(

@@ -3,7 +3,7 @@
 from marketsim.certificate.claims import Claim, RealTimeClears
 from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.problem import Problem
-from marketsim.designs.base import LEAST_COST, LEAST_REAL_COST, Design, expected_cost
+from marketsim.designs.base import LEAST_COST, Design, expected_cost
 from marketsim.designs.propositions import proposition_tables
 from marketsim.market.market import Market
 from marketsim.market.solution import Solution
@@ -26,13 +26,3 @@ class Stochastic(Design):
 
     def tables(self, market: Market, solution: Solution, ledger: Ledger) -> dict[str, Table]:
         return proposition_tables(ledger)
-
-
-class LeastRealCost(Stochastic):
-    """The benchmark of a market with a price cap, a tax or a subsidy. A study cannot list it."""
-
-    name = LEAST_REAL_COST
-    title = "Risk-neutral stochastic auction without price caps, taxes or subsidies"
-
-    def rules(self, market: Market) -> Market:
-        return market.undistorted()

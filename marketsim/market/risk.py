@@ -5,7 +5,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from marketsim.market.arrays import Array
 
@@ -171,6 +170,8 @@ class Polyhedral(RiskMeasure):
         return self.measures[np.argmin(self.measures @ payoff)]
 
     def distance(self, measure: Array) -> float:
+        from scipy.optimize import nnls
+
         mixture, _ = nnls(self.measures.T, measure, maxiter=100 * len(self.measures))
         return float(max(np.abs(mixture @ self.measures - measure).sum(), abs(measure.sum() - 1)))
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 

@@ -8,9 +8,8 @@ from typing import Literal
 import numpy as np
 
 from marketsim.designs.auction import SOLVED
-from marketsim.designs.base import FULL_RISK_TRADING, LEAST_COST, LEAST_REAL_COST, NO_RISK_TRADING, Design
+from marketsim.designs.base import FULL_RISK_TRADING, LEAST_COST, NO_RISK_TRADING, Design
 from marketsim.designs.registry import DESIGNS
-from marketsim.designs.stochastic import LeastRealCost
 from marketsim.experiments.run.market_power import Twins, market_power_tables
 from marketsim.inputs.study import Study
 from marketsim.market.arrays import Array
@@ -19,6 +18,7 @@ from marketsim.market.table import Table
 from marketsim.results.records import Record
 
 BASELINES = "_baselines"
+_LEAST_REAL_COST = "least_real_cost"
 _SHORTFALL_COLUMNS = ("precommitment", "stochastic", "shortfall")
 _GAP_COLUMNS = ("welfare", "raeq", "risk_trading", "share_closed")
 _BENCHMARK_COLUMNS = ("expected_cost", "precommitment")
@@ -35,9 +35,11 @@ class Entry:
     design: Design
     folder: str
     listed: bool = True
-    without: Literal["", "market_power", "risk_aversion"] = ""  # what its market leaves out
+    without: Literal["", "policy", "market_power", "risk_aversion"] = ""  # what its market leaves out
 
     def market(self, market: Market) -> Market:
+        if self.without == "policy":
+            return market.undistorted()
         if self.without == "risk_aversion":
             return replace(market, attitudes=dict.fromkeys(market.agents, market.neutral))
         return replace(market, conduct={}) if self.without else market
@@ -54,9 +56,11 @@ def entries(study: Study) -> list[Entry]:
     if any(entry.design.trades_some_risk for entry in listed) and _can_clear(FULL_RISK_TRADING, study):
         wanted += [NO_RISK_TRADING, FULL_RISK_TRADING]
     missing = [DESIGNS[name]() for name in wanted if name not in names and _can_clear(name, study)]
-    if wanted and any(market.distorted for market in study.horizons):
-        missing.append(LeastRealCost())
     baselines = [Entry(design.name, design, f"{BASELINES}/{design.name}", listed=False) for design in missing]
+    if wanted and any(market.distorted for market in study.horizons):
+        baselines.append(
+            Entry(_LEAST_REAL_COST, DESIGNS[LEAST_COST](), f"{BASELINES}/{_LEAST_REAL_COST}", False, "policy")
+        )
     strategic = [entry for entry in listed if entry.design.strategic and study.horizons[0].conduct]
     return listed + baselines + [_twin(entry, cause) for entry in strategic for cause in _CAUSES]
 
@@ -84,11 +88,11 @@ def compare(market: Market, records: Mapping[Entry, Record]) -> Iterator[tuple[s
     yield "gains", _gains(market, others, stochastic)
     contracts = {entry.label: solved.get(entry) for entry in records if entry.design.trades_some_risk and entry.listed}
     yield "welfare_gaps", _welfare_gaps(market, contracts, baselines)
-    least = baselines.get(LEAST_REAL_COST) if market.distorted else stochastic
+    twins = {entry.label: record for entry, record in solved.items() if entry.without}
+    least = twins.get(_LEAST_REAL_COST) if market.distorted else stochastic
     figures = [least.summary[key] if least else math.nan for key in _BENCHMARK_COLUMNS]
     yield "benchmark", Table({"period": [market.period]}, _BENCHMARK_COLUMNS, np.array([figures]))
     if market.conduct:
-        twins = {entry.label: record for entry, record in solved.items() if entry.without}
         designs = {
             entry.label: Twins(record, *(twins.get(_twin(entry, cause).label) for cause in _CAUSES))
             for entry, record in solved.items()

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.spatial.distance import cdist
+import scipy  # it loads each of its parts on first use
 
 from marketsim.inputs.uncertainty.columns import Figures, Quantities
 from marketsim.inputs.uncertainty.scenarios import Periods, subset_of
@@ -69,7 +68,11 @@ def reduced(full: Horizon, reduction: Reduction) -> Periods:
     order = order[full.probability[order] > 0]
     for rows, count in _with_peak(order, paths.max(axis=1), full.probability, reduction):
         kept = rows[_select(points[rows], full.probability[rows], count)]
-        np.add.at(weights, kept[cdist(points[rows], points[kept]).argmin(axis=1)], full.probability[rows])
+        np.add.at(
+            weights,
+            kept[scipy.spatial.distance.cdist(points[rows], points[kept]).argmin(axis=1)],
+            full.probability[rows],
+        )
         mean = np.average(net_demand[rows], weights=full.probability[rows])
         weights[kept] = _tilted(weights[kept], net_demand[kept] - mean)
     return subset_of(full.periods, np.flatnonzero(weights), weights[weights > 0])
@@ -84,7 +87,7 @@ def _tilted(weights: Array, errors: Array) -> Array:
 
     if not scaled.min() < 0 < scaled.max() or not bias(-_MOST_TILT) < 0 < bias(_MOST_TILT):
         return weights
-    tilted = weights * np.exp(brentq(bias, -_MOST_TILT, _MOST_TILT) * scaled)
+    tilted = weights * np.exp(scipy.optimize.brentq(bias, -_MOST_TILT, _MOST_TILT) * scaled)
     return tilted * weights.sum() / tilted.sum()
 
 
@@ -128,7 +131,7 @@ def _select(points: Array, probability: Array, count: int) -> Array:
     if count >= len(points):
         return np.arange(len(points))
     candidates = np.unique(np.linspace(0, len(points) - 1, max(_MOST_CANDIDATES, 2 * count)).astype(int))
-    distances = cdist(points, points[candidates], "sqeuclidean")
+    distances = scipy.spatial.distance.cdist(points, points[candidates], "sqeuclidean")
     chosen = [int(np.argmin(probability @ distances))]
     nearest = distances[:, chosen[0]].copy()
     gains = probability @ np.maximum(nearest[:, None] - distances, 0)
