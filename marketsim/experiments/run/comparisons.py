@@ -58,9 +58,8 @@ def entries(study: Study) -> list[Entry]:
     missing = [DESIGNS[name]() for name in wanted if name not in names and _can_clear(name, study)]
     baselines = [Entry(design.name, design, f"{BASELINES}/{design.name}", listed=False) for design in missing]
     if wanted and any(market.distorted for market in study.horizons):
-        baselines.append(
-            Entry(_LEAST_REAL_COST, DESIGNS[LEAST_COST](), f"{BASELINES}/{_LEAST_REAL_COST}", False, "policy")
-        )
+        folder = f"{BASELINES}/{_LEAST_REAL_COST}"
+        baselines.append(Entry(_LEAST_REAL_COST, DESIGNS[LEAST_COST](), folder, listed=False, without="policy"))
     strategic = [entry for entry in listed if entry.design.strategic and study.horizons[0].conduct]
     return listed + baselines + [_twin(entry, cause) for entry in strategic for cause in _CAUSES]
 

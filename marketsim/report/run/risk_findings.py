@@ -158,7 +158,7 @@ def _least_real_cost(view: View) -> Iterator[Finding]:
         least = view.run.benchmark.set_index("period").loc[view.periods].mean()
         if view.money([view.benchmark.mean("expected_cost") - least["expected_cost"]])[0] > 0:
             yield Finding(
-                f"The benchmark is itself under a price cap, a tax or a subsidy, and costs "
+                f"The benchmark is itself under a price cap, a tax, a subsidy or an auction, and costs "
                 f"{dollars(view.benchmark.mean('expected_cost'))}. Without them it would precommit "
                 f"{megawatts(least['precommitment'])} and cost {dollars(least['expected_cost'])}, the least real cost.",
                 "caveat",
