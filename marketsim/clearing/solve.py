@@ -32,15 +32,18 @@ def prepare(solver: SolverOptions, say: Callable[[str], None] = lambda _: None) 
 
 
 def solve(problem: Problem, solver: SolverOptions) -> Point:
-    linked = problem.market.timeline.linked
-    if problem.is_equilibrium or (solver.method != "reference" and not linked):
-        from marketsim.clearing.interior_point.equilibria import solve_period
+    if solver.method == "reference" and not problem.is_equilibrium:
+        from marketsim.clearing.reference.two_stage import solve_reference
 
-        return _chosen(problem, _with_period(solve_period(_without_period(problem), solver)), solver)
+        return _chosen(problem, solve_reference(problem, solver), solver)
+    if _needs_horizon(problem):
+        from marketsim.clearing.linked.equilibria import solve_horizon
 
-    from marketsim.clearing.reference.two_stage import solve_reference
+        return solve_horizon(problem, solver)
 
-    return _chosen(problem, solve_reference(problem, solver), solver)
+    from marketsim.clearing.interior_point.equilibria import solve_period
+
+    return _chosen(problem, _with_period(solve_period(_without_period(problem), solver)), solver)
 
 
 def search(problem: Problem, solver: SolverOptions, starts: int, seed: int) -> list[Point]:
@@ -54,6 +57,10 @@ def formulate(problem: Problem) -> "ConcreteModel":
     from marketsim.clearing.reference.formulation import two_stage_model
 
     return two_stage_model(problem)
+
+
+def _needs_horizon(problem: Problem) -> bool:
+    return problem.market.timeline.linked or problem.has_market_power
 
 
 def _without_period(problem: Problem) -> Problem:
@@ -78,4 +85,4 @@ def _chosen(problem: Problem, point: Point, solver: SolverOptions) -> Point:
     """By the rule for ties, which takes one period at a time."""
     from marketsim.clearing.ties.rule import break_ties
 
-    return break_ties(problem, point) if solver.break_ties and not problem.market.timeline.linked else point
+    return break_ties(problem, point) if solver.break_ties and not _needs_horizon(problem) else point

@@ -91,6 +91,14 @@ class Bounded:
         upper = np.where(margin > 0, near, width - near)
         self.state[:MARGIN] = least + lower * room, lower, upper, target / lower, target / upper
 
+    def start(self, value: Array, least: Array, most: Array, barrier: float) -> None:
+        """Put every variable at this value, which is strictly inside its bounds if it has room."""
+        room = most > least
+        target = barrier * self.weight[:, None] * room
+        lower = np.where(room, value - least, 1.0)
+        upper = np.where(room, most - value, 1.0)
+        self.state[:MARGIN] = value, lower, upper, target / lower, target / upper
+
     def place(self, where: tuple[Array, Array], value: Array, least: Array, most: Array, barrier: float) -> None:
         """Bring some variables to life, strictly inside their bounds."""
         target = barrier * self.weight[where[0]]

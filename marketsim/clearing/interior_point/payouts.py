@@ -11,15 +11,14 @@ import numpy as np
 from marketsim.clearing.interior_point.bounded import Bounded
 from marketsim.market.arrays import Array
 from marketsim.market.contracts import Contract
-from marketsim.market.units import Fleet
 
 
 class Payouts:
     """Figures are (contracts, scenarios), prices too. `delta` is a payout's slope in its bus's price."""
 
-    def __init__(self, contracts: Sequence[Contract], fleet: Fleet, weight: float) -> None:
+    def __init__(self, contracts: Sequence[Contract], volume: Array, weight: float) -> None:
         self.bus = np.array([contract.bus for contract in contracts], int)
-        self._volume = np.reshape([contract.volume(fleet) for contract in contracts], (-1, len(fleet.available)))
+        self._volume = volume
         self._strike = np.reshape([contract.strike for contract in contracts], (-1, 1))
         self._option = np.array([contract.option for contract in contracts], bool)[:, None]
         self.variables = Bounded(self._volume.shape, weight)

@@ -13,18 +13,22 @@ class ReducedSystem:
 
     `jacobian` (decisions, decisions) is how fast each marginal payoff falls as each decision rises, and `size` is a
     positive scale for its diagonal. `clearing` (markets, decisions) adds up the trades in each market. Decisions
-    move along `directions` (directions, decisions), which can tie some together and hold others still. The first
-    `physical` directions move real time's prices, and the others are financial.
+    move along `directions` (directions, decisions), which can tie some together and hold others still, or each
+    on its own. The first `physical` directions move real time's prices, and the others are financial.
     """
 
-    def __init__(self, jacobian: Array, size: Array, clearing: Array, directions: Array, physical: int) -> None:
+    def __init__(self, jacobian: Array, size: Array, clearing: Array, directions: Array | None, physical: int) -> None:
         self._physical = physical
-        self._directions = directions / np.sqrt(directions @ size)[:, None]
-        border = clearing @ self._directions.T
+        self._directions = directions
+        self._scale = 1 / np.sqrt(size if directions is None else directions @ size)
+        if directions is not None:
+            jacobian = directions @ jacobian @ directions.T
+            clearing = clearing @ directions.T
+        border = clearing * self._scale
         self._norms = np.linalg.norm(border, axis=1)
         border /= self._norms[:, None]
         corner = np.zeros((len(border), len(border)))
-        self._matrix = np.block([[self._directions @ jacobian @ self._directions.T, border.T], [-border, corner]])
+        self._matrix = np.block([[self._scale[:, None] * jacobian * self._scale, border.T], [-border, corner]])
         self._matrix[np.diag_indices(len(self._matrix))] += _REGULARISATION
 
     def response(self) -> Array:
@@ -65,7 +69,8 @@ class ReducedSystem:
 
     def solve(self, margins: Array, excess: Array) -> tuple[Array, Array]:
         """The steps that remove these marginal payoffs, and this excess demand in each market."""
-        right = np.concatenate([self._directions @ margins, excess / self._norms])
+        along = margins if self._directions is None else self._directions @ margins
+        right = np.concatenate([self._scale * along, excess / self._norms])
         found = lapack.dgetrs(self._lu, self._pivots, right)[0] if len(right) else right
-        moves = len(self._directions)
-        return found[:moves] @ self._directions, found[moves:] / self._norms
+        moves = self._scale * found[: len(along)]
+        return moves if self._directions is None else moves @ self._directions, found[len(along) :] / self._norms

@@ -42,7 +42,7 @@ class Roles:
         limits = np.reshape([listing.limits for listing in problem.listings], (-1, len(market.agents)))
         listing, trader = np.nonzero(limits)
         deciders = np.r_[market.owner[choosing], trader]
-        players, player_of = _players(problem, np.unique(deciders))
+        players, player_of = list_players(problem, np.unique(deciders))
         averse = sum(len(sets) > 1 or sets[0].only_measure is None for sets in players)
         precommitment = least if problem.fixed is None else problem.fixed
         identical = _identical(problem, choosing)
@@ -51,7 +51,7 @@ class Roles:
         )
 
 
-def _players(problem: Problem, deciders: Array) -> tuple[list[tuple[RiskMeasure, ...]], Array]:
+def list_players(problem: Problem, deciders: Array) -> tuple[list[tuple[RiskMeasure, ...]], Array]:
     attitudes = list(problem.market.attitudes.values())
     if problem.planner:
         return [problem.planner], np.zeros(len(attitudes), int)

@@ -53,7 +53,8 @@ class OnePeriodSystem:
         self._measures = Measures(
             roles.players, len(market.scenarios), homotopy.risk_weight * units, homotopy.overshoot
         )
-        self._payouts = Payouts(decisions.contracts, self._fleet, _OPTION_WEIGHT * units / scales.power)
+        volume = np.reshape([each.volume(self._fleet) for each in decisions.contracts], (-1, len(market.scenarios)))
+        self._payouts = Payouts(decisions.contracts, volume, _OPTION_WEIGHT * units / scales.power)
         columns = build_columns(market, roles.choosing, roles.precommitment)
         exposures = Exposures(market, columns, np.where(roles.player_of < roles.averse, roles.player_of, -1))
         layout = Layout(market, scales, columns, PowerFlow(market), exposures, self._payouts.bus)

@@ -1,0 +1,224 @@
+"""The KKT conditions of all agents over a horizon, and their Newton system."""
+
+import numpy as np
+
+from marketsim.clearing.interior_point.bounded import Bounded, Target
+from marketsim.clearing.interior_point.kkt import Homotopy, Residuals
+from marketsim.clearing.interior_point.measures import Measures
+from marketsim.clearing.interior_point.reduced import ReducedSystem
+from marketsim.clearing.interior_point.roles import list_players
+from marketsim.clearing.linked.choices import Choices
+from marketsim.clearing.linked.conflicts import find_conflict
+from marketsim.clearing.linked.first_stage import NOBODY, looked_up
+from marketsim.clearing.linked.hedges import Hedges
+from marketsim.clearing.linked.model import Model
+from marketsim.clearing.linked.payoffs import Payoffs
+from marketsim.clearing.linked.ports import Ports
+from marketsim.clearing.linked.real_time import RealTime
+from marketsim.clearing.options import SolverOptions
+from marketsim.clearing.problem import Point
+from marketsim.market.arrays import Array
+
+_OPTION_WEIGHT = 0.1  # of the barrier that smooths an option's payout, for each unit that runs
+_SUSPECTS = 3  # the scenarios that are examined for a conflict
+
+
+def _means(weights: Array, values: Array) -> Array:
+    return np.einsum("ks,ks->k", weights, values)
+
+
+class LinkedSystem:
+    """A `KKTSystem`. A decision is optimal when its marginal payoff under its player's measure meets its cost."""
+
+    def __init__(self, model: Model, homotopy: Homotopy) -> None:
+        self._model = model
+        market = model.market
+        sizes = model.sizes
+        first = model.first
+        self._barrier = barrier = homotopy.barrier * sizes.money
+        self._hours = float(market.timeline.duration.mean())
+        self._choices = choices = Choices(first, sizes, self._hours, homotopy.decision_weight, barrier)
+        self._real_time = real_time = RealTime(
+            model.programme, choices.values, sizes, barrier, len(market.network.buses)
+        )
+        self._ports = Ports(model, real_time)
+        agents = first.values("agent", int)
+        self._players, player_of = list_players(model.problem, np.unique(agents[agents != NOBODY]))
+        self._player = np.where(agents != NOBODY, player_of[agents], 0)  # any measure will do for what earns nothing
+        self._player_of = player_of
+        self._averse = sum(len(sets) > 1 or sets[0].only_measure is None for sets in self._players)
+        self._bearer = np.where(player_of < self._averse, player_of, -1)
+        self._to_averse = 1.0 * (np.arange(self._averse)[:, None] == player_of)
+        self._physical = (np.arange(len(agents)) < first.physical)[:, None]
+        self._payoffs = Payoffs(model, real_time, self._bearer)
+        units = market.size / sizes.power
+        risk_weight = homotopy.risk_weight * units * len(market.timeline)
+        self._measures = Measures(self._players, len(market.scenarios), risk_weight, homotopy.overshoot)
+        self._hedges = Hedges(model, _OPTION_WEIGHT * units / sizes.power)
+        self._hedges.centre(real_time.multipliers, barrier)
+        self._started = False
+
+    @property
+    def variables(self) -> list[Bounded]:
+        first_stage = [*self._measures.variables, self._hedges.smoothed.variables, self._choices.variables]
+        return [self._real_time.variables, *first_stage]
+
+    def conflict(self, options: SolverOptions) -> str | None:
+        suspects = np.argsort(-np.nan_to_num(np.abs(self._real_time.residual).max(axis=0)))
+        return find_conflict(self._model, suspects[:_SUSPECTS])
+
+    def linearise(self, damping: float) -> Residuals:
+        real_time = self._real_time
+        market = self._model.market
+        now = real_time.linearise(self._choices.values)
+        self._barrier = float(now.products.sum() / now.weights.sum())
+        money = max(1e-6 * float(market.probability @ now.cost), 1e-9 / self._hours)
+        if market.invests:
+            money += 1e-6 * self._choices.cost
+        self._hedges.linearise(real_time.multipliers, self._choices.values)
+        gap = now.gap.max() + (self._linearise_first_stage(damping, money) if self._players else 0.0)
+        imbalance = max(np.abs(real_time.residual).max(), np.abs(self._choices.excess).max(initial=0))
+        return Residuals(self._barrier, float(gap / money), float(imbalance / max(1e-8 * market.size / 2, 1e-9)))
+
+    def _linearise_first_stage(self, damping: float, tolerance: float) -> float:
+        """Returns a bound on the players' regrets."""
+        hedges = self._hedges
+        payoffs = self._by_player(self._payoffs.current() + self._held @ hedges.payouts if self._averse else 0.0)
+        if not self._started:
+            self._measures.centre(payoffs, self._barrier)
+            self._started = True
+        overvalued = self._measures.linearise(payoffs, damping * self._barrier)
+        self._rents = -self._real_time.coupling.transposed_times(self._real_time.multipliers)
+        self._marginal = self._rents * self._physical + hedges.signs @ hedges.payouts
+        self._measure = self._measures.current()[self._player]
+        gain = self._choices.linearise(_means(self._measure, self._marginal), tolerance)
+        misstated = np.abs(hedges.held).sum(axis=0) @ hedges.misstated.max(axis=1)
+        misstated += self._choices.widths @ _means(self._measure, np.abs(hedges.signs) @ hedges.misstated)
+        return overvalued + gain + float(misstated)
+
+    @property
+    def _held(self) -> Array:
+        """MW (risk-averse players, instruments)."""
+        return self._to_averse @ self._hedges.held
+
+    def _by_player(self, of_averse: Array | float) -> Array:
+        payoffs = np.zeros((len(self._players), len(self._model.market.scenarios)))
+        payoffs[: self._averse] = of_averse
+        return payoffs
+
+    def factorise(self, reflect: bool) -> bool:
+        self._real_time.factorise()
+        if not self._players:
+            return False
+        jacobian, size = self._jacobian()
+        self._reduced = ReducedSystem(jacobian, size, self._choices.equations, None, self._model.first.physical)
+        can_fold = self._model.problem.is_equilibrium
+        return self._reduced.factorise(reflect and can_fold) and can_fold
+
+    def _jacobian(self) -> tuple[Array, Array]:
+        """Of the marginal payoffs, with the scenarios and the measures eliminated, and the size of its diagonal."""
+        real_time = self._real_time
+        hedges = self._hedges
+        jacobian = self._through_rents()
+        own = 1 / self._choices.variables.theta[:, 0]
+        payouts = np.zeros((len(hedges.payouts), *self._marginal.shape))
+        for instrument, signs in enumerate(hedges.signs.T):
+            payouts[instrument] = real_time.response(hedges.exposure(instrument, real_time.right))
+            rows = np.flatnonzero(signs)
+            jacobian[rows] -= signs[rows, None] * (self._measure[rows] @ payouts[instrument].T)
+        if self._averse:
+            self._exposures = self._payoffs.exposures()
+            self._direct = self._rents * (np.arange(self._averse)[:, None] == self._player)[..., None]
+            hedges.add_earnings(self._direct, self._bearer)
+            slopes = self._direct + np.tensordot(self._held, payouts, axes=1)
+            through_risk = self._measures.shift(self._player, self._marginal)
+            for player, slope in enumerate(slopes):
+                slope += real_time.response(self._exposures[player])
+                rows = self._player == player
+                jacobian[rows] += through_risk[rows] @ (slope - slope.mean(axis=1, keepdims=True)).T
+            own_risk = _means(through_risk, self._marginal - self._marginal.mean(axis=1, keepdims=True))
+        jacobian[np.diag_indices(len(own))] += own
+        return jacobian, np.maximum(own + (np.abs(own_risk) if self._averse else 0), np.abs(jacobian.diagonal()))
+
+    def _through_rents(self) -> Array:
+        """How each decision lowers the mean rent of each physical one: Bᵀ·M⁻¹·B, with rows weighed by measures."""
+        real_time = self._real_time
+        weights = self._measure * self._physical
+        jacobian = np.zeros((len(weights), len(weights)))
+        ports = self._ports.decisions
+        for decision in np.setdiff1d(real_time.coupling.column, ports):
+            response = real_time.response(real_time.coupling.times(1.0 * (np.arange(len(weights)) == decision)))
+            jacobian[:, decision] = _means(weights, response)
+            jacobian[decision, ports] = response[ports] @ weights[decision]
+        if len(ports):
+            among = slice(ports[0], ports[-1] + 1)
+            jacobian[among, among] = self._ports.coupling(weights[among])
+        return jacobian
+
+    def solve(self, target: Target) -> float:
+        unmoved = self._real_time.aim(target)
+        if not self._players:
+            return self._real_time.respond(np.zeros(0))[1]
+        self._measures.aim(target)
+        self._hedges.smoothed.variables.aim(target)
+        excess = self._choices.aim(target)
+        self._drift = self._payoffs.drift() if self._averse else 0.0
+        step, price_step = self._reduced.solve(self._margins_after(unmoved), excess)
+        for_choices = self._choices.move(step, price_step)
+        change, for_real_time = self._real_time.respond(step)
+        payouts, for_options = self._hedges.respond(change)
+        payoffs = self._payoff_change(change, payouts) + step @ self._direct if self._averse else 0.0
+        return min(for_choices, for_real_time, for_options, self._measures.respond(self._by_player(payoffs))[1])
+
+    def _payoff_change(self, multipliers: Array, payouts: Array) -> Array:
+        return self._drift + np.einsum("prs,rs->ps", self._exposures, multipliers) + self._held @ payouts
+
+    def _margins_after(self, unmoved: Array) -> Array:
+        """Each decision's barrier margin after the step, if none of them moved."""
+        payouts = self._hedges.respond(unmoved)[0]
+        change = self._hedges.signs @ payouts - self._real_time.coupling.transposed_times(unmoved) * self._physical
+        margins = self._choices.variables.barrier_margin[:, 0] + _means(self._measure, change)
+        if self._averse:
+            shift = self._measures.respond(self._by_player(self._payoff_change(unmoved, payouts)))[0]
+            margins += _means(shift[self._player], self._marginal)
+        return margins
+
+    def advance(self, length: float, barrier: float) -> None:
+        self._real_time.advance(length)
+        if self._players:
+            self._measures.advance(length, barrier)
+            self._hedges.smoothed.variables.advance(length)
+            self._choices.advance(length)
+
+    def solution(self) -> Point:
+        model = self._model
+        market = model.market
+        first = model.first
+        real_time = self._real_time
+        decided = self._choices.settled(1e-11 * market.size)
+        multipliers = real_time.by_period(real_time.multipliers)
+        margins = real_time.by_period(real_time.variables.margin)
+        dispatch = model.dispatch(real_time.settled(1e-11 * market.size), margins, multipliers, decided)
+        prices = self._choices.prices * self._hours
+        fair = self._hours * self._hedges.payouts[: len(first.contract_markets)] @ market.probability
+        return Point(
+            precommitment=first.given + looked_up(decided, first.precommitments),
+            dispatch=dispatch,
+            investment=first.investment(decided, prices) if market.invests else None,
+            precommitment_value=model.precommitment_value(multipliers),
+            weights=self._weights().T,
+            shares=self._hours * self._measures.shares(),
+            positions=looked_up(decided, first.positions),
+            contract_prices=np.where(first.contract_markets >= 0, looked_up(prices, first.contract_markets), fair),
+        )
+
+    def _weights(self) -> Array:
+        """An agent that decides nothing beforehand gets the worst case for its payoff."""
+        weights = self._measures.exact()
+        if self._model.problem.planner:
+            return weights
+        market = self._model.market
+        payoffs = Payoffs(self._model, self._real_time, np.arange(len(market.agents))).current()
+        payoffs += self._hedges.held @ self._hedges.payouts
+        rows = zip(self._player_of, market.attitudes.values(), payoffs, strict=True)
+        return np.array([weights[player] if player >= 0 else own.worst_case(payoff) for player, own, payoff in rows])

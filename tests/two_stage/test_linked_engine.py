@@ -1,0 +1,63 @@
+"""The engine on linked periods, investment, auctions and conduct."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.linked_markets import investment_market, linked_market, strategic_market
+from marketsim.clearing.options import SolverOptions
+from marketsim.designs.auction import INFEASIBLE, SOLVED, clear
+from marketsim.designs.raeq import Raeq
+from marketsim.designs.risk_trading import RiskTrading
+from marketsim.designs.stochastic import Stochastic
+
+FAST = SolverOptions(method="fast")
+
+
+def certified(market, design, solver=FAST):
+    result = clear(market, design, solver)
+    assert result.status == SOLVED, result.message
+    return result.point
+
+
+def with_unit(market, name, **changes):
+    units = tuple(replace(unit, **changes) if unit.name == name else unit for unit in market.fleet.units)
+    return replace(market, fleet=replace(market.fleet, units=units))
+
+
+@pytest.mark.parametrize("seed", [1, 3, 7])
+@pytest.mark.parametrize("family", [linked_market, investment_market])
+def test_the_least_cost_is_the_references(family, seed):
+    market = family(seed)
+    costs = [
+        market.probability @ certified(market, Stochastic(), solver).ledger.outcome.cost(market.price_cap)
+        for solver in (FAST, SolverOptions(method="reference"))
+    ]
+    assert costs[0] == pytest.approx(costs[1], rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", [0, 3, 4, 6])
+@pytest.mark.parametrize("design", [Raeq(), RiskTrading()])
+@pytest.mark.parametrize("family", [linked_market, investment_market, strategic_market])
+def test_equilibria_are_certified(family, design, seed):
+    certified(family(seed), design)
+
+
+def test_an_unreachable_level_is_named():
+    market = next(market for market in map(linked_market, range(20)) if len(market.fleet.stores))
+    store = market.fleet.units[market.fleet.stores[0]]
+    storage = replace(store.storage, energy=1e6, initial=0.0, final=1.0)
+    result = clear(with_unit(market, store.name, storage=storage), Raeq(), FAST)
+    assert result.status == INFEASIBLE
+    assert f"the level of {store.name}" in result.message
+
+
+def test_unbounded_investment_is_named():
+    market = replace(investment_market(0), auctions=())
+    wind = market.fleet.units[market.fleet.names.index("wind")]
+    market = with_unit(market, "wind", bus=0, expansion=replace(wind.expansion, most=np.inf))
+    subsidised = market.fleet.cost - 500 * (np.array(market.fleet.names) == "wind")
+    result = clear(replace(market, fleet=replace(market.fleet, cost=subsidised)), Stochastic(), FAST)
+    assert result.point is None
+    assert "investment in wind is unbounded" in result.message
