@@ -12,8 +12,10 @@ from marketsim.market.network import Line, Network
 
 def operator_market(seed: int, most_scenarios: int = 40, most_buses: int = 8) -> Market:
     """A random market with reserve offers, less wind, and a load and line limits that can usually be met."""
-    market, rng = random_market(seed, most_scenarios, most_buses), np.random.default_rng([seed, 3])
-    fleet, network = market.fleet, market.network
+    market = random_market(seed, most_scenarios, most_buses)
+    rng = np.random.default_rng([seed, 3])
+    fleet = market.fleet
+    network = market.network
     priced = rng.random() < 0.8
     units = tuple(
         replace(
@@ -29,7 +31,8 @@ def operator_market(seed: int, most_scenarios: int = 40, most_buses: int = 8) ->
     market = replace(market, fleet=replace(fleet, units=units, available=available))
 
     capacity = market.by_bus(market.probability[None] @ available, fleet.bus)[0]
-    island, demand = network.island, market.probability @ market.demand
+    island = network.island
+    demand = market.probability @ market.demand
     scale = 0.65 * np.bincount(island, capacity) / np.maximum(np.bincount(island, demand), 1e-9)
     market = replace(market, loads=replace(market.loads, demand=market.loads.demand * scale[island[market.loads.bus]]))
 

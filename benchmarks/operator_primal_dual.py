@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from benchmarks.timing import parser, print_table
-from marketsim.certificate.security import infeasibility
+from marketsim.certificate.security.primal import Primal
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.risk_lmp import RiskLmp
 from marketsim.experiments.examples import find_example
@@ -31,7 +31,11 @@ def mean_errors(design: RiskLmp, market: Market, counts: Sequence[int], seeds: i
         sampled = design.model_copy(update={"method": "primal_dual", "iterations": iterations, "seed": seed})
         schedule, multipliers = sampled.solve(market.horizon, SolverOptions())[0].plan
         gap = 100 * abs(schedule.objective / best.schedule.objective - 1)
-        return [gap, infeasibility(schedule), np.abs(multipliers.prices - best.multipliers.prices).max()]
+        return [
+            gap,
+            max(Primal(schedule).violations().values()),
+            np.abs(multipliers.prices - best.multipliers.prices).max(),
+        ]
 
     return np.mean([[errors(count, seed) for count in counts] for seed in range(seeds)], axis=0)
 

@@ -22,7 +22,7 @@ def rows(case: str, counts: tuple[int, int, int], time_limit: float) -> Iterator
     for count, market in markets.items():
         row: dict[str, object] = {"Case": case, "Samples": f"{count:,}", "Cuts, s": cuts[count]}
         row[f"Over the time at {counts[1]:,}"] = f"{cuts[count].seconds / cuts[counts[1]].seconds:.2f}"
-        program = sampled_program(design.operation(market.horizon)) if count < counts[-1] else None
+        program = sampled_program(design.scopf(market.horizon)) if count < counts[-1] else None
         for solver, name in (("simplex", "simplex"), ("ipm", "interior point")):
             whole = time_whole(program, time_limit, solver) if program else None
             row[f"Whole LP, {name}, s"] = whole or "not run"

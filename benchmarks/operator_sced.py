@@ -48,8 +48,9 @@ def rows(cases: list[str], time_limit: float) -> Iterator[dict[str, object]]:
         left_out = unsurvivable(market)
         for tail in (1.0, 0.1):
             design = RiskSced(shed_tail=tail, exclude_outages=left_out)
-            operation, benders = design.operation(market.horizon), time_design(design, market, 5)[0]
-            whole = time_whole(sced_program(operation), time_limit)
+            problem = design.scopf(market.horizon)
+            benders = time_design(design, market, 5)[0]
+            whole = time_whole(sced_program(problem), time_limit)
             regions = None
             if len(market.network.buses) <= 30:
                 regions = time_design(design.model_copy(update={"method": "cre"}), market, 1)[0]
@@ -57,7 +58,7 @@ def rows(cases: list[str], time_limit: float) -> Iterator[dict[str, object]]:
             yield {
                 "Case": case,
                 "α": f"{1 - tail:g}",
-                "Outages": len(operation.security),
+                "Outages": len(problem.contingencies),
                 "Left out": len(left_out),
                 "Benders, s": benders,
                 "Critical regions, s": regions or "",

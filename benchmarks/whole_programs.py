@@ -13,22 +13,23 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from marketsim.market.arrays import Array
-from marketsim.market.security.problem import Operation
+from marketsim.market.security.problem import Scopf
 
 Block = tuple[Array, sparse.sparray | Array]  # some columns, and their coefficients
 
 
 class WholeProgram:
-    def __init__(self, operation: Operation) -> None:
-        self.operation, self.network = operation, operation.network
+    def __init__(self, problem: Scopf) -> None:
+        self.problem = problem
+        self.network = problem.network
         self.flow = sparse.csr_array(self.network.incidence * self.network.line_values("susceptance")[:, None])
         self._columns: list[Array] = []
         self._rows: list[Array] = []
         self._entries: list[tuple[Array, Array, Array]] = []
         self.shape = [0, 0]
-        most, least = operation.output_limits
-        self.output = self.columns(operation.resources.cost[0], least, most)
-        self.at_buses = sparse.csr_array(operation.injection.T)
+        most, least = problem.output_limits
+        self.output = self.columns(problem.resources.cost[0], least, most)
+        self.at_buses = sparse.csr_array(problem.injection.T)
 
     def columns(self, cost: Array, least: ArrayLike = -np.inf, most: ArrayLike = np.inf) -> Array:
         self._columns.append(np.stack(np.broadcast_arrays(cost, least, most)))
@@ -52,7 +53,9 @@ class WholeProgram:
     def solve(self, time_limit: float = np.inf, solver: str = "choose") -> tuple[float, float]:
         """The objective, or NaN at the time limit, and the CPU seconds that HiGHS ran. Building is not counted."""
         row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix, highs, none = sparse.csr_array((value, (row, column)), shape=self.shape), highspy.Highs(), np.zeros(0)
+        matrix = sparse.csr_array((value, (row, column)), shape=self.shape)
+        highs = highspy.Highs()
+        none = np.zeros(0)
         for option, setting in {"output_flag": False, "time_limit": float(time_limit), "solver": solver}.items():
             highs.setOptionValue(option, setting)
         highs.addCols(self.shape[1], *np.hstack(self._columns), 0, none, none, none)
@@ -61,61 +64,70 @@ class WholeProgram:
         )
         started = time.process_time()
         highs.run()
-        seconds, status = time.process_time() - started, highs.getModelStatus()
+        seconds = time.process_time() - started
+        status = highs.getModelStatus()
         if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):
             raise RuntimeError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
-        objective = highs.getObjectiveValue() + self.operation.resources.fixed_cost.sum()
+        objective = highs.getObjectiveValue() + self.problem.resources.fixed_cost.sum()
         return float(objective) if status == highspy.HighsModelStatus.kOptimal else np.nan, seconds
 
 
-def sced_program(operation: Operation) -> WholeProgram:
+def sced_program(problem: Scopf) -> WholeProgram:
     """The risk-sensitive SCED of Bose's slides, with bus angles in place of dense shift factors."""
-    program, security, demand = WholeProgram(operation), operation.security, operation.market.demand[0]
-    assert security.after is not None
-    output, units, loads = program.output, sparse.eye_array(len(program.output)), np.flatnonzero(operation.sheddable)
-    up, down = (program.columns(cost, 0, operation.reserve_limit) for cost in operation.reserve_cost)
-    at_risk, nominal = program.columns(np.ones(1), 0), (output, program.at_buses)
-    program.rows([(program.angles([nominal], demand), program.flow)], *operation.line_limits[::-1])
+    program = WholeProgram(problem)
+    contingencies = problem.contingencies
+    demand = problem.market.demand[0]
+    assert contingencies.after is not None
+    output = program.output
+    units = sparse.eye_array(len(program.output))
+    loads = np.flatnonzero(problem.sheddable)
+    up, down = (program.columns(cost, 0, problem.reserve_limit) for cost in problem.reserve_cost)
+    at_risk = program.columns(np.ones(1), 0)
+    nominal = (output, program.at_buses)
+    program.rows([(program.angles([nominal], demand), program.flow)], *problem.line_limits[::-1])
     at_loads = sparse.eye_array(len(demand), format="csr")[:, loads]
-    for lost, probability in zip(security.outages, security.probability, strict=True):
+    for lost, probability in zip(contingencies.lines, contingencies.probability, strict=True):
         lines = np.delete(np.arange(len(program.network.lines)), lost)
-        moved = program.columns(np.zeros(len(output)), *operation.output_limits[::-1])
-        shed = program.columns(np.zeros(len(loads)), 0, operation.sheddable[loads])
-        beyond = program.columns(np.full(1, probability / security.shed_tail), 0)
+        moved = program.columns(np.zeros(len(output)), *problem.output_limits[::-1])
+        shed = program.columns(np.zeros(len(loads)), 0, problem.sheddable[loads])
+        beyond = program.columns(np.full(1, probability / contingencies.shed_tail), 0)
         for injection, limits in (
-            ([nominal], security.before),
-            ([(moved, program.at_buses), (shed, at_loads)], security.after),
+            ([nominal], contingencies.before),
+            ([(moved, program.at_buses), (shed, at_loads)], contingencies.after),
         ):
             program.rows([(program.angles(injection, demand, lines), program.flow[lines])], *limits[::-1, lines])
         program.rows([(moved, units), (output, -units), (up, -units)], -np.inf, 0)
         program.rows([(moved, units), (output, -units), (down, units)], 0, np.inf)
-        program.rows([(shed, operation.voll[None, loads]), (np.r_[at_risk, beyond], -np.ones((1, 2)))], -np.inf, 0)
+        program.rows([(shed, problem.voll[None, loads]), (np.r_[at_risk, beyond], -np.ones((1, 2)))], -np.inf, 0)
     return program
 
 
-def sampled_program(operation: Operation) -> WholeProgram:
+def sampled_program(problem: Scopf) -> WholeProgram:
     """Problem (10) of Ndrio, Madavan and Bose, with each line's response to each error as a column of its own."""
-    program, lines = WholeProgram(operation), len(operation.network.lines)
-    reach = np.where(operation.responds, np.inf, 0)
-    responses = np.column_stack([program.columns(np.zeros(len(reach)), -reach, reach) for _ in operation.source_names])
-    flows = np.column_stack([program.columns(np.zeros(lines)) for _ in range(1 + len(operation.errors))])
-    withdrawals = [operation.market.demand[0], *-operation.source_injection]
+    program = WholeProgram(problem)
+    lines = len(problem.network.lines)
+    reach = np.where(problem.responds, np.inf, 0)
+    responses = np.column_stack([program.columns(np.zeros(len(reach)), -reach, reach) for _ in problem.source_names])
+    flows = np.column_stack([program.columns(np.zeros(lines)) for _ in range(1 + len(problem.errors))])
+    withdrawals = [problem.market.demand[0], *-problem.source_injection]
     for injected, withdrawal, flow in zip([program.output, *responses.T], withdrawals, flows.T, strict=True):
         angles = program.angles([(injected, program.at_buses)], withdrawal)
         program.rows([(angles, program.flow), (flow, -sparse.eye_array(lines))], 0, 0)
-    for unit in np.flatnonzero(operation.responds):
-        _limit(program, program.output[[unit]], responses[unit], operation.unit_limits[:, unit], operation.unit_tail)
+    for unit in np.flatnonzero(problem.responds):
+        _limit(program, program.output[[unit]], responses[unit], problem.unit_limits[:, unit], problem.unit_tail)
     for line in range(lines):
-        _limit(program, flows[line, :1], flows[line, 1:], operation.line_limits[:, line], operation.line_tail)
+        _limit(program, flows[line, :1], flows[line, 1:], problem.line_limits[:, line], problem.line_tail)
     return program
 
 
 def _limit(program: WholeProgram, level: Array, response: Array, limits: Array, tail: float) -> None:
-    samples = program.operation.samples
+    samples = program.problem.samples
     for sign, limit in zip((1, -1), limits, strict=True):
         if np.isfinite(limit):
-            threshold, excess = program.columns(np.zeros(1)), program.columns(np.zeros(len(samples)), 0)
-            ones, each = np.ones((len(samples), 1)), sparse.eye_array(len(samples))
+            threshold = program.columns(np.zeros(1))
+            excess = program.columns(np.zeros(len(samples)), 0)
+            ones = np.ones((len(samples), 1))
+            each = sparse.eye_array(len(samples))
             program.rows([(response, sign * samples.values), (threshold, -ones), (excess, -each)], -np.inf, 0)
             mean = [(level, sign * ones[:1]), (threshold, ones[:1]), (excess, samples.probability[None] / tail)]
             program.rows(mean, -np.inf, sign * limit)

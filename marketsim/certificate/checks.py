@@ -21,6 +21,14 @@ class Check:
     unit: str = "$"
     cause: str = ""
 
+    @staticmethod
+    def worst(name: str, parts: Mapping[str, float], limit: float, unit: str = "$") -> "Check":
+        return Check(name, float(np.max(list(parts.values()))), limit, unit, largest(parts))
+
+    @staticmethod
+    def total(name: str, parts: Mapping[str, float], limit: float) -> "Check":
+        return Check(name, float(sum(parts.values())), limit, "$", largest(parts))
+
     @property
     def passed(self) -> bool:
         return bool(self.value <= self.limit)

@@ -29,7 +29,7 @@ class PowerFlow:
         self.link_least = np.array([link.min_flow for link in links])
         self.link_most = np.array([link.max_flow for link in links])
 
-        island = connected_components(abs(self._incidence).T @ abs(self._incidence), directed=False)[1]
+        self.island = island = connected_components(abs(self._incidence).T @ abs(self._incidence), directed=False)[1]
         self._reference = np.unique(island, return_index=True)[1][island]
         self._free = np.flatnonzero(self._reference != np.arange(len(island)))
         laplacian = self._incidence.T @ sparse.diags_array(self._susceptance) @ self._incidence
@@ -51,6 +51,18 @@ class PowerFlow:
         """The flows that obey the voltage law. Each island's first bus absorbs any imbalance."""
         angles = self._angles(injection - self.outflow(self._shift))
         return self._susceptance * _times(angles, self._incidence.T) + self._shift
+
+    def flow_changes(self, injection: Array) -> Array:
+        """What a change in injection adds to the flows."""
+        return self._susceptance * _times(self._angles(injection), self._incidence.T)
+
+    def lodf(self, lost: Array) -> Array:
+        """(lost lines, lines): the share of a lost flow that each line takes on."""
+        own = np.arange(len(lost)), lost
+        transfers = self.flow_changes(self._incidence[lost].toarray())
+        factors = transfers / (1 - transfers[own])[:, None]
+        factors[own] = -1
+        return factors
 
     def implied_prices(self, prices: Array, line_prices: Array) -> Array:
         """What each bus's price must be, given the price at the first bus of its island and the lines' prices."""

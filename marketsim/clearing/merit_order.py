@@ -4,33 +4,52 @@ import numpy as np
 
 from marketsim.market.arrays import Array
 from marketsim.market.reliability import Requirement
+from marketsim.market.solution import Ties
 
 
 def fill(requirement: Requirement) -> tuple[Array, float]:
-    """The thermal units' outputs, and the price."""
-    fleet, (least, most) = requirement.fleet, requirement.limits
+    """The thermal units' outputs, and the price: on a step of the supply curve, the lower offer."""
+    fleet = requirement.fleet
+    least, most = requirement.limits
+    most = np.minimum(most, least + 2 * (requirement.output - least.sum()) + requirement.tolerance)
 
     def supply(offer: float) -> Array:
-        return np.clip(fleet.supply(np.full((1, len(fleet)), offer))[0], least, most)
+        return np.clip(fleet.supply(np.full((1, len(fleet)), offer))[0], *requirement.limits)
 
-    low, high = fleet.marginal_cost(least[None]).min() - 1, fleet.marginal_cost(most[None]).max() + 1
+    low = fleet.marginal_cost(least[None]).min() - 1
+    high = fleet.marginal_cost(most[None]).max() + 1
     for _ in range(64):
         middle = (low + high) / 2
         low, high = (middle, high) if supply(middle).sum() < requirement.output else (low, middle)
     # Units with the same offer share what is left, in proportion to their room.
-    output, room = supply(low), supply(high) - supply(low)
+    output = supply(low)
+    room = supply(high) - output
     if room.any():
         output += room * np.clip((requirement.output - output.sum()) / room.sum(), 0, 1)
-    return output, _marginal_offer(requirement, output, low) / requirement.delivery
 
-
-def _marginal_offer(requirement: Requirement, output: Array, crossing: float) -> float:
-    """Between two offers the paper takes the lower, unless the dearer unit runs at its minimum."""
     made, spare = requirement.offer_range(output)
-    at_minimum = (output > 0) & (output <= requirement.limits[0] + requirement.tolerance)
-    if spare - made <= 1e-6 * abs(crossing) and abs(crossing - made) <= 1e-6 * abs(crossing):
-        return made if made == spare else crossing
-    if np.isfinite(spare) and (at_minimum.any() or not np.isfinite(made)):
-        return spare
-    running = requirement.fleet.marginal_cost(output[None])[0, requirement.committed]
-    return made if np.isfinite(made) else float(running.max())
+    running = fleet.marginal_cost(output[None])[0, requirement.committed].max()
+    offer = next(offer for offer in (made, spare, running) if np.isfinite(offer))
+    if made != spare and max(spare - made, abs(low - made)) <= 1e-6 * abs(low):
+        offer = low  # on a curved offer
+    return output, float(offer) / requirement.delivery
+
+
+def break_ties(requirement: Requirement, output: Array, price: float) -> tuple[Array, float, Ties | None]:
+    """Equal units share alike. On a step the price is midway, and where one end is unbounded it is the other."""
+    fleet = requirement.fleet
+    least, most = requirement.limits
+    output = output.copy()
+    linear = (fleet.quadratic_cost[0] == 0) & (most > least)
+    offers = np.where(linear, fleet.marginal_cost(output[None])[0], np.nan)
+    equal = np.isclose(offers, price * requirement.delivery, rtol=1e-9, atol=0)
+    equal &= [not unit.cost_steps for unit in fleet.units]
+    if equal.any():
+        room = (most - least)[equal]
+        output[equal] = least[equal] + room * (output - least)[equal].sum() / room.sum()
+    made, spare = requirement.offer_range(output)
+    ends = [offer / requirement.delivery for offer in (made, spare) if np.isfinite(offer)]
+    if not ends or spare - made <= 1e-6 * abs(price):
+        return output, price, None
+    half = (ends[-1] - ends[0]) / 2
+    return output, ends[0] + half, Ties(price_fall=half, price_rise=half)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from marketsim.certificate.claims import Claim
 from marketsim.certificate.reliability import RequirementMet
-from marketsim.clearing.merit_order import fill
+from marketsim.clearing.merit_order import break_ties, fill
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import InfeasibleError
 from marketsim.designs.security.base import OperatorDesign, Share
@@ -16,7 +16,7 @@ from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.outcome import Breaches, Outcome
 from marketsim.market.reliability import Requirement, net_load
-from marketsim.market.solution import Dispatch, Solution
+from marketsim.market.solution import Dispatch, Solution, Ties
 from marketsim.market.table import Table
 from marketsim.settlement.ledger import Ledger
 from marketsim.settlement.transfers import FixedQuantities, Transfer
@@ -42,11 +42,15 @@ class ReliabilityPricing(OperatorDesign):
             raise InfeasibleError(f"period {market.period}: {obstacle}")
         if not requirement.needs_output:
             return [_solution(requirement, requirement.idle_output, requirement.renewable_offer)]
-        if solver.method != "reference":
-            return [_solution(requirement, *fill(requirement))]
-        from marketsim.clearing.reference.reliability import solve_reliability
+        if solver.method == "reference":
+            from marketsim.clearing.reference.reliability import solve_reliability
 
-        return [_solution(requirement, *solve_reliability(requirement, solver))]
+            output, price = solve_reliability(requirement, solver)
+        else:
+            output, price = fill(requirement)
+        if solver.break_ties:
+            return [_solution(requirement, *break_ties(requirement, output, price))]
+        return [_solution(requirement, output, price)]
 
     def formulation(self, market: Market) -> "ConcreteModel | None":
         from marketsim.clearing.reference.reliability import formulate
@@ -59,7 +63,7 @@ class ReliabilityPricing(OperatorDesign):
         return [FixedQuantities(solution.dispatch.output, market.at_forecast().loads.demand)]
 
     def claims(self, market: Market, solution: Solution) -> list[Claim]:
-        return [RequirementMet(self.requirement(market))]
+        return [RequirementMet(market.snapshot, self.tail, self.thermal_resistance, self.renewable_resistance)]
 
     def objective(self, market: Market, solution: Solution, ledger: Ledger) -> float:
         requirement = self.requirement(market)
@@ -101,14 +105,14 @@ class ReliabilityPricing(OperatorDesign):
         return outcome, Breaches(np.zeros(count, int), np.zeros(count), ("",) * count)
 
 
-def _solution(requirement: Requirement, thermal_output: Array, price: float) -> Solution:
+def _solution(requirement: Requirement, thermal_output: Array, price: float, ties: Ties | None = None) -> Solution:
     network = requirement.market.network
     output = requirement.forecast.fleet.available[0].copy()
     output[requirement.thermal] = thermal_output
     buses = np.zeros(len(network.buses))
     lines = np.zeros(len(network.lines))
     dispatch = Dispatch(output, buses, buses, lines + np.nan, np.zeros(len(network.links)), buses + price, lines)
-    return Solution(np.zeros((1, len(output))), dispatch[None, None].map(np.copy))
+    return Solution(np.zeros((1, len(output))), dispatch[None, None].map(np.copy), ties=ties)
 
 
 def _summary(requirement: Requirement, dispatch: Dispatch) -> Table:
@@ -133,9 +137,12 @@ def _summary(requirement: Requirement, dispatch: Dispatch) -> Table:
 
 def _multipliers(requirement: Requirement, dispatch: Dispatch) -> Table:
     """The paper's μ and μ̃ on each unit's most and least output. A unit that is off has neither."""
-    output, (least, most) = dispatch.output[requirement.thermal], requirement.limits
-    running, offer = requirement.committed | (output != 0), dispatch.prices[0] * requirement.delivery
-    at_most, at_least = output >= most - requirement.tolerance, output <= least + requirement.tolerance
+    output = dispatch.output[requirement.thermal]
+    least, most = requirement.limits
+    running = requirement.committed | (output != 0)
+    offer = dispatch.prices[0] * requirement.delivery
+    at_most = output >= most - requirement.tolerance
+    at_least = output <= least + requirement.tolerance
     margin = offer - requirement.fleet.marginal_cost(output[None] - requirement.tolerance * ~at_least)[0]
     return Table.of(
         {"unit": requirement.fleet.names},

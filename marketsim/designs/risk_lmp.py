@@ -1,6 +1,7 @@
 """Ndrio, Madavan and Bose's dispatch with an affine reserve policy and CVaR limits, priced by risk-LMPs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -12,8 +13,8 @@ from marketsim.designs.base import Fault
 from marketsim.designs.security.policy import PolicyDesign
 from marketsim.market.market import Market
 from marketsim.market.security.plan import SIGNS, OperatingPlan
-from marketsim.market.security.problem import Operation, Security
-from marketsim.market.security.solution import Secured
+from marketsim.market.security.problem import Contingencies, Scopf
+from marketsim.market.security.solution import ScopfSolution
 from marketsim.market.solution import Solution
 from marketsim.market.table import Table
 from marketsim.settlement import security as settlement
@@ -45,25 +46,24 @@ class RiskLmp(PolicyDesign):
                 "primal_dual looks at every line in every iteration, and this network is too large; use cuts",
             )
 
-    def operation(self, market: Market) -> Operation:
-        return self._policy_operation(market, Security())
+    def scopf(self, market: Market) -> Scopf:
+        return self._policy_scopf(market, Contingencies())
 
     def solve(self, market: Market, solver: SolverOptions) -> list[Solution]:
         from marketsim.clearing.security.primal_dual import PrimalDual
-        from marketsim.clearing.security.solve import solve_operation
+        from marketsim.clearing.security.solve import solve_scopf
 
-        operation = self.operation(market)
+        problem = self.scopf(market)
         if self.method == "primal_dual":
             rng = np.random.default_rng(self.seed)
-            return [Secured.of(PrimalDual(operation).solve(self.iterations, self.step, rng, solver.time_limit))]
-        whole = self.method == "whole_lp" or solver.method == "reference"
-        plan = solve_operation(operation, "whole" if whole else "cuts", solver)
-        return [Secured.of(plan, self._holdout(market, operation, solver))]
+            return [ScopfSolution.of(PrimalDual(problem).solve(self.iterations, self.step, rng, solver.time_limit))]
+        solution = solve_scopf(problem, self.method, solver)
+        return [replace(solution, holdout=self._holdout(market, problem, solver))]
 
-    def tables(self, market: Market, solution: Secured, ledger: Ledger) -> dict[str, Table]:
+    def tables(self, market: Market, solution: ScopfSolution, ledger: Ledger) -> dict[str, Table]:
         return {"merchandising_surplus": _surplus_table(solution.plan), **self._policy_tables(market, solution)}
 
-    def notes(self, market: Market, solution: Secured, ledger: Ledger) -> list[str]:
+    def notes(self, market: Market, solution: ScopfSolution, ledger: Ledger) -> list[str]:
         notes = self._policy_notes(market, solution)
         surplus = _surplus_table(solution.plan)
         if surplus["surplus"][0] < -Tolerances.of(ledger.outcome).money:
@@ -79,11 +79,12 @@ class RiskLmp(PolicyDesign):
 def _surplus_table(plan: OperatingPlan) -> Table:
     """Proposition 2 gives the surplus as μ·(limit − CVaR of the flow's error). It has no DC links or phase shifters."""
     schedule, multipliers = plan
-    operation, prices = schedule.operation, multipliers.shadow_prices("line")
-    limits = [SIGNS[side] * operation.line_limits[side, line] for (_, line, side, _), *_ in multipliers.lines]
-    margins = operation.samples.margins(multipliers.line_rows @ schedule.flow_response, operation.line_tail)
-    earned = (operation.injection @ multipliers.prices) * schedule.output + settlement.policy_payments(plan)[0]
-    others = earned[len(operation.market.fleet) :].sum() - multipliers.line_prices @ operation.network.loop_flow
+    problem = schedule.problem
+    prices = multipliers.shadow_prices("line")
+    limits = [SIGNS[side] * problem.line_limits[side, line] for (_, line, side, _), *_ in multipliers.lines]
+    margins = problem.samples.margins(multipliers.line_rows @ schedule.flow_response, problem.line_tail)
+    earned = (problem.injection @ multipliers.prices) * schedule.output + settlement.policy_payments(plan)[0]
+    others = earned[len(problem.market.fleet) :].sum() - multipliers.line_prices @ problem.network.loop_flow
     return Table.of(
         {},
         surplus=[settlement.merchandising_surplus(plan, multipliers.prices)],

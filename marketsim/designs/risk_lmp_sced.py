@@ -9,8 +9,8 @@ from marketsim.clearing.options import SolverOptions
 from marketsim.designs.security.contingencies import SheddingDesign
 from marketsim.designs.security.policy import PolicyDesign
 from marketsim.market.market import Market
-from marketsim.market.security.problem import Operation
-from marketsim.market.security.solution import Secured
+from marketsim.market.security.problem import Scopf
+from marketsim.market.security.solution import ScopfSolution
 from marketsim.market.solution import Solution
 from marketsim.market.table import Table
 from marketsim.settlement.ledger import Ledger
@@ -22,21 +22,20 @@ class RiskLmpSced(SheddingDesign, PolicyDesign):
 
     method: Literal["benders", "whole_lp"] = Field("benders", description="`whole_lp` is the reference.")
 
-    def operation(self, market: Market) -> Operation:
+    def scopf(self, market: Market) -> Scopf:
         """With no forecast error at all, renewables can be curtailed, as in `risk_sced`."""
-        operation = self._policy_operation(market, self._security(market))
-        return operation if len(operation.errors) else replace(operation, must_take=False)
+        problem = self._policy_scopf(market, self._contingencies(market))
+        return problem if len(problem.errors) else replace(problem, must_take=False)
 
     def solve(self, market: Market, solver: SolverOptions) -> list[Solution]:
-        from marketsim.clearing.security.solve import solve_operation
+        from marketsim.clearing.security.solve import solve_scopf
 
-        whole = self.method == "whole_lp" or solver.method == "reference"
         leave_out = self.infeasible_outages == "leave_out"
-        plan = solve_operation(self.operation(market), "whole" if whole else "cuts", solver, leave_out=leave_out)
-        return [Secured.of(plan, self._holdout(market, plan.schedule.operation, solver))]
+        solution = solve_scopf(self.scopf(market), self.method, solver, leave_out=leave_out)
+        return [replace(solution, holdout=self._holdout(market, solution.plan.schedule.problem, solver))]
 
-    def tables(self, market: Market, solution: Secured, ledger: Ledger) -> dict[str, Table]:
-        return self._security_tables(market, solution.plan) | self._policy_tables(market, solution)
+    def tables(self, market: Market, solution: ScopfSolution, ledger: Ledger) -> dict[str, Table]:
+        return self._security_tables(solution.plan, ledger) | self._policy_tables(market, solution)
 
-    def notes(self, market: Market, solution: Secured, ledger: Ledger) -> list[str]:
+    def notes(self, market: Market, solution: ScopfSolution, ledger: Ledger) -> list[str]:
         return self._security_notes(solution.plan, ledger) + self._policy_notes(market, solution)

@@ -98,7 +98,8 @@ class Requirement:
                 and self.fleet.available[0, unit] > self.idle_output[unit]
             ):
                 committed[unit] = True
-                least, most = least + floor, most + self.fleet.available[0, unit] - self.idle_output[unit]
+                least = least + floor
+                most = most + self.fleet.available[0, unit] - self.idle_output[unit]
                 if most >= self.output - self.tolerance / 2:
                     break
         return committed
@@ -125,7 +126,8 @@ class Requirement:
     @property
     def has_narrow_units(self) -> bool:
         """Whether part (c) of Assumption 1 is broken. It matters only if some unit has a minimum."""
-        least, most = self.fleet.min_output, self.fleet.available[0]
+        least = self.fleet.min_output
+        most = self.fleet.available[0]
         return bool((least > 0).any() and least.max() >= (most - least)[most > 0].min())
 
     def obstacle(self) -> str:
@@ -135,7 +137,8 @@ class Requirement:
                 f"Assumption 1(a) is broken: 1 − 4·r1·CVaR(s) is {self.discriminant:.4g}, so no thermal output covers "
                 f"its own losses and a net load of {self.cvar:,.6g} MW; lower thermal_resistance or raise tail"
             )
-        needed, capacity = f"{self.output:,.6g} MW of thermal output is needed", self.fleet.available.sum()
+        needed = f"{self.output:,.6g} MW of thermal output is needed"
+        capacity = self.fleet.available.sum()
         if not self.needs_output or self.limits[1].sum() >= self.output - self.tolerance / 2:
             return ""
         if self.output > capacity:

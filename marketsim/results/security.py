@@ -7,13 +7,13 @@ from typing import cast
 import numpy as np
 from scipy import sparse
 
-from marketsim.designs.security.base import PlannedDesign
+from marketsim.designs.security.base import ScopfDesign
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.security.plan import SIDES, Binding, Kind, Limit, Multipliers, OperatingPlan, Schedule
-from marketsim.market.security.problem import Operation
+from marketsim.market.security.problem import Scopf
 from marketsim.market.security.samples import Tail
-from marketsim.market.security.solution import Holdout, Secured
+from marketsim.market.security.solution import Holdout, ScopfSolution
 from marketsim.market.solution import Solution
 from marketsim.market.table import Axes, Table
 
@@ -45,34 +45,37 @@ def positions(labels: Sequence[str], names: Sequence[str]) -> Array:
     return np.array([position[label] for label in labels], dtype=int)
 
 
-def outage_names(operation: Operation) -> list[str]:
-    return [operation.network.lines[line].name for line in operation.security.outages]
+def contingency_names(problem: Scopf) -> list[str]:
+    return [problem.network.lines[line].name for line in problem.contingencies.lines]
 
 
-def _layouts(operation: Operation, scenarios: Sequence[str]) -> dict[str, tuple[Axes, str]]:
+def _layouts(problem: Scopf, scenarios: Sequence[str]) -> dict[str, tuple[Axes, str]]:
     """The axes and the column of each table that holds a matrix. An island goes by its reference bus."""
-    network, units, outages = operation.network, operation.resources.names, outage_names(operation)
-    islands, stepped = [network.buses[bus] for bus in network.references], [units[i] for i in operation.stepped]
+    network = problem.network
+    units = problem.resources.names
+    outages = contingency_names(problem)
+    islands = [network.buses[bus] for bus in network.references]
+    stepped = [units[i] for i in problem.stepped]
     return {
-        "participation": ({"unit": units, "source": operation.source_names}, "factor"),
-        "holdout_participation": ({"unit": units, "source": operation.source_names}, "factor"),
+        "participation": ({"unit": units, "source": problem.source_names}, "factor"),
+        "holdout_participation": ({"unit": units, "source": problem.source_names}, "factor"),
         "reserves": ({"direction": ("up", "down"), "unit": units}, "mw"),
         "redispatch": ({"outage": outages, "unit": units}, "mw"),
         "outage_shed": ({"outage": outages, "bus": network.buses}, "mw"),
         "energy_prices": ({"island": islands}, "price"),
-        "policy_prices": ({"island": islands, "source": operation.source_names}, "price"),
+        "policy_prices": ({"island": islands, "source": problem.source_names}, "price"),
         "redispatch_prices": ({"outage": outages, "island": islands}, "price"),
         "shed_weights": ({"outage": outages}, "weight"),
         "step_slopes": (
-            {"scenario": scenarios if len(operation.errors) else operation.market.scenarios, "unit": stepped},
+            {"scenario": scenarios if len(problem.errors) else problem.market.scenarios, "unit": stepped},
             "slope",
         ),
     }
 
 
-def plan_tables(design: PlannedDesign, market: Market, solution: Secured) -> dict[str, Table]:
+def plan_tables(design: ScopfDesign, market: Market, solution: ScopfSolution) -> dict[str, Table]:
     schedule, multipliers = solution.plan
-    operation = schedule.operation
+    problem = schedule.problem
     matrices = {
         "participation": schedule.participation,
         "reserves": schedule.reserve,
@@ -86,23 +89,23 @@ def plan_tables(design: PlannedDesign, market: Market, solution: Secured) -> dic
     }
     if solution.holdout:
         matrices["holdout_participation"] = solution.holdout.participation
-    layouts = _layouts(operation, market.scenarios)
+    layouts = _layouts(problem, market.scenarios)
     tables = {name: matrix_table(matrix, *layouts[name]) for name, matrix in matrices.items() if matrix.size}
     tables["binding_limits"] = _limits_table(multipliers)
     tables["tail_weights"] = _tails_table(multipliers, market.scenarios)
-    posed = design.operation(market).security
-    left = ~np.isin(posed.outages, operation.security.outages)
-    lines = [market.names["line"][line] for line in posed.outages[left]]
+    posed = design.scopf(market).contingencies
+    left = ~np.isin(posed.lines, problem.contingencies.lines)
+    lines = [market.names["line"][line] for line in posed.lines[left]]
     tables["left_out_outages"] = Table.of({"line": lines}, probability=posed.probability[left])
     if solution.holdout:
-        tables["holdout_dispatch"] = Table.of({"unit": operation.resources.names}, mw=solution.holdout.output)
+        tables["holdout_dispatch"] = Table.of({"unit": problem.resources.names}, mw=solution.holdout.output)
     return {name: table for name, table in tables.items() if len(table.values)}
 
 
-def read_plan(design: PlannedDesign, market: Market, stated: Solution, tables: Tables) -> Secured:
+def read_plan(design: ScopfDesign, market: Market, stated: Solution, tables: Tables) -> ScopfSolution:
     left_out = tables["left_out_outages"].labels["line"] if "left_out_outages" in tables else []
-    operation = design.operation_without(market, positions(left_out, market.names["line"]).tolist())
-    layouts = _layouts(operation, market.scenarios)
+    problem = design.scopf_without(market, positions(left_out, market.names["line"]).tolist())
+    layouts = _layouts(problem, market.scenarios)
 
     def stored(name: str) -> sparse.csr_array:
         return table_matrix(tables.get(name), *layouts[name])
@@ -114,13 +117,13 @@ def read_plan(design: PlannedDesign, market: Market, stated: Solution, tables: T
     output = np.r_[stated.dispatch.output[0, 0], stated.dispatch.link_flows[0, 0]]
     tails = _read_tails(tables, market.scenarios)
     schedule = Schedule(
-        operation, output, dense("participation"), dense("reserves"), stored("redispatch"), stored("outage_shed")
+        problem, output, dense("participation"), dense("reserves"), stored("redispatch"), stored("outage_shed")
     )
     multipliers = Multipliers(
-        operation,
+        problem,
         dense("energy_prices"),
         dense("policy_prices"),
-        _read_bindings(operation, tables, tails),
+        _read_bindings(problem, tables, tails),
         dense("redispatch_prices"),
         dense("shed_weights"),
         tails.get(_COST),
@@ -129,39 +132,40 @@ def read_plan(design: PlannedDesign, market: Market, stated: Solution, tables: T
     held_out = tables.get("holdout_dispatch")
     holdout = Holdout(held_out["mw"], dense("holdout_participation")) if held_out else None
     plan = OperatingPlan(schedule, multipliers)
-    return Secured(stated.precommitment, stated.dispatch, plan, holdout, ties=stated.ties)
+    return ScopfSolution(stated.precommitment, stated.dispatch, plan, holdout, ties=stated.ties)
 
 
-def limit_names(operation: Operation) -> dict[Kind, Sequence[str]]:
-    lines = [line.name for line in operation.network.lines]
-    return {kind: operation.resources.names if kind == "unit" else lines for kind in KINDS}
+def limit_names(problem: Scopf) -> dict[Kind, Sequence[str]]:
+    lines = [line.name for line in problem.network.lines]
+    return {kind: problem.resources.names if kind == "unit" else lines for kind in KINDS}
 
 
 def _limits_table(multipliers: Multipliers) -> Table:
-    names, outages = limit_names(multipliers.operation), [*outage_names(multipliers.operation), ""]
+    names = limit_names(multipliers.problem)
+    outages = [*contingency_names(multipliers.problem), ""]
     limits = [binding.limit for binding in multipliers.bindings]
     labels = {
         "constraint": [str(number + 1) for number in range(len(limits))],
         "kind": [KINDS[limit.kind] for limit in limits],
         "name": [names[limit.kind][limit.item] for limit in limits],
         "side": [SIDES[limit.side] for limit in limits],
-        "outage": [outages[limit.outage] for limit in limits],
+        "outage": [outages[limit.contingency] for limit in limits],
     }
     return Table.of(labels, price=[binding.price for binding in multipliers.bindings])
 
 
-def _read_bindings(operation: Operation, tables: Tables, tails: Mapping[str, Tail]) -> list[Binding]:
+def _read_bindings(problem: Scopf, tables: Tables, tails: Mapping[str, Tail]) -> list[Binding]:
     if (table := tables.get("binding_limits")) is None:
         return []
     kinds = {text: kind for kind, text in KINDS.items()}
-    items = {kind: {name: item for item, name in enumerate(names)} for kind, names in limit_names(operation).items()}
-    outages = {name: outage for outage, name in enumerate(outage_names(operation))}
+    items = {kind: {name: item for item, name in enumerate(names)} for kind, names in limit_names(problem).items()}
+    outages = {name: contingency for contingency, name in enumerate(contingency_names(problem))}
     rows = zip(*(table.labels[label] for label in ("constraint", "kind", "name", "side", "outage")), strict=True)
     bindings = []
-    for (number, text, name, side, outage), price in zip(rows, table["price"].tolist(), strict=True):
+    for (number, text, name, side, contingency), price in zip(rows, table["price"].tolist(), strict=True):
         kind = cast(Kind, kinds[text])
         limit = Limit(
-            kind, items[kind][name], SIDES.index(side), outages[outage] if kind in ("before", "after") else -1
+            kind, items[kind][name], SIDES.index(side), outages[contingency] if kind in ("before", "after") else -1
         )
         bindings.append(Binding(limit, price, tails.get(number)))
     return bindings
@@ -180,7 +184,8 @@ def _tails_table(multipliers: Multipliers, scenarios: Sequence[str]) -> Table:
 def _read_tails(tables: Tables, scenarios: Sequence[str]) -> dict[str, Tail]:
     if (table := tables.get("tail_weights")) is None:
         return {}
-    rows, samples = defaultdict(list), positions(table.labels["scenario"], scenarios)
+    rows = defaultdict(list)
+    samples = positions(table.labels["scenario"], scenarios)
     for row, name in enumerate(table.labels["constraint"]):
         rows[name].append(row)
     return {name: Tail(samples[chosen], table["weight"][chosen]) for name, chosen in rows.items()}

@@ -7,10 +7,10 @@ from dataclasses import fields, replace
 import numpy as np
 
 from marketsim.designs.base import Design
-from marketsim.designs.security.base import PlannedDesign
+from marketsim.designs.security.base import ScopfDesign
 from marketsim.market.arrays import Array
 from marketsim.market.market import FORECAST, Market
-from marketsim.market.security.solution import Secured
+from marketsim.market.security.solution import ScopfSolution
 from marketsim.market.solution import Dispatch, Investment, LinkedDispatch, Solution, Stored, Ties
 from marketsim.market.table import Axes, Linked, Table
 from marketsim.results.security import plan_tables, read_plan
@@ -38,7 +38,7 @@ def solution_tables(design: Design, market: Market, solution: Solution) -> dict[
     """By file name. Each further equilibrium has the same tables under a prefix, with its dispatch in one."""
     axes = design.axes(market)
     tables = _write(solution, axes) | _write(solution.dispatch, axes)
-    if isinstance(design, PlannedDesign) and isinstance(solution, Secured):
+    if isinstance(design, ScopfDesign) and isinstance(solution, ScopfSolution):
         tables |= plan_tables(design, market, solution)
     for number, other in enumerate(solution.others, start=2):
         parts = {"dispatch": _packed(other.dispatch, axes), **_write(other, axes)}
@@ -51,7 +51,7 @@ def read_solution(design: Design, market: Market, tables: Tables) -> Solution:
     axes = design.axes(market)
     kind = _kind_of_dispatch(axes)
     dispatch = kind(**_read(kind, axes, tables))
-    if isinstance(design, PlannedDesign):
+    if isinstance(design, ScopfDesign):
         return read_plan(design, market, _solution(Solution, axes, tables, dispatch), tables)
     others: list[Solution] = []
     while f"{(prefix := f'equilibrium_{len(others) + 2}_')}dispatch" in tables:

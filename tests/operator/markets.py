@@ -11,6 +11,7 @@ from marketsim.clearing.options import SolverOptions
 from marketsim.designs.auction import clear
 from marketsim.designs.registry import DESIGNS
 from marketsim.market.market import Loads
+from marketsim.market.units import Fleet, Unit
 
 
 def market_of(study):
@@ -50,6 +51,13 @@ def with_more_demand(market, bus, mw):
     loads = market.loads
     demand = np.c_[loads.demand, np.full(len(loads.demand), mw)]
     return replace(market, loads=Loads((*loads.names, "more"), np.r_[loads.bus, bus], demand))
+
+
+def with_idle_unit(market, capacity, curvature=0):
+    """Too dear to run, and with no reserve to offer."""
+    idle = Unit("idle", market.fleet.units[0].owner, capacity=capacity, reserve_limit=0)
+    figures = (np.full((len(market.scenarios), 1), figure, float) for figure in (capacity, 5000, curvature))
+    return replace(market, fleet=Fleet.join([market.fleet, Fleet((idle,), *figures)]))
 
 
 def corridor(**gas):

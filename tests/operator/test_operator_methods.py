@@ -61,14 +61,14 @@ def test_the_combined_design_reaches_the_reference(seed):
 def test_both_methods_reach_the_whole_lp_of_the_slides(case, tail):
     market = slides_market(case)
     options = {"shed_tail": tail, "exclude_outages": unsurvivable(market)}
-    optimum, _ = sced_program(DESIGNS["risk_sced"](**options).operation(market.horizon)).solve()
+    optimum, _ = sced_program(DESIGNS["risk_sced"](**options).scopf(market.horizon)).solve()
     for method in ("benders", "cre"):
         assert solved(market, "risk_sced", method=method, **options).objective == pytest.approx(optimum, rel=1e-7)
 
 
 def test_cuts_reach_the_sampled_lp_of_the_paper():
     market = windy_market("case39_epri", samples=30, farms=3)
-    optimum, _ = sampled_program(DESIGNS["risk_lmp"]().operation(market.horizon)).solve()
+    optimum, _ = sampled_program(DESIGNS["risk_lmp"]().scopf(market.horizon)).solve()
     assert solved(market, "risk_lmp").objective == pytest.approx(optimum, rel=1e-7)
 
 

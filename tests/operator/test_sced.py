@@ -9,8 +9,8 @@ import pytest
 from benchmarks.operator_sced import slides_market, unsurvivable
 from marketsim import StudyError, load_study
 from marketsim.designs.sced import RiskSced
+from marketsim.designs.security.contingencies import islanding_lines
 from marketsim.market.network import Line, Network
-from marketsim.market.security.outages import splitting_lines
 from tests.operator.markets import attempt, corridor, market_of, output, prices, rows, small, solved
 
 METHODS = "benders", "whole_lp", "cre"
@@ -82,7 +82,7 @@ def test_outages_that_split_the_network_are_listed():
 
 def test_circuits_whose_susceptances_cancel_are_no_second_path():
     lines = Line("a", 0, 1, 10), Line("b", 1, 2, 10), Line("c", 0, 2, 5), Line("d", 2, 0, -5)
-    assert splitting_lines(Network(("x", "y", "z"), lines)).tolist() == [True, True, False, False]
+    assert islanding_lines(Network(("x", "y", "z"), lines)).tolist() == [True, True, False, False]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -146,7 +146,7 @@ def test_lodfs_give_the_flows_of_the_network_without_the_line(seed):
     network = small(seed).network
     injection = np.random.default_rng(seed).normal(0, 100, (1, len(network.buses)))
     flows = network.flows(injection)[0]
-    for lost, splits in enumerate(splitting_lines(network)):
+    for lost, splits in enumerate(islanding_lines(network)):
         rest = Network(network.buses, network.lines[:lost] + network.lines[lost + 1 :])
         assert splits == (len(rest.references) > len(network.references))
         if not splits:

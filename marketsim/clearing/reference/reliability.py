@@ -13,8 +13,11 @@ _NEWTON_STEPS = 60
 
 def formulate(requirement: Requirement, cvar: float, *, exact: bool = False) -> pyo.ConcreteModel:
     """Unless `exact`, the thermal losses are their tangent at `model.around`, since HiGHS takes linear rows only."""
-    fleet, (least, most), r1 = requirement.fleet, requirement.limits, requirement.thermal_resistance
-    model, units = pyo.ConcreteModel("reliability"), range(len(fleet))
+    fleet = requirement.fleet
+    least, most = requirement.limits
+    r1 = requirement.thermal_resistance
+    model = pyo.ConcreteModel("reliability")
+    units = range(len(fleet))
     steps = [(i, start, rise) for i, unit in enumerate(fleet.units) for start, rise in unit.cost_steps]
     model.output = pyo.Var(units, bounds=lambda _, i: (least[i], most[i]))
     model.above_step = pyo.Var(range(len(steps)), bounds=(0, None))
@@ -27,7 +30,9 @@ def formulate(requirement: Requirement, cvar: float, *, exact: bool = False) -> 
         range(len(steps)), rule=lambda m, k: m.output[steps[k][0]] - m.above_step[k] <= steps[k][1]
     )
 
-    cost = fleet.fixed_cost.sum() + pyo.quicksum(float(fleet.cost[0, i]) * model.output[i] for i in units)
+    cost = exact * float(fleet.fixed_cost.sum()) + pyo.quicksum(
+        float(fleet.cost[0, i]) * model.output[i] for i in units
+    )
     cost += pyo.quicksum(float(q) * model.output[i] ** 2 for i, q in enumerate(fleet.quadratic_cost[0]) if q)
     model.cost = pyo.Objective(
         expr=cost + pyo.quicksum(rise * model.above_step[k] for k, (*_, rise) in enumerate(steps))
@@ -50,8 +55,10 @@ def solve_reliability(requirement: Requirement, options: SolverOptions) -> tuple
 
 def _cvar(requirement: Requirement, options: SolverOptions) -> float:
     """CVaR(s) in Rockafellar and Uryasev's form. By the paper's Theorem 1 it does not depend on the dispatch."""
-    model, weights = pyo.ConcreteModel("net_load"), (requirement.market.probability / requirement.tail).tolist()
-    scenarios, net_load = range(len(weights)), requirement.net_load.tolist()
+    model = pyo.ConcreteModel("net_load")
+    weights = (requirement.market.probability / requirement.tail).tolist()
+    scenarios = range(len(weights))
+    net_load = requirement.net_load.tolist()
     model.value_at_risk = pyo.Var(bounds=(min(net_load), None))
     model.excess = pyo.Var(scenarios, bounds=(0, None))
     model.tail = pyo.Constraint(scenarios, rule=lambda m, s: m.value_at_risk + m.excess[s] >= net_load[s])

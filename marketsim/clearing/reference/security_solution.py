@@ -13,16 +13,16 @@ from marketsim.clearing.reference.security import Formulation
 from marketsim.clearing.reference.solver import ModelSolver
 from marketsim.market.arrays import Array
 from marketsim.market.security.plan import Binding, Multipliers, OperatingPlan, Schedule
-from marketsim.market.security.problem import Operation
+from marketsim.market.security.problem import Scopf
 from marketsim.market.security.samples import Tail
 
 _TANGENT_ROUNDS = 60
 _MOST_ROWS = 5_000_000
 
 
-def solve_whole(operation: Operation, options: SolverOptions) -> OperatingPlan:
-    _require_small(operation)
-    formulation = Formulation(operation)
+def solve_whole(problem: Scopf, options: SolverOptions) -> OperatingPlan:
+    _require_small(problem)
+    formulation = Formulation(problem)
     solver = ModelSolver(formulation.model, options)
     solver.solve()
     for _ in range(_TANGENT_ROUNDS):
@@ -32,17 +32,18 @@ def solve_whole(operation: Operation, options: SolverOptions) -> OperatingPlan:
     return OperatingPlan(_schedule(formulation), _multipliers(formulation))
 
 
-def _require_small(operation: Operation) -> None:
+def _require_small(problem: Scopf) -> None:
     """Pyomo needs over a kilobyte for each row, and would run out of memory long after it was started."""
-    networks = 1 + len(operation.security) * (1 + operation.redispatches)
-    rows = 2 * len(operation.samples) * (networks * len(operation.network.lines) + len(operation.resources))
+    networks = 1 + len(problem.contingencies) * (1 + problem.redispatches)
+    rows = 2 * len(problem.samples) * (networks * len(problem.network.lines) + len(problem.resources))
     if rows > _MOST_ROWS:
         raise SolverError(f"the whole LP would have about {rows:,} rows, too many to build; use the default method")
 
 
 def _add_tangents(formulation: Formulation) -> bool:
     """Whether any quadratic cost was still too low."""
-    added, tolerance = False, 1e-11 * abs(pyo.value(formulation.model.cost))
+    added = False
+    tolerance = 1e-11 * abs(pyo.value(formulation.model.cost))
     for curvature, output, square in formulation.squares:
         level = pyo.value(output)
         missing = curvature * level**2 - (square.value or 0)
@@ -61,22 +62,26 @@ def _values(variable: pyo.Var, *shape: int) -> Array:
 
 
 def _schedule(formulation: Formulation) -> Schedule:
-    model, operation = formulation.model, formulation.operation
-    resources, outages = len(operation.resources), len(operation.security)
+    model = formulation.model
+    problem = formulation.problem
+    resources = len(problem.resources)
+    outages = len(problem.contingencies)
     return Schedule(
-        operation,
+        problem,
         _values(model.output, resources),
-        _values(model.participation, resources, len(operation.errors)),
+        _values(model.participation, resources, len(problem.errors)),
         _values(model.reserve, 2, resources),
         sparse.csr_array(_values(model.move, outages, resources)),
-        sparse.csr_array(_values(model.shed, outages, len(operation.network.buses))),
+        sparse.csr_array(_values(model.shed, outages, len(problem.network.buses))),
     )
 
 
 def _multipliers(formulation: Formulation) -> Multipliers:
     """Demand appears in the balance of every state of the network, so a price is the sum of their duals."""
-    operation, found = formulation.operation, formulation.model.dual
-    references, outages = operation.network.references, len(operation.security)
+    problem = formulation.problem
+    found = formulation.model.dual
+    references = problem.network.references
+    outages = len(problem.contingencies)
 
     def duals(rows: Iterable[Any]) -> Array:
         return np.array([found.get(row, 0.0) for row in rows], dtype=float)
@@ -85,34 +90,32 @@ def _multipliers(formulation: Formulation) -> Multipliers:
         return duals(balances[bus] for bus in references)
 
     def tail(rows: list, share: float) -> Tail | None:
-        return operation.samples.nearest_tail(-duals(rows), share) if rows else None
+        return problem.samples.nearest_tail(-duals(rows), share) if rows else None
 
-    policy_prices, redispatch_prices = (
-        np.zeros((len(references), len(operation.errors))),
-        np.zeros((outages, len(references))),
-    )
+    policy_prices = np.zeros((len(references), len(problem.errors)))
+    redispatch_prices = np.zeros((outages, len(references)))
     for network in formulation.policy_balances:
         for source, balances in enumerate(network):
             policy_prices[:, source] += island_duals(balances)
-    for outage in range(outages * operation.redispatches):
-        redispatch_prices[outage] = island_duals(formulation.balances["after", outage])
+    for contingency in range(outages * problem.redispatches):
+        redispatch_prices[contingency] = island_duals(formulation.balances["after", contingency])
     bindings = [
-        Binding(limit, -found[row], tail(rows, operation.unit_tail if limit.kind == "unit" else operation.line_tail))
+        Binding(limit, -found[row], tail(rows, problem.unit_tail if limit.kind == "unit" else problem.line_tail))
         for limit, (row, rows) in sorted(formulation.limits.items())
         if found.get(row, 0.0) < -1e-10
     ]
-    cost_tail = tail(formulation.cost_rows, operation.cost_tail)
-    weights = operation.samples.weights(cost_tail)
-    slopes = np.zeros((len(weights), len(operation.resources)))
+    cost_tail = tail(formulation.cost_rows, problem.cost_tail)
+    weights = problem.samples.weights(cost_tail)
+    slopes = np.zeros((len(weights), len(problem.resources)))
     for (sample, resource), rows in formulation.step_rows.items():
         slopes[sample, resource] = -duals(rows).sum() / (weights[sample] or np.inf)
     return Multipliers(
-        operation,
+        problem,
         np.sum([island_duals(balances) for balances in formulation.balances.values()], axis=0),
         policy_prices,
         bindings,
         redispatch_prices,
         -duals(formulation.shed_rows[:-1]) if formulation.shed_rows else np.zeros(outages),
         cost_tail,
-        slopes[:, operation.stepped],
+        slopes[:, problem.stepped],
     )

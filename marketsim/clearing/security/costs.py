@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from marketsim.clearing.security.master import FOREVER, PATIENCE, Cut, Master
+from marketsim.clearing.security.master import FOREVER, PATIENCE, Cut, Duals, Master
 from marketsim.market.arrays import Array
 from marketsim.market.security.samples import Tail
 
@@ -14,27 +14,31 @@ class Costs:
     Each square has a column of its own, bounded by tangents, which converges far faster than cuts on their sum."""
 
     def __init__(self, master: Master) -> None:
-        operation, space = master.operation, master.space
-        self.master, self.fleet, self.samples = master, operation.resources, space.factors
+        problem = master.problem
+        space = master.space
+        self.master = master
+        self.fleet = problem.resources
+        self.samples = space.factors
         self.basis = np.c_[np.ones(len(self.samples)), self.samples.values]
         self.curved = np.flatnonzero(self.fleet.quadratic_cost[0])
         self.curvature = self.fleet.quadratic_cost[0, self.curved, None]
-        self.stepped = operation.stepped
+        self.stepped = problem.stepped
         starts, rises = np.reshape(self.fleet.steps, (-1, 2, len(self.fleet)))[..., self.stepped].transpose(1, 0, 2)
         self.starts = np.where(rises > 0, starts, np.inf)
         order = np.argsort(self.starts, axis=0)
-        starts, rises = np.take_along_axis(starts, order, axis=0), np.take_along_axis(rises, order, axis=0)
+        starts = np.take_along_axis(starts, order, axis=0)
+        rises = np.take_along_axis(rises, order, axis=0)
         # (pieces, stepped): each piece's line, to be added to the unit's linear and quadratic cost
         self.slopes = np.cumsum(np.vstack([np.zeros(len(self.stepped)), rises]), axis=0)
         self.intercepts = np.cumsum(np.vstack([np.zeros(len(self.stepped)), -rises * starts]), axis=0)
-        self.averse = operation.cost_tail < 1 and space.width > 1
+        self.averse = problem.cost_tail < 1 and space.width > 1
         self.axes = self._tail_axes() if self.averse else np.eye(space.width)
         self._means: list[Array] = []
         self._add_columns()
 
     def separate(self, states: Array) -> int:
         """Cut off these states if the master underestimates their cost. Returns the number of cuts."""
-        gross = np.abs(self.fleet.energy_cost(states[None, :, 0])).sum()
+        gross = np.abs(self.fleet.variable_cost(states[None, :, 0])).sum()
         tolerance = max(2e-8 * gross, 1e-9)
         # Prices are only as exact as the square root of the error in the nominal squares.
         tolerances = np.full(len(self.axes), tolerance / max(self.squares.size, 1))
@@ -42,10 +46,11 @@ class Costs:
         added = self._separate_squares(states, np.maximum(tolerances, min(self.master.space.tolerance, 2e-7)))
         return added + (self._separate_tail if self.averse else self._separate_steps)(states, tolerance)
 
-    def multipliers(self) -> tuple[Tail | None, Array]:
+    def multipliers(self, duals: Duals) -> tuple[Tail | None, Array]:
         """The worst-case measure of the cost, and the slopes (samples, stepped) of the steps."""
-        slopes, parts = np.zeros((len(self.samples), len(self.stepped))), []
-        for dual, cut in self.master.priced_cuts():
+        slopes = np.zeros((len(self.samples), len(self.stepped)))
+        parts = []
+        for dual, cut in duals.cuts:
             if cut.pieces is not None:
                 units, pieces = cut.pieces
                 rows = np.arange(len(slopes)) if cut.cost_tail is None else cut.cost_tail.index
@@ -57,9 +62,11 @@ class Costs:
         return tail, np.divide(slopes, weights, out=np.zeros(slopes.shape), where=weights > 0)
 
     def _add_columns(self) -> None:
-        master, program, weight = self.master, self.master.program, float(not self.averse)
+        master = self.master
+        program = self.master.program
+        weight = float(not self.averse)
         self.squares = program.add_columns(np.full((len(self.curved), len(self.axes)), weight), 0)
-        most, least = master.operation.output_limits
+        most, least = master.problem.output_limits
         for share in np.linspace(0, 1, 5):
             levels = (least + share * (most - least))[self.curved]
             self._add_tangents(np.arange(len(self.curved)), np.zeros(len(self.curved), int), levels)
@@ -74,8 +81,8 @@ class Costs:
 
     def _tail_axes(self) -> Array:
         """Squares that add up to the mean square under a measure near the cost's worst case: a short system."""
-        shortage = -self.samples.values @ self.master.space.given[:, 1:].sum(axis=0)
-        tail = self.samples.tail(shortage, self.master.operation.cost_tail)
+        shortage = -self.samples.values @ self.master.space.fixed_injection[:, 1:].sum(axis=0)
+        tail = self.samples.tail(shortage, self.master.problem.cost_tail)
         weights = 0.95 * self.samples.weights(tail) + 0.05 * self.samples.probability
         return np.linalg.cholesky((self.basis.T * weights) @ self.basis)
 
@@ -102,7 +109,8 @@ class Costs:
     def _separate_steps(self, states: Array, tolerance: float) -> int:
         if not len(self.stepped) or states.shape[1] == 1:
             return 0
-        output, units = self.basis @ states[self.stepped].T, np.arange(len(self.stepped))
+        output = self.basis @ states[self.stepped].T
+        units = np.arange(len(self.stepped))
         pieces = self._pieces(output)
         costs = self.samples.probability @ (self.slopes[pieces, units] * output + self.intercepts[pieces, units])
         units = np.flatnonzero(costs - self.master[self.steps] > max(tolerance / len(units), 2e-7))
@@ -135,17 +143,18 @@ class Costs:
 
     def _tail_cost(self, states: Array) -> tuple[Tail, float]:
         if len(self.curved) or len(self.stepped):
-            costs = self.fleet.energy_cost(self.basis @ states.T).sum(axis=1) - self.fleet.fixed_cost.sum()
+            costs = self.fleet.variable_cost(self.basis @ states.T).sum(axis=1)
         else:
             costs = self.basis @ (self.fleet.cost[0] @ states)
-        tail = self.samples.tail(costs, self.master.operation.cost_tail)
+        tail = self.samples.tail(costs, self.master.problem.cost_tail)
         return tail, float(tail.weight @ costs[tail.index])
 
     def _add_tail_cut(self, states: Array, tail: Tail | None) -> None:
         """The tangent plane of the mean cost under `tail`, plus as much of the squares' curvature as it surely has."""
         basis = self.basis if tail is None else self.basis[tail.index]
         weights = self.samples.probability if tail is None else tail.weight
-        moments, units = (basis.T * weights) @ basis, np.arange(len(self.stepped))
+        moments = (basis.T * weights) @ basis
+        units = np.arange(len(self.stepped))
         inverse = np.linalg.inv(self.axes)
         share = max(np.linalg.eigvalsh(inverse @ moments @ inverse.T)[0], 0)
         rest = self.curvature * states[self.curved] @ (moments - share * self.axes @ self.axes.T)

@@ -1,13 +1,14 @@
 """The linear program in nominal outputs, responses and reserves, to which every method adds its cuts."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from marketsim.clearing.security.program import Program
-from marketsim.clearing.security.space import Space
+from marketsim.clearing.security.program import LinearProgram
+from marketsim.clearing.security.space import FactorSpace
 from marketsim.clearing.security.trust import TrustRegion
 from marketsim.market.arrays import Array
 from marketsim.market.security.plan import DOWN, SIGNS, UP, Binding, Limit
@@ -22,40 +23,62 @@ class Cut:
     """What a row stands for, so that its dual can be handed back to the constraints that it combines."""
 
     limits: Sequence[Binding] = ()
-    outage: int = -1
+    contingency: int = -1
     redispatch_prices: Array | None = None  # (islands,)
     shed_weight: float = 0.0
     cost_tail: Tail | None = None
     pieces: tuple[Array, Array] | None = None  # some resources with cost steps, and their piece in each sample
 
 
+class Duals(NamedTuple):
+    """The master's dual solution, which outlasts its rows."""
+
+    balance: Array  # (islands, width)
+    cuts: list[tuple[float, Cut]]  # those with a price
+    bounds: list[tuple[int, float]]  # resources at a bound on output, with their reduced costs
+
+    @staticmethod
+    def mean(parts: Sequence["Duals"]) -> "Duals":
+        return Duals(
+            np.mean([part.balance for part in parts], axis=0),
+            [(price / len(parts), cut) for part in parts for price, cut in part.cuts],
+            [(item, price / len(parts)) for part in parts for item, price in part.bounds],
+        )
+
+
 class Master:
     """Columns: `states` (resources, width), `reserve` (2, resources), and for each outage its overload, which is
     held at zero unless outages are being diagnosed, and its cost of lost load beyond the value at risk."""
 
-    def __init__(self, space: Space) -> None:
-        operation, security = space.operation, space.operation.security
-        self.space, self.operation, self.program = space, operation, Program(space.tolerance)
+    def __init__(self, space: FactorSpace) -> None:
+        problem = space.problem
+        contingencies = space.problem.contingencies
+        self.space = space
+        self.problem = problem
+        self.program = LinearProgram(space.tolerance)
         self.cuts: list[Cut | None] = []
-        self._idle, self._most, self._patience = np.zeros(0, int), np.zeros(0), np.zeros(0)
+        self._idle = np.zeros(0, int)
+        self._most = np.zeros(0)
+        self._patience = np.zeros(0)
         self._lines: dict[int, Array] = {}
         self._dropped_at = -np.inf
 
-        most, least = operation.output_limits[:, :, None]
+        most, least = problem.output_limits[:, :, None]
         self.states = self.program.add_columns(np.zeros((len(most), space.width)), least, most)
         self.trust = TrustRegion(space, self.program, self.states[:, 1:])
-        self.reserve = self.program.add_columns(operation.reserve_cost, 0, operation.reserve_limit)
-        self.overload = self.program.add_columns(np.zeros(len(security)), 0, 0)
+        self.reserve = self.program.add_columns(problem.reserve_cost, 0, problem.reserve_limit)
+        self.overload = self.program.add_columns(np.zeros(len(contingencies)), 0, 0)
         # Lost load is counted in MW at the highest value, which keeps the cuts' coefficients near 1.
-        self.voll = float(operation.voll.max(initial=0)) or 1.0
-        self.at_risk = self.program.add_columns(np.full(1, self.voll), 0)
-        self.beyond = self.program.add_columns(self.voll * security.probability / security.shed_tail, 0)
+        self.voll = float(problem.voll.max(initial=0)) or 1.0
+        self.value_at_risk = self.program.add_columns(np.full(1, self.voll), 0)
+        self.beyond_var = self.program.add_columns(self.voll * contingencies.probability / contingencies.shed_tail, 0)
         # Limits may be broken at a penalty, since the simplex method can fail on an infeasible program of many cuts.
-        self._penalty = 1e3 * max(np.abs(operation.resources.marginal_cost(most[None, :, 0])).max(initial=0), 1)
+        self._penalty = 1e3 * max(np.abs(problem.resources.marginal_cost(most[None, :, 0])).max(initial=0), 1)
         self._violation = self.program.add_columns(np.full(1, self._penalty), 0)
-        for injection, given in zip(space.island_injection, operation.islands.T @ space.given, strict=True):
-            self._add_equations(self.states.T, np.tile(injection, (space.width, 1)), -given)
-        self._add_reserve_room()
+        for injection, fixed in zip(space.island_injection, problem.islands.T @ space.fixed_injection, strict=True):
+            self._add_equations(self.states.T, np.tile(injection, (space.width, 1)), -fixed)
+        sides, items = np.nonzero(np.broadcast_to(problem.reserve_limit, self.reserve.shape))
+        self.add_unit_cuts(items, sides, [None] * len(items), FOREVER)
 
     def __getitem__(self, columns: Array) -> Array:
         return self.program.values[columns]
@@ -67,7 +90,8 @@ class Master:
         if len(cuts):
             soft = np.array([[-float(bool(cut.limits) and not cut.shed_weight)] for cut in cuts])
             entries = np.empty((len(cuts), values.shape[1] + 1), np.int32)
-            entries[:, :-1], entries[:, -1] = columns, self._violation
+            entries[:, :-1] = columns
+            entries[:, -1] = self._violation
             self.program.add_rows(entries, np.concatenate([values, soft], axis=1), -np.inf, most)
             self._record(cuts, np.zeros(len(cuts)) + most, patience)
 
@@ -75,18 +99,22 @@ class Master:
         self.program.delete_rows(rows)
         kept = np.delete(np.arange(len(self.cuts)), rows)
         self.cuts = [self.cuts[row] for row in kept]
-        self._idle, self._most, self._patience = self._idle[kept], self._most[kept], self._patience[kept]
+        self._idle = self._idle[kept]
+        self._most = self._most[kept]
+        self._patience = self._patience[kept]
 
     def line_states(self, lines: Sequence[int]) -> Array:
         """The columns (lines, width) of these lines' states, which are defined when first asked for."""
-        space, count = self.space, len(self.states)
+        space = self.space
+        count = len(self.states)
         if new := [line for line in dict.fromkeys(lines) if line not in self._lines]:
-            factors, columns = space.ptdf(new), self.program.add_columns(np.zeros((len(new), space.width)))
-            given = factors[:, count:] @ space.given
-            given[:, 0] += space.network.loop_flow[new]
+            ptdf = space.ptdf(new)
+            columns = self.program.add_columns(np.zeros((len(new), space.width)))
+            fixed_flows = ptdf[:, count:] @ space.fixed_injection
+            fixed_flows[:, 0] += space.network.loop_flow[new]
             entries = np.c_[np.tile(self.states.T, (len(new), 1)), columns.ravel()]
-            values = np.c_[-factors[:, :count], np.ones(len(new))].repeat(space.width, axis=0)
-            self._add_equations(entries, values, given.ravel())
+            values = np.c_[-ptdf[:, :count], np.ones(len(new))].repeat(space.width, axis=0)
+            self._add_equations(entries, values, fixed_flows.ravel())
             self._lines.update(zip(new, columns, strict=True))
         return np.array([self._lines[line] for line in lines])
 
@@ -112,30 +140,42 @@ class Master:
 
     def drop_idle_cuts(self, narrowed: bool) -> None:
         """Only once the objective has risen or the trust region has closed in, so that cuts cannot cycle for ever."""
-        idle, objective = np.flatnonzero(self._idle >= self._patience), self.program.objective
+        idle = np.flatnonzero(self._idle >= self._patience)
+        objective = self.program.objective
         if len(idle) > 50 and (narrowed or objective - self._dropped_at > 1e-12 * abs(objective)):
             self.remove(idle)
             self._dropped_at = objective
 
-    def priced_cuts(self) -> Iterator[tuple[float, Cut]]:
-        for dual, cut in zip(self.program.row_duals, self.cuts, strict=False):
-            if cut is not None and dual < 0:
-                yield -float(dual), cut
+    def add_demand(self, demand: Array) -> None:
+        """At each bus. Cuts are on the lines' states, so they all still hold."""
+        self.space.fixed_injection[:, 0] -= demand
+        rows, totals = self._demand_rows(demand)
+        self._most[rows] += totals
+        self.program.set_totals(rows, self._most[rows])
 
-    def balance_prices(self) -> Array:
-        """(islands, width)."""
+    def marginal_cost(self, demand: Array) -> float:
+        rows, totals = self._demand_rows(demand)
+        return float(self.program.row_duals[rows] @ totals)
+
+    def duals(self) -> Duals:
+        of_rows = self.program.row_duals
         islands = len(self.space.island_injection)
-        return self.program.row_duals[: islands * self.space.width].reshape(islands, -1)
+        rows = zip(of_rows.tolist(), self.cuts, strict=False)
+        reduced_costs = self.program.column_duals[self.states[:, 0]] * ~self.problem.scheduled
+        return Duals(
+            of_rows[: islands * self.space.width].reshape(islands, -1),
+            [(-dual, cut) for dual, cut in rows if cut is not None and dual < 0],
+            [(item, cost) for item, cost in enumerate(reduced_costs.tolist()) if cost],
+        )
 
-    def bindings(self) -> list[Binding]:
+    def bindings(self, duals: Duals) -> list[Binding]:
         """Each limit's price is the sum over its cuts, and its tail their weighted mean."""
         parts: dict[Limit, list[tuple[float, Tail | None]]] = defaultdict(list)
-        for dual, cut in self.priced_cuts():
+        for price, cut in duals.cuts:
             for limit, weight, tail in cut.limits:
-                parts[limit].append((dual * weight, tail))
-        for item, dual in enumerate(self.program.column_duals[self.states[:, 0]].tolist()):
-            if dual and not self.operation.scheduled[item]:
-                parts[Limit("unit", item, UP if dual < 0 else DOWN)].append((abs(dual), None))
+                parts[limit].append((price * weight, tail))
+        for item, price in duals.bounds:
+            parts[Limit("unit", item, UP if price < 0 else DOWN)].append((abs(price), None))
         return [
             Binding(limit, sum(price for price, _ in some), self.mixture(some)) for limit, some in sorted(parts.items())
         ]
@@ -152,19 +192,24 @@ class Master:
     ) -> None:
         """Output, reserve and the response to each tail's mean error must together stay within the limit."""
         means = np.reshape([self.space.factors.mean(tail) for tail in tails], (len(tails), self.space.width - 1))
-        signs, ones = SIGNS[sides], np.ones(len(items))
+        signs = SIGNS[sides]
+        ones = np.ones(len(items))
         limits = (Limit("unit", item, side) for item, side in zip(items.tolist(), sides.tolist(), strict=True))
         self.add(
             np.c_[self.states[items], self.reserve[sides, items]],
             np.c_[signs[:, None] * np.c_[ones, means], ones],
-            signs * self.operation.unit_limits[sides, items],
+            signs * self.problem.unit_limits[sides, items],
             [Cut([Binding(limit, 1.0, tail)]) for limit, tail in zip(limits, tails, strict=True)],
             patience,
         )
 
-    def _add_reserve_room(self) -> None:
-        sides, items = np.nonzero(np.broadcast_to(self.operation.reserve_limit, self.reserve.shape))
-        self.add_unit_cuts(items, sides, [None] * len(items), FOREVER)
+    def _demand_rows(self, demand: Array) -> tuple[Array, Array]:
+        """The equations of the islands' and the lines' nominal MW, and what this demand adds to their totals."""
+        rows = np.flatnonzero([cut is None for cut in self.cuts])[:: self.space.width]
+        totals = np.bincount(self.space.network.island, demand)
+        if self._lines:
+            totals = np.append(totals, -self.space.ptdf(list(self._lines))[:, len(self.states) :] @ demand)
+        return rows, totals
 
     def _add_equations(self, columns: Array, values: Array, totals: Array) -> None:
         self.program.add_rows(columns, values, totals, totals)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marketsim.clearing.security.space import Space
+from marketsim.clearing.security.space import FactorSpace
 from marketsim.market.arrays import Array
 from marketsim.market.security.plan import SIGNS, Binding, Limit, Multipliers, OperatingPlan, Schedule
-from marketsim.market.security.problem import Operation
+from marketsim.market.security.problem import Scopf
 
 _BATCH = 1024  # samples drawn at a time
 _MOST_PRICE = 100  # times a typical marginal cost: with bounded multipliers, too long a step cannot overflow
@@ -21,29 +21,35 @@ _MOST_PRICE = 100  # times a typical marginal cost: with bounded multipliers, to
 class PrimalDual:
     """Limit c asks for CVaR[(`effect`[c] @ states + `offset`[c]) · (1, factors)] ≤ 0."""
 
-    def __init__(self, operation: Operation) -> None:
-        self.operation, self.space = operation, (space := Space(operation))
+    def __init__(self, problem: Scopf) -> None:
+        self.problem = problem
+        self.space = (space := FactorSpace(problem))
         self.basis = np.c_[np.ones(len(space.factors)), space.factors.values]
-        count, lines = len(operation.resources), list(range(len(operation.network.lines)))
-        effect = np.r_[np.eye(count), space.ptdf(lines).reshape(len(lines), count + len(space.given))[:, :count]]
+        count = len(problem.resources)
+        lines = list(range(len(problem.network.lines)))
+        effect = np.r_[
+            np.eye(count), space.ptdf(lines).reshape(len(lines), count + len(space.fixed_injection))[:, :count]
+        ]
         offset = np.r_[np.zeros((count, space.width)), space.flows(np.zeros((count, space.width)))]
-        bounds = np.c_[np.where(operation.scheduled, np.inf, operation.unit_limits), operation.line_limits]
+        bounds = np.c_[np.where(problem.scheduled, np.inf, problem.unit_limits), problem.line_limits]
         sides, items = np.nonzero(np.isfinite(bounds))
         self.limits = [
             Limit("unit", item, side) if item < count else Limit("line", item - count, side)
             for item, side in zip(items.tolist(), sides.tolist(), strict=True)
         ]
-        self.effect, self.offset = SIGNS[sides, None] * effect[items], SIGNS[sides, None] * offset[items]
+        self.effect = SIGNS[sides, None] * effect[items]
+        self.offset = SIGNS[sides, None] * offset[items]
         self.offset[:, 0] -= SIGNS[sides] * bounds[sides, items]
-        self.shares = np.where(items < count, operation.unit_tail, operation.line_tail)
-        self.to_islands = np.linalg.pinv(space.island_injection * operation.responds)
-        self.projection = np.diag(operation.responds * 1.0) - self.to_islands @ (
-            space.island_injection * operation.responds
+        self.shares = np.where(items < count, problem.unit_tail, problem.line_tail)
+        self.to_islands = np.linalg.pinv(space.island_injection * problem.responds)
+        self.projection = np.diag(problem.responds * 1.0) - self.to_islands @ (
+            space.island_injection * problem.responds
         )
 
     def solve(self, iterations: int, step: float, rng: np.random.Generator, time_limit: float | None) -> OperatingPlan:
         """Steps are step/√iterations, in units of a typical unit's range and of a typical marginal cost."""
-        deadline, states = time.monotonic() + (time_limit or np.inf), self._start()
+        deadline = time.monotonic() + (time_limit or np.inf)
+        states = self._start()
         steps = self._steps(states, step / np.sqrt(iterations))
         point = _Iterate(states, self._thresholds(states), self._cost(states[:, 0]), steps)
         for start in range(0, iterations, _BATCH):
@@ -57,11 +63,12 @@ class PrimalDual:
 
     def _steps(self, states: Array, rate: float) -> "_Steps":
         """Responses and thresholds have only the errors' size to travel, and their gradients are noisier."""
-        operation, (most, least) = self.operation, self.operation.unit_limits
-        megawatts = float(np.mean((most - least)[operation.responds])) if operation.responds.any() else 1.0
-        price = float(np.abs(operation.resources.marginal_cost(states[None, :, 0])).max()) or 1.0
-        tail = min(operation.line_tail, operation.unit_tail, operation.cost_tail)
-        spread = min(np.linalg.norm(self.space.given[:, 1:]), megawatts) * np.sqrt(tail) / 3
+        problem = self.problem
+        most, least = self.problem.unit_limits
+        megawatts = float(np.mean((most - least)[problem.responds])) if problem.responds.any() else 1.0
+        price = float(np.abs(problem.resources.marginal_cost(states[None, :, 0])).max()) or 1.0
+        tail = min(problem.line_tail, problem.unit_tail, problem.cost_tail)
+        spread = min(np.linalg.norm(self.space.fixed_injection[:, 1:]), megawatts) * np.sqrt(tail) / 3
         primal = rate / price * np.r_[megawatts, np.full(self.space.width - 1, spread)]
         return _Steps(
             primal, rate * spread / price, rate * spread * price, rate * price / megawatts, _MOST_PRICE * price
@@ -69,10 +76,12 @@ class PrimalDual:
 
     def _start(self) -> Array:
         """Every unit at the same share of its range."""
-        operation, space = self.operation, self.space
-        most, least = operation.output_limits
-        states, room = np.c_[least, np.zeros((len(least), space.width - 1))], np.sqrt(most - least)
-        missing = -(operation.islands.T @ space.given) - space.island_injection @ states
+        problem = self.problem
+        space = self.space
+        most, least = problem.output_limits
+        states = np.c_[least, np.zeros((len(least), space.width - 1))]
+        room = np.sqrt(most - least)
+        missing = -(problem.islands.T @ space.fixed_injection) - space.island_injection @ states
         return states + room[:, None] * np.linalg.lstsq(space.island_injection * room, missing)[0]
 
     def _thresholds(self, states: Array) -> Array:
@@ -80,14 +89,15 @@ class PrimalDual:
         return np.linalg.norm((self.effect @ states + self.offset)[:, 1:], axis=1)
 
     def _cost(self, output: Array) -> float:
-        return float(self.operation.resources.energy_cost(output[None]).sum())
+        return float(self.problem.resources.variable_cost(output[None]).sum())
 
     def _step_down(self, point: "_Iterate", sample: Array) -> None:
-        output, share = point.states @ sample, self.operation.cost_tail
+        output = point.states @ sample
+        share = self.problem.cost_tail
         change = self.effect @ (output - point.states[:, 0]) + self.offset[:, 1:] @ sample[1:]
         in_tail = np.where(self.shares < 1, (change > point.thresholds) / self.shares, 1)
         weight = 1.0 if share == 1 else (self._cost(output) > point.cost_threshold) / share
-        marginal = weight * self.operation.resources.marginal_cost(output[None])[0]
+        marginal = weight * self.problem.resources.marginal_cost(output[None])[0]
         gradient = np.outer(marginal + (point.prices * in_tail) @ self.effect, sample)
         gradient[:, 0] = marginal + point.prices @ self.effect
         point.states -= point.steps.states * (self.projection @ gradient)
@@ -105,16 +115,19 @@ class PrimalDual:
         point.count += 1
 
     def _plan(self, states: Array, prices: Array, gradient: Array) -> OperatingPlan:
-        operation, space, samples = self.operation, self.space, self.space.factors
-        schedule = Schedule.without_outages(operation, states[:, 0], space.participation(states))
+        problem = self.problem
+        space = self.space
+        samples = self.space.factors
+        schedule = Schedule.without_contingencies(problem, states[:, 0], space.participation(states))
         responses = (self.effect @ states + self.offset)[:, 1:]
         bindings = [
             Binding(limit, float(price), samples.response_tail(response, share))
             for limit, price, response, share in zip(self.limits, prices, responses, self.shares, strict=True)
             if price > 0
         ]
-        costs, fleet = schedule.sampled_cost.sum(axis=1), operation.resources
-        cost_tail = samples.tail(costs, operation.cost_tail) if operation.cost_tail < 1 else None
+        costs = schedule.sampled_cost.sum(axis=1)
+        fleet = problem.resources
+        cost_tail = samples.tail(costs, problem.cost_tail) if problem.cost_tail < 1 else None
         slopes = sum(
             (rise * (schedule.sampled_output > start) for start, rise in fleet.steps), 0 * schedule.sampled_cost
         )
@@ -122,7 +135,7 @@ class PrimalDual:
         unused = np.zeros((0, len(balance))), np.zeros(0)
         policy_prices = -balance[:, 1:] @ space.loadings
         multipliers = Multipliers(
-            operation, balance[:, 0], policy_prices, bindings, *unused, cost_tail, slopes[:, operation.stepped]
+            problem, balance[:, 0], policy_prices, bindings, *unused, cost_tail, slopes[:, problem.stepped]
         )
         return OperatingPlan(schedule, multipliers)
 
@@ -139,6 +152,10 @@ class _Iterate:
     """The present point, and the running totals of its states, its multipliers and the Lagrangian's gradient."""
 
     def __init__(self, states: Array, thresholds: Array, cost: float, steps: _Steps) -> None:
-        self.states, self.thresholds, self.cost_threshold = states, thresholds, cost
-        self.prices, self.steps = np.zeros(len(thresholds)), steps
-        self.totals, self.count = [np.zeros(states.shape), np.zeros(len(thresholds)), np.zeros(states.shape)], 0
+        self.states = states
+        self.thresholds = thresholds
+        self.cost_threshold = cost
+        self.prices = np.zeros(len(thresholds))
+        self.steps = steps
+        self.totals = [np.zeros(states.shape), np.zeros(len(thresholds)), np.zeros(states.shape)]
+        self.count = 0

@@ -12,7 +12,7 @@ Status = highspy.HighsModelStatus
 _ANSWERS = Status.kOptimal, Status.kInfeasible, Status.kUnboundedOrInfeasible, Status.kModelEmpty
 
 
-class Program:
+class LinearProgram:
     """Minimises. Every program here is bounded, so the only other answer is that it is infeasible."""
 
     def __init__(self, tolerance: float) -> None:
@@ -37,7 +37,8 @@ class Program:
 
     def load(self, cost: Array, least: Array, most: Array, rows: Array, totals: Array, equations: int) -> None:
         """Replace the program by a small dense one: its first rows equal their totals, and the rest stay below."""
-        floors, (height, width) = totals.copy(), rows.shape
+        floors = totals.copy()
+        height, width = rows.shape
         floors[equations:] = -np.inf
         matrix = *_dense_pattern(height, width), rows.ravel()
         shape = width, height, rows.size, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0
@@ -45,7 +46,8 @@ class Program:
 
     def add_columns(self, cost: Array, least: Array | float = -np.inf, most: Array | float = np.inf) -> Array:
         """The new columns' indices, in the shape of `cost`."""
-        first, none = self.highs.getNumCol(), np.zeros(0, np.int32)
+        first = self.highs.getNumCol()
+        none = np.zeros(0, np.int32)
         zeros = np.zeros(cost.shape)
         self.highs.addCols(
             cost.size, cost.ravel(), (zeros + least).ravel(), (zeros + most).ravel(), 0, none, none, np.zeros(0)
@@ -54,15 +56,21 @@ class Program:
 
     def add_rows(self, columns: Array, values: Array, least: Array | float, most: Array | float) -> None:
         """`values` is (rows, entries), and `columns` is broadcast to it. No row may name a column twice."""
-        kept, zeros = np.abs(values) > 1e-12, np.zeros(len(values))
+        kept = np.abs(values) > 1e-12
+        zeros = np.zeros(len(values))
         counts = kept.sum(axis=1)
-        starts, index = np.cumsum(counts) - counts, np.broadcast_to(columns, values.shape)[kept]
+        starts = np.cumsum(counts) - counts
+        index = np.broadcast_to(columns, values.shape)[kept]
         status = self.highs.addRows(len(values), zeros + least, zeros + most, len(index), starts, index, values[kept])
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused a constraint: check the study for extreme costs, limits or reactances")
 
     def delete_rows(self, rows: Array) -> None:
         self.highs.deleteRows(len(rows), rows.astype(np.int32))
+
+    def set_totals(self, equations: Array, totals: Array) -> None:
+        for row, total in zip(equations.tolist(), totals.tolist(), strict=True):
+            self.highs.changeRowBounds(row, total, total)
 
     def set_costs(self, columns: Array, costs: Array | float) -> None:
         self.highs.changeColsCost(columns.size, columns.ravel(), (np.zeros(columns.shape) + costs).ravel())
@@ -79,7 +87,8 @@ class Program:
         if self.highs.getModelStatus() in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return False
         self._solution = self.highs.getSolution()
-        self.values, self.row_duals = np.array(self._solution.col_value), np.array(self._solution.row_dual)
+        self.values = np.array(self._solution.col_value)
+        self.row_duals = np.array(self._solution.row_dual)
         self.objective = self.highs.getObjectiveValue()
         return True
 
@@ -94,7 +103,8 @@ class Program:
 
     def basic(self) -> tuple[Array, Array]:
         """Which columns, and which rows' slacks, are in the basis."""
-        basis, basic = self.highs.getBasis(), highspy.HighsBasisStatus.kBasic
+        basis = self.highs.getBasis()
+        basic = highspy.HighsBasisStatus.kBasic
         return np.array([s == basic for s in basis.col_status]), np.array([s == basic for s in basis.row_status])
 
     def _solve_afresh(self) -> None:

@@ -7,9 +7,9 @@ from typing import Literal, get_args
 import numpy as np
 
 from marketsim.clearing.security.master import Cut, Master
-from marketsim.clearing.security.program import Program
+from marketsim.clearing.security.program import LinearProgram
 from marketsim.clearing.security.screening import Overloads, Screen, tail_rows
-from marketsim.clearing.security.space import Space
+from marketsim.clearing.security.space import FactorSpace
 from marketsim.market.arrays import Array
 from marketsim.market.security.plan import DOWN, SIGNS, UP, Binding, Limit
 
@@ -26,7 +26,7 @@ class Redispatch:
     is one, and otherwise of the least lost load.
     """
 
-    outage: int
+    contingency: int
     moves: Array
     shed: Array
     smallest: bool  # whether no smaller moves would do
@@ -35,7 +35,13 @@ class Redispatch:
     limits: list[Binding]
     rows: Array
     island_prices: Array
-    factors: Array
+    lodf: Array
+
+    def free_moves(self, reserve: Array, tolerance: float) -> int:
+        """How many actions could go either way. It takes two to stay balanced and answer a small change in flows."""
+        size = np.abs(self.moves)
+        room = np.where(self.moves > 0, reserve[UP], reserve[DOWN]) - size
+        return int((np.minimum(size, room) > tolerance).sum() + (self.shed > tolerance).sum())
 
 
 class Recourse:
@@ -44,63 +50,74 @@ class Recourse:
     Columns: up moves, down moves, shedding at each bus with load, and the overload of every line.
     """
 
-    def __init__(self, space: Space, screen: Screen) -> None:
-        operation = space.operation
-        self.space, self.screen, self.operation, self.program = space, screen, operation, Program(space.tolerance)
+    def __init__(self, space: FactorSpace, screen: Screen) -> None:
+        problem = space.problem
+        self.space = space
+        self.screen = screen
+        self.problem = problem
+        self.program = LinearProgram(space.tolerance)
         self.program.highs.setOptionValue("simplex_scale_strategy", 0)
-        self.count, self.loads = len(operation.resources), np.flatnonzero(operation.sheddable)
-        self.value = operation.voll / (operation.voll.max(initial=0) or 1.0)
+        self.count = len(problem.resources)
+        self.loads = np.flatnonzero(problem.sheddable)
+        self.value = problem.voll / (problem.voll.max(initial=0) or 1.0)
         self.monitored: dict[int, list[Limit]] = defaultdict(list)
         self.columns = np.arange(2 * self.count + len(self.loads) + 1, dtype=np.int32)
         self.shed = np.s_[2 * self.count : -1]
-        self.balance = self.row_values(np.c_[space.island_injection, operation.islands.T.toarray()], 0)
+        self.balance = self.row_values(np.c_[space.island_injection, problem.islands.T.toarray()], 0)
         self._matrices: dict[int, Array] = {}  # each outage's rows, which do not depend on the schedule
-        self._troubled: set[int] = set()
+        self._needs_shedding: set[int] = set()
         self._costs: dict[Goal, Array] = {goal: np.zeros(len(self.columns)) for goal in get_args(Goal)}
-        self._costs["moves"][: 2 * self.count], self._costs["overload"][-1] = 1, 1
+        self._costs["moves"][: 2 * self.count] = 1
+        self._costs["overload"][-1] = 1
         self._costs["shed"][self.shed] = self.value[self.loads]
 
     def watch(self, overloads: Overloads) -> list[int]:
         """Monitor the worst overload of each outage, and list the outages."""
         order = np.argsort(-overloads.excess)
-        worst = overloads.select(order[np.sort(np.unique(overloads.outage[order], return_index=True)[1])])
-        for line, side, outage in np.c_[worst.line, worst.side, worst.outage].tolist():
-            if (limit := Limit("after", line, side, outage)) not in self.monitored[outage]:
-                self.monitored[outage].append(limit)
-        return worst.outage.tolist()
+        worst = overloads.select(order[np.sort(np.unique(overloads.contingency[order], return_index=True)[1])])
+        for line, side, contingency in np.c_[worst.line, worst.side, worst.contingency].tolist():
+            if (limit := Limit("after", line, side, contingency)) not in self.monitored[contingency]:
+                self.monitored[contingency].append(limit)
+        return worst.contingency.tolist()
 
-    def row_values(self, factors: Array, overload: float) -> Array:
+    def row_values(self, lodf: Array, overload: float) -> Array:
         """Rows on this program's columns, from rows on (resources, buses)."""
-        moves, last = factors[:, : self.count], np.full((len(factors), 1), overload)
-        return np.concatenate([moves, -moves, factors[:, self.count + self.loads], last], axis=1)
+        moves = lodf[:, : self.count]
+        last = np.full((len(lodf), 1), overload)
+        return np.concatenate([moves, -moves, lodf[:, self.count + self.loads], last], axis=1)
 
-    def ptdf(self, limits: list[Limit], factors: Array) -> Array:
+    def ptdf(self, limits: list[Limit], lodf: Array) -> Array:
         """(limits, resources + buses): in each limit's direction, on the network without the lost line."""
-        lines, lost = [limit.item for limit in limits], int(self.operation.security.outages[limits[0].outage])
+        lines = [limit.item for limit in limits]
+        lost = int(self.problem.contingencies.lines[limits[0].contingency])
         intact = self.space.ptdf([*lines, lost])
-        return SIGNS[[limit.side for limit in limits], None] * (intact[:-1] + factors[lines, None] * intact[-1])
+        return SIGNS[[limit.side for limit in limits], None] * (intact[:-1] + lodf[lines, None] * intact[-1])
 
-    def solve(self, outage: int, flows: Array, reserve: Array, *, gently: bool = False) -> Redispatch:
-        """With `gently`, first try the smallest moves that shed nothing, unless that failed last time."""
-        self._pose(outage, flows, reserve)
-        if gently and outage not in self._troubled and self._optimise("moves", shed=0):
+    def solve(self, contingency: int, flows: Array, reserve: Array, *, moves_first: bool = False) -> Redispatch:
+        """With `moves_first`, first try the smallest moves that shed nothing, unless that failed last time."""
+        self._pose(contingency, flows, reserve)
+        if moves_first and contingency not in self._needs_shedding and self._optimise("moves", shed=0):
             return self._redispatch(0, *self._actions())
         overload = 0.0 if len(self.loads) and self._optimise("shed") else self._least_overload()
         found = self._redispatch(overload, *self._actions())
-        (self._troubled.add if overload or found.lost_load else self._troubled.discard)(outage)
+        if overload or found.lost_load:
+            self._needs_shedding.add(contingency)
+        else:
+            self._needs_shedding.discard(contingency)
         return found
 
     def smallest_moves(self, found: Redispatch, flows: Array, reserve: Array) -> Array:
         """The least redispatch that goes with this much shedding."""
         if found.smallest or found.overload:
             return found.moves
-        self._pose(found.outage, flows, reserve)
+        self._pose(found.contingency, flows, reserve)
         return self._actions()[0] if self._optimise("moves", shed=found.shed[self.loads]) else found.moves
 
-    def _pose(self, outage: int, flows: Array, reserve: Array) -> None:
-        self._outage, self._factors = outage, self.screen.factors(np.array([outage]))[0]
-        self._flows = flows + self._factors[:, None] * flows[self.operation.security.outages[outage]]
-        self.most = np.concatenate([reserve.ravel(), self.operation.sheddable[self.loads], [0]])
+    def _pose(self, contingency: int, flows: Array, reserve: Array) -> None:
+        self._contingency = contingency
+        self._lodf = self.screen.lodf(np.array([contingency]))[0]
+        self._flows = flows + self._lodf[:, None] * flows[self.problem.contingencies.lines[contingency]]
+        self.most = np.concatenate([reserve.ravel(), self.problem.sheddable[self.loads], [0]])
         self._pose_limits()
 
     def _least_overload(self) -> float:
@@ -117,7 +134,9 @@ class Recourse:
 
     def _optimise(self, goal: Goal, shed: Array | float | None = None) -> bool:
         """Solve, adding line limits until none is broken. If `shed` is given, it is the load that is shed."""
-        least, most, self._goal = np.zeros(len(self.most)), self.most.copy(), goal
+        least = np.zeros(len(self.most))
+        most = self.most.copy()
+        self._goal = goal
         if shed is not None:
             least[self.shed] = most[self.shed] = shed
         while True:
@@ -128,72 +147,82 @@ class Recourse:
                 return True
             if not (broken := self._broken_limits()):
                 return True
-            self.monitored[self._outage] += broken
+            self.monitored[self._contingency] += broken
             self._pose_limits()
 
     def _actions(self) -> tuple[Array, Array]:
-        values, shed = self.program.values, np.zeros(len(self.value))
+        values = self.program.values
+        shed = np.zeros(len(self.value))
         shed[self.loads] = values[self.shed]
         return values[: self.count] - values[self.count : 2 * self.count], shed
 
     def _broken_limits(self) -> list[Limit]:
-        security = self.operation.security
-        assert security.after is not None
-        lost = security.outages[self._outage]
+        contingencies = self.problem.contingencies
+        assert contingencies.after is not None
+        lost = contingencies.lines[self._contingency]
         change = self.space.flow_change(*self._actions())
-        levels = self._flows[:, 0] + change + self._factors * change[lost]
-        excess = self.space.factors.excess(levels, self._flows[:, 1:], security.after, self.operation.line_tail)
+        levels = self._flows[:, 0] + change + self._lodf * change[lost]
+        excess = self.space.factors.excess(levels, self._flows[:, 1:], contingencies.after, self.problem.line_tail)
         excess[:, lost] = 0
         if excess.max() <= self.space.tolerance:
             return []
         sides, lines = np.nonzero(excess > self.space.tolerance)
         order = np.argsort(-excess[sides, lines])
-        limits = (Limit("after", int(lines[entry]), int(sides[entry]), self._outage) for entry in order)
-        return [limit for limit in limits if limit not in self.monitored[self._outage]][:_MOST_ROWS]
+        limits = (Limit("after", int(lines[entry]), int(sides[entry]), self._contingency) for entry in order)
+        return [limit for limit in limits if limit not in self.monitored[self._contingency]][:_MOST_ROWS]
 
     def _pose_limits(self) -> None:
-        after, limits = self.operation.security.after, self.monitored[self._outage]
+        after = self.problem.contingencies.after
+        limits = self.monitored[self._contingency]
         assert after is not None
-        self._matrix = self._matrices.get(self._outage, self.balance)
+        self._matrix = self._matrices.get(self._contingency, self.balance)
         if new := limits[len(self._matrix) - len(self.balance) :]:
-            self._matrix = np.concatenate([self._matrix, self.row_values(self.ptdf(new, self._factors), -1)])
+            self._matrix = np.concatenate([self._matrix, self.row_values(self.ptdf(new, self._lodf), -1)])
             if len(self._matrices) * self._matrix.size < _MOST_KEPT_ENTRIES:
-                self._matrices[self._outage] = self._matrix
+                self._matrices[self._contingency] = self._matrix
         lines, sides = np.array([limit[1:3] for limit in limits]).T
         self._bindings, self._rows = tail_rows(self.space, limits, flows := self._flows[lines])
         room = SIGNS[sides] * after[sides, lines] - (self._rows * flows).sum(axis=1)
         self._room = np.concatenate([np.zeros(len(self.balance)), room])
 
     def _redispatch(self, overload: float, moves: Array, shed: Array) -> Redispatch:
-        islands, duals = len(self.balance), self.program.row_duals
+        islands = len(self.balance)
+        duals = self.program.row_duals
         smallest = self._goal == "moves"
         priced = [] if smallest else np.flatnonzero(duals[islands:] < -1e-12).tolist()
         limits = [self._bindings[row]._replace(price=-float(duals[islands + row])) for row in priced]
-        proof = limits, self._rows[priced], duals[:islands], self._factors
-        return Redispatch(self._outage, moves, shed, smallest, overload, float(self.value @ shed), *proof)
+        proof = limits, self._rows[priced], duals[:islands], self._lodf
+        return Redispatch(self._contingency, moves, shed, smallest, overload, float(self.value @ shed), *proof)
 
 
 def add_benders_cut(master: Master, recourse: Recourse, redispatch: Redispatch) -> None:
     """The dual objective of the redispatch bounds its overload, or its lost load, at every schedule."""
-    operation, outage, bindings = master.operation, redispatch.outage, redispatch.limits
+    problem = master.problem
+    contingency = redispatch.contingency
+    bindings = redispatch.limits
     if not bindings:
         return
-    assert operation.security.after is not None
-    limits, weights = [binding.limit for binding in bindings], np.array([binding.price for binding in bindings])
-    lines, sides = [limit.item for limit in limits], [limit.side for limit in limits]
-    nodal = redispatch.island_prices[operation.network.island]
+    assert problem.contingencies.after is not None
+    limits = [binding.limit for binding in bindings]
+    weights = np.array([binding.price for binding in bindings])
+    lines = [limit.item for limit in limits]
+    sides = [limit.side for limit in limits]
+    nodal = redispatch.island_prices[problem.network.island]
     prices = np.concatenate([redispatch.island_prices @ master.space.island_injection, nodal])
-    prices -= weights @ recourse.ptdf(limits, redispatch.factors)
-    moved, rows = prices[: recourse.count], weights[:, None] * redispatch.rows
+    prices -= weights @ recourse.ptdf(limits, redispatch.lodf)
+    moved = prices[: recourse.count]
+    rows = weights[:, None] * redispatch.rows
 
     optimality = float(not redispatch.overload)
-    bounded = [master.at_risk[0], master.beyond[outage]] if optimality else [master.overload[outage]]
-    states = master.line_states([*lines, int(operation.security.outages[outage])])
+    bounded = (
+        [master.value_at_risk[0], master.beyond_var[contingency]] if optimality else [master.overload[contingency]]
+    )
+    states = master.line_states([*lines, int(problem.contingencies.lines[contingency])])
     columns = np.concatenate([states.ravel(), master.reserve[UP], master.reserve[DOWN], bounded])
-    on_flows = [rows.ravel(), redispatch.factors[lines] @ rows]
+    on_flows = [rows.ravel(), redispatch.lodf[lines] @ rows]
     values = np.concatenate([*on_flows, -np.maximum(moved, 0), np.minimum(moved, 0), -np.ones(len(bounded))])
-    most = weights @ (SIGNS[sides] * operation.security.after[sides, lines])
-    most += operation.sheddable @ np.maximum(prices[recourse.count :] - optimality * recourse.value, 0)
+    most = weights @ (SIGNS[sides] * problem.contingencies.after[sides, lines])
+    most += problem.sheddable @ np.maximum(prices[recourse.count :] - optimality * recourse.value, 0)
     columns, position = np.unique(columns, return_inverse=True)  # both sides of one line may bind
-    cut = Cut(bindings, outage, redispatch.island_prices, optimality / master.voll)
+    cut = Cut(bindings, contingency, redispatch.island_prices, optimality / master.voll)
     master.add(columns, np.bincount(position, values)[None], most, [cut])

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsim.clearing.security.master import Cut, Master
-from marketsim.clearing.security.space import Space
+from marketsim.clearing.security.space import FactorSpace
 from marketsim.market.arrays import Array
-from marketsim.market.security.plan import SIGNS, Binding, Limit
+from marketsim.market.security.plan import SIGNS, Binding, Kind, Limit
 from marketsim.market.security.samples import blocks
 
 _NEW_ROWS = 40  # that a round spends on lines not yet monitored: curing the worst overloads usually cures the rest
@@ -18,47 +18,54 @@ class Margins:
     """The CVaR of some responses in both directions, as last measured. CVaR is subadditive, so one that has moved
     little since then needs no new pass over the samples."""
 
-    def __init__(self, space: Space, count: int, share: float) -> None:
-        self.space, self.share = space, share
-        self._responses, self._margins = np.zeros((2, count, space.width - 1)), np.zeros((2, count))
+    def __init__(self, space: FactorSpace, count: int, share: float) -> None:
+        self.space = space
+        self.share = share
+        self._responses = np.zeros((2, count, space.width - 1))
+        self._margins = np.zeros((2, count))
 
     def excess(self, states: Array, limits: Array) -> Array:
         """(2, count): how far each state's CVaR lies beyond its limits, exactly if that is above the tolerance."""
-        samples, responses = self.space.factors, SIGNS[:, None, None] * states[:, 1:]
+        samples = self.space.factors
+        responses = SIGNS[:, None, None] * states[:, 1:]
         beyond = SIGNS[:, None] * (states[:, 0] - limits)
         if self.space.width == 1:
             return beyond
         moved = self._margins + samples.margin_bound(responses - self._responses, self.share)
         near = beyond + np.minimum(moved, samples.margin_bound(responses, self.share)) > self.space.tolerance
-        self._responses[near], self._margins[near] = responses[near], samples.margins(responses[near], self.share)
+        self._responses[near] = responses[near]
+        self._margins[near] = samples.margins(responses[near], self.share)
         return np.where(near, beyond + self._margins, 0)
 
 
 def cut_units(master: Master, margins: Margins, states: Array) -> int:
     """Cut off each resource whose response needs more room than it has. Returns the number of cuts."""
-    space, operation = master.space, master.operation
+    space = master.space
+    problem = master.problem
     if space.width == 1:
         return 0
-    limits = operation.unit_limits - SIGNS[:, None] * master[master.reserve]
+    limits = problem.unit_limits - SIGNS[:, None] * master[master.reserve]
     excess = margins.excess(states, limits)
     sides, items = np.nonzero(excess > space.tolerance)
     responses = SIGNS[sides, None] * states[items, 1:]
-    master.add_unit_cuts(items, sides, [space.factors.response_tail(row, operation.unit_tail) for row in responses])
+    master.add_unit_cuts(items, sides, [space.factors.response_tail(row, problem.unit_tail) for row in responses])
     return len(items)
 
 
 def cut_lines(master: Master, margins: Margins, flows: Array) -> int:
     """Cut off the worst overloads of the intact network. Returns the number of cuts."""
-    space, operation = master.space, master.operation
-    excess = margins.excess(flows, operation.line_limits)
+    space = master.space
+    problem = master.problem
+    excess = margins.excess(flows, problem.line_limits)
     sides, lines = np.nonzero(excess > space.tolerance)
     worst = np.argsort(-excess[sides, lines])
     worst = worst[_affordable(master, master.monitors(lines[worst]))]
-    sides, lines = sides[worst], lines[worst]
+    sides = sides[worst]
+    lines = lines[worst]
     if len(lines):
         limits = [Limit("line", line, side) for line, side in zip(lines.tolist(), sides.tolist(), strict=True)]
         bindings, values = tail_rows(space, limits, flows[lines])
-        most = SIGNS[sides] * operation.line_limits[sides, lines]
+        most = SIGNS[sides] * problem.line_limits[sides, lines]
         master.add(master.line_states(lines.tolist()), values, most, [Cut([binding]) for binding in bindings])
     return len(lines)
 
@@ -67,12 +74,13 @@ def _affordable(master: Master, monitored: Array) -> Array:
     return monitored | (np.cumsum(~monitored) <= max(_NEW_ROWS // master.space.width, 1))
 
 
-def tail_rows(space: Space, limits: Sequence[Limit], flows: Array) -> tuple[list[Binding], Array]:
+def tail_rows(space: FactorSpace, limits: Sequence[Limit], flows: Array) -> tuple[list[Binding], Array]:
     """Each limit with the tail of its flow (limits, width), and the coefficients that give that tail's mean flow."""
-    signs, samples = SIGNS[[limit.side for limit in limits]], space.factors
+    signs = SIGNS[[limit.side for limit in limits]]
+    samples = space.factors
     if space.width == 1:
         return [Binding(limit, 1.0) for limit in limits], signs[:, None]
-    tails = [samples.response_tail(row, space.operation.line_tail) for row in signs[:, None] * flows[:, 1:]]
+    tails = [samples.response_tail(row, space.problem.line_tail) for row in signs[:, None] * flows[:, 1:]]
     values = np.ones(flows.shape)
     values[:, 1:] = [samples.mean(tail) for tail in tails]
     return [Binding(limit, 1.0, tail) for limit, tail in zip(limits, tails, strict=True)], signs[:, None] * values
@@ -82,7 +90,7 @@ def tail_rows(space: Space, limits: Sequence[Limit], flows: Array) -> tuple[list
 class Overloads:
     """Limits broken after outages, one entry for each. `share` is the line's outage factor."""
 
-    outage: Array
+    contingency: Array
     line: Array
     side: Array
     share: Array
@@ -104,82 +112,109 @@ class Screen:
     """Post-outage flows, a block of outages at a time. Outages that have given trouble are watched: their factors
     are kept, and the others are screened again only when these are all survived."""
 
-    def __init__(self, space: Space) -> None:
-        self.space, self.security = space, space.operation.security
-        self.ignored = np.zeros(len(self.security), bool)
-        self._factors: dict[int, Array] = {}
-        self._blocks = list(blocks(len(self.security), len(space.network.lines)))
+    def __init__(self, space: FactorSpace) -> None:
+        self.space = space
+        self.contingencies = space.problem.contingencies
+        self.ignored = np.zeros(len(self.contingencies), bool)
+        limits = {"before": self.contingencies.before, "after": self.contingencies.after}
+        inward = SIGNS[:, None] * 2 * space.tolerance  # so that a limit that is just met shows too
+        self._narrowed = {kind: bounds - inward for kind, bounds in limits.items() if bounds is not None}
+        self._near: list[tuple[Kind, Overloads]] = []
+        self._watched: dict[int, Array] = {}
+        self._blocks = list(blocks(len(self.contingencies), len(space.network.lines)))
         self._capacity = 16 * (self._blocks[0].stop if self._blocks else 0)
-        self._all = space.network.lodf(self.security.outages) if len(self._blocks) == 1 else None
+        self._dense_lodf = space.network.lodf(self.contingencies.lines) if len(self._blocks) == 1 else None
 
     @property
     def watches_all(self) -> bool:
         return len(self._blocks) <= 1
 
-    def factors(self, outages: Array) -> Array:
+    def lodf(self, outages: Array) -> Array:
         """(outages, lines)."""
-        if self._all is not None:
-            return self._all[outages]
-        if all(outage in self._factors for outage in outages.tolist()):
-            return np.array([self._factors[outage] for outage in outages.tolist()])
-        return self.space.network.lodf(self.security.outages[outages])
+        if self._dense_lodf is not None:
+            return self._dense_lodf[outages]
+        if all(contingency in self._watched for contingency in outages.tolist()):
+            return np.array([self._watched[contingency] for contingency in outages.tolist()])
+        return self.space.network.lodf(self.contingencies.lines[outages])
 
     def overloads(self, flows: Array, *, everything: bool) -> tuple[Overloads, Overloads]:
         """The limits that these flows break before redispatch, and those that they would break after it."""
-        watched = (
-            np.arange(len(self.security)) if everything or self.watches_all else np.array(list(self._factors), int)
-        )
+        everything = everything or self.watches_all
+        watched = np.arange(len(self.contingencies)) if everything else np.array(list(self._watched), int)
+        self._near = []
         watched = watched[~self.ignored[watched]]
-        reach = self.space.factors.margin_bound(flows[:, 1:], self.space.operation.line_tail)
-        before, after = [_NONE], [_NONE]
+        reach = self.space.factors.margin_bound(flows[:, 1:], self.space.problem.line_tail)
+        before = [_NONE]
+        after = [_NONE]
         for block in blocks(len(watched), len(flows)):
-            outages, factors = watched[block], self.factors(watched[block])
-            lost = self.security.outages[outages]
-            levels = flows[:, 0] + factors * flows[lost, :1]
-            band = reach + np.abs(factors) * reach[lost, None] if reach.any() else 0.0
+            outages = watched[block]
+            lodf = self.lodf(watched[block])
+            lost = self.contingencies.lines[outages]
+            levels = flows[:, 0] + lodf * flows[lost, :1]
+            band = reach + np.abs(lodf) * reach[lost, None] if reach.any() else 0.0
             extremes = levels + band, levels - band
-            before.append(self._exceeded(flows, outages, factors, extremes, self.security.before))
-            if self.security.after is not None:
-                after.append(self._exceeded(flows, outages, factors, extremes, self.security.after))
-            if self._all is None:
-                self._watch(outages, factors, np.r_[before[-1].worst_for_each_line().outage, after[-1].outage])
+            before.append(self._exceeded("before", flows, outages, lodf, extremes))
+            if self.contingencies.after is not None:
+                after.append(self._exceeded("after", flows, outages, lodf, extremes))
+            if self._dense_lodf is None:
+                self._watch(outages, lodf, np.r_[before[-1].worst_for_each_line().contingency, after[-1].contingency])
         return Overloads.join(before), Overloads.join(after)
 
-    def _exceeded(self, flows: Array, outages: Array, factors: Array, extremes: tuple, limits: Array) -> Overloads:
-        row, line = np.nonzero((extremes[0] > limits[0]) | (extremes[1] < limits[1]))
-        intact = line != self.security.outages[outages[row]]
-        row, line = row[intact], line[intact]
-        share = factors[row, line]
-        states = flows[line] + share[:, None] * flows[self.security.outages[outages[row]]]
-        excess = self.space.factors.excess(states[:, 0], states[:, 1:], limits[:, line], self.space.operation.line_tail)
-        side, pair = np.nonzero(excess > self.space.tolerance)
-        return Overloads(outages[row[pair]], line[pair], side, share[pair], excess[side, pair])
+    def touched(self) -> set[tuple[Kind, int, int]]:
+        """(kind, line, contingency) of the limits that the last flows to be screened just met."""
+        touched: set[tuple[Kind, int, int]] = set()
+        for kind, near in self._near:
+            met = near.excess <= self.space.tolerance
+            pairs = zip(near.line[met].tolist(), near.contingency[met].tolist(), strict=True)
+            touched.update((kind, *pair) for pair in pairs)
+        return touched
 
-    def _watch(self, outages: Array, factors: Array, troubled: Array) -> None:
-        for row in np.flatnonzero(np.isin(outages, troubled))[: max(self._capacity - len(self._factors), 0)]:
-            self._factors.setdefault(int(outages[row]), factors[row].copy())
+    def _exceeded(self, kind: Kind, flows: Array, outages: Array, lodf: Array, extremes: tuple) -> Overloads:
+        tolerance = self.space.tolerance
+        limits = self._narrowed[kind]
+        row, line = np.nonzero((extremes[0] > limits[0]) | (extremes[1] < limits[1]))
+        if not len(row):
+            return _NONE
+        intact = line != self.contingencies.lines[outages[row]]
+        row = row[intact]
+        line = line[intact]
+        share = lodf[row, line]
+        states = flows[line] + share[:, None] * flows[self.contingencies.lines[outages[row]]]
+        excess = self.space.factors.excess(states[:, 0], states[:, 1:], limits[:, line], self.space.problem.line_tail)
+        side, pair = np.nonzero(excess > tolerance)
+        near = Overloads(outages[row[pair]], line[pair], side, share[pair], excess[side, pair] - 2 * tolerance)
+        self._near.append((kind, near))
+        return near.select(near.excess > tolerance)
+
+    def _watch(self, outages: Array, lodf: Array, troubled: Array) -> None:
+        for row in np.flatnonzero(np.isin(outages, troubled))[: max(self._capacity - len(self._watched), 0)]:
+            self._watched.setdefault(int(outages[row]), lodf[row].copy())
 
 
 _NONE = Overloads(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))
 
 
-def cut_outage_flows(master: Master, flows: Array, overloads: Overloads) -> int:
+def cut_contingency_flows(master: Master, flows: Array, overloads: Overloads) -> int:
     """Cut off the worst overloads before redispatch. Returns the number of cuts."""
-    worst, security = overloads.worst_for_each_line(), master.operation.security
+    worst = overloads.worst_for_each_line()
+    contingencies = master.problem.contingencies
     worst = worst.select(
-        _affordable(master, master.monitors(worst.line) & master.monitors(security.outages[worst.outage]))
+        _affordable(master, master.monitors(worst.line) & master.monitors(contingencies.lines[worst.contingency]))
     )
     if not len(worst.line):
         return 0
-    lost, share = security.outages[worst.outage], worst.share[:, None]
-    limits = [Limit("before", *entry) for entry in np.c_[worst.line, worst.side, worst.outage].tolist()]
+    lost = contingencies.lines[worst.contingency]
+    share = worst.share[:, None]
+    limits = [Limit("before", *entry) for entry in np.c_[worst.line, worst.side, worst.contingency].tolist()]
     bindings, values = tail_rows(master.space, limits, flows[worst.line] + share * flows[lost])
     master.add(
         np.c_[
-            master.line_states(worst.line.tolist()), master.line_states(lost.tolist()), master.overload[worst.outage]
+            master.line_states(worst.line.tolist()),
+            master.line_states(lost.tolist()),
+            master.overload[worst.contingency],
         ],
         np.c_[values, share * values, -np.ones(len(lost))],
-        SIGNS[worst.side] * security.before[worst.side, worst.line],
-        [Cut([binding], binding.limit.outage) for binding in bindings],
+        SIGNS[worst.side] * contingencies.before[worst.side, worst.line],
+        [Cut([binding], binding.limit.contingency) for binding in bindings],
     )
     return len(lost)

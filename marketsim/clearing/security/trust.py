@@ -6,8 +6,8 @@ limit afresh in every round. The bounds change no answer: the rounds go on for a
 
 import numpy as np
 
-from marketsim.clearing.security.program import Program
-from marketsim.clearing.security.space import Space
+from marketsim.clearing.security.program import LinearProgram
+from marketsim.clearing.security.space import FactorSpace
 from marketsim.market.arrays import Array
 
 _WINDOW = 5  # rounds with the same objective and the same lines, after which the bounds close in
@@ -17,22 +17,27 @@ _MOST_NARROWINGS = 60  # so that the rounds end as they would with no bounds
 class TrustRegion:
     """Each of `columns` (resources, factors) stays within its reach of a centre."""
 
-    def __init__(self, space: Space, program: Program, columns: Array) -> None:
-        self.space, self.program, self.columns = space, program, columns
-        self._centre, self._reach = np.zeros(columns.shape), _likely_reach(space)
+    def __init__(self, space: FactorSpace, program: LinearProgram, columns: Array) -> None:
+        self.space = space
+        self.program = program
+        self.columns = columns
+        self._centre = np.zeros(columns.shape)
+        self._radius = _first_radius(space)
         self._recent: list[Array] = []
-        self._objective, self._size, self._narrowings = -np.inf, 0, 0
+        self._objective = -np.inf
+        self._size = 0
+        self._narrowings = 0
         self._apply()
 
     def widen(self, *, everywhere: bool = False) -> bool:
         """Loosen the bounds that have a price, or drop all. Returns whether there were any."""
-        chosen = (self._reach > 0) & np.isfinite(self._reach)
+        chosen = (self._radius > 0) & np.isfinite(self._radius)
         if not everywhere:
             chosen &= np.abs(self.program.column_duals[self.columns]) > 1e-9
         if not chosen.any():
             return False
-        dropped = everywhere | (self._reach[chosen] >= 100 * self.space.operation.market.size)
-        self._reach[chosen] *= np.where(dropped, np.inf, 4)
+        dropped = everywhere | (self._radius[chosen] >= 100 * self.space.problem.market.size)
+        self._radius[chosen] *= np.where(dropped, np.inf, 4)
         self._apply()
         return True
 
@@ -40,26 +45,31 @@ class TrustRegion:
         """Note a round's solution. If the last few were all as cheap, close in on their mean, and say so."""
         if not self.columns.size or self._narrowings >= _MOST_NARROWINGS:
             return False
-        objective, size = self.program.objective, len(self.program.values)
+        objective = self.program.objective
+        size = len(self.program.values)
         if size != self._size or abs(objective - self._objective) > 1e-11 * abs(objective):
-            self._recent, self._objective, self._size = [], objective, size
+            self._recent = []
+            self._objective = objective
+            self._size = size
         self._recent.append(self.program.values[self.columns])
         if len(self._recent) < _WINDOW:
             return False
         spread = np.std(self._recent, axis=0)
         self._centre = np.mean(self._recent, axis=0)
-        self._reach = (self._reach > 0) * ((spread + spread.mean()) / 4 + self.space.tolerance)
-        self._recent, self._narrowings = [], self._narrowings + 1
+        self._radius = (self._radius > 0) * ((spread + spread.mean()) / 4 + self.space.tolerance)
+        self._recent = []
+        self._narrowings = self._narrowings + 1
         self._apply()
         return True
 
     def _apply(self) -> None:
-        self.program.set_bounds(self.columns, self._centre - self._reach, self._centre + self._reach)
+        self.program.set_bounds(self.columns, self._centre - self._radius, self._centre + self._radius)
 
 
-def _likely_reach(space: Space) -> Array:
+def _first_radius(space: FactorSpace) -> Array:
     """With no bounds the first rounds overload every line, and all get monitored."""
-    operation, (most, least) = space.operation, space.operation.unit_limits
-    room = (most - least) / 2 if operation.unit_tail < 1 else np.full(len(most), np.inf)
-    reach = np.minimum(room, np.linalg.norm(np.abs(space.given[:, 1:]).sum(axis=0))) + space.tolerance
-    return (reach * operation.responds)[:, None].repeat(space.width - 1, axis=1)
+    problem = space.problem
+    most, least = space.problem.unit_limits
+    room = (most - least) / 2 if problem.unit_tail < 1 else np.full(len(most), np.inf)
+    radius = np.minimum(room, np.linalg.norm(np.abs(space.fixed_injection[:, 1:]).sum(axis=0))) + space.tolerance
+    return (radius * problem.responds)[:, None].repeat(space.width - 1, axis=1)

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 from pydantic import Field
 
 from marketsim.certificate.claims import Claim
-from marketsim.certificate.security import PlanOptimal
+from marketsim.certificate.security.claim import KktConditions
 from marketsim.designs.base import Design
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.outcome import Breaches, Outcome
 from marketsim.market.security import real_time
-from marketsim.market.security.problem import Operation
-from marketsim.market.security.solution import Secured
+from marketsim.market.security.problem import Scopf
+from marketsim.market.security.solution import ScopfSolution
 from marketsim.settlement import security as settlement
 from marketsim.settlement.ledger import Ledger
 from marketsim.settlement.transfers import Transfer
@@ -41,41 +41,41 @@ class OperatorDesign(Design):
         return market.with_free_deviation()
 
 
-class PlannedDesign(OperatorDesign):
-    """A design that poses an `Operation`, and announces the plan that solves it."""
+class ScopfDesign(OperatorDesign):
+    """A design that poses a `Scopf`, and announces the plan that solves it."""
 
-    solution_type = Secured
+    solution_type = ScopfSolution
 
     @abstractmethod
-    def operation(self, market: Market) -> Operation: ...
+    def scopf(self, market: Market) -> Scopf: ...
 
-    def operation_without(self, market: Market, lines: Sequence[int]) -> Operation:
+    def scopf_without(self, market: Market, lines: Sequence[int]) -> Scopf:
         """The problem that a plan solves if it leaves out the outages of these lines, where the design lets it."""
-        return self.operation(market)
+        return self.scopf(market)
 
     def formulation(self, market: Market) -> "ConcreteModel":
         from marketsim.clearing.reference.security import Formulation
 
-        return Formulation(self.operation(market), exact=True).model
+        return Formulation(self.scopf(market), exact=True).model
 
-    def outcome(self, market: Market, solution: Secured) -> Outcome:
+    def outcome(self, market: Market, solution: ScopfSolution) -> Outcome:
         plan = solution.plan
         costs = plan.schedule.reserve_costs + settlement.policy_costs(plan)
         return replace(super().outcome(market, solution), other_costs=settlement.by_owner(plan, costs))
 
-    def transfers(self, market: Market, solution: Secured) -> list[Transfer]:
+    def transfers(self, market: Market, solution: ScopfSolution) -> list[Transfer]:
         return [settlement.ReserveSettlement(solution.plan)]
 
-    def claims(self, market: Market, solution: Secured) -> list[Claim]:
-        return [PlanOptimal(solution.plan)]
+    def claims(self, market: Market, solution: ScopfSolution) -> list[Claim]:
+        return [KktConditions(solution.plan)]
 
-    def objective(self, market: Market, solution: Secured, ledger: Ledger) -> float:
+    def objective(self, market: Market, solution: ScopfSolution, ledger: Ledger) -> float:
         return solution.plan.schedule.objective
 
-    def follow(self, market: Market, solution: Secured, days: Market, draws: Array) -> tuple[Outcome, Breaches]:
+    def follow(self, market: Market, solution: ScopfSolution, days: Market, draws: Array) -> tuple[Outcome, Breaches]:
         """Contingencies that were left out of the plan occur too."""
         plan = solution.plan
-        risks = self.operation(market).security
+        risks = self.scopf(market).contingencies
         dispatch, breaches = real_time.follow(plan, risks, days.snapshot, draws)
         costs = settlement.by_owner(plan, plan.schedule.reserve_costs)
         if risks.voll is not None:

@@ -7,21 +7,21 @@ from pydantic import Field
 
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import InfeasibleError, SolverError
-from marketsim.designs.security.base import PlannedDesign, Share
+from marketsim.designs.security.base import ScopfDesign, Share
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market, Snapshot
 from marketsim.market.security.plan import SIDES, OperatingPlan, Schedule
-from marketsim.market.security.problem import Errors, Operation, Security
+from marketsim.market.security.problem import Contingencies, ForecastErrors, Scopf
 from marketsim.market.security.real_time import RealTime
 from marketsim.market.security.samples import blocks
-from marketsim.market.security.solution import Holdout, Secured
+from marketsim.market.security.solution import Holdout, ScopfSolution
 from marketsim.market.table import Table
 from marketsim.settlement import security as settlement
 
 _FEWEST_HELD_OUT = 5
 
 
-class PolicyDesign(PlannedDesign):
+class PolicyDesign(ScopfDesign):
     line_tail: Share = Field(0.1, description="Each line's mean flow over this worst share of outcomes is limited.")
     unit_tail: Share = Field(0.1, description="The same for each unit's output.")
     cost_tail: Share = Field(1.0, description="The objective is the mean cost of this worst share of outcomes.")
@@ -29,9 +29,9 @@ class PolicyDesign(PlannedDesign):
         0.25, ge=0, lt=1, description="The share of scenarios kept from a second fit, to count its violations on them."
     )
 
-    def _policy_operation(self, market: Market, security: Security) -> Operation:
+    def _policy_scopf(self, market: Market, contingencies: Contingencies) -> Scopf:
         tails = self.line_tail, self.unit_tail, self.cost_tail
-        return Operation(market.snapshot.at_forecast(), Errors.of(market.snapshot), security, True, *tails)
+        return Scopf(market.snapshot.at_forecast(), ForecastErrors.of(market.snapshot), contingencies, True, *tails)
 
     def _split(self, market: Market) -> tuple[Market, Market] | None:
         """The scenarios to fit on and those held out. The shuffle is fixed, so that a rerun holds out the same."""
@@ -41,43 +41,47 @@ class PolicyDesign(PlannedDesign):
             return None
         return _part(market, np.sort(order[count:])), _part(market, np.sort(order[:count]))
 
-    def _holdout(self, market: Market, operation: Operation, solver: SolverOptions) -> Holdout | None:
+    def _holdout(self, market: Market, problem: Scopf, solver: SolverOptions) -> Holdout | None:
         """The policy fitted without the held-out scenarios; None if there are too few, or no such policy."""
         from marketsim.clearing.security.cuts import CuttingPlanes
 
-        if not len(operation.errors) or (split := self._split(market)) is None:
+        if not len(problem.errors) or (split := self._split(market)) is None:
             return None
-        fitted = self._policy_operation(split[0], operation.security)
-        planes = CuttingPlanes(fitted, solver)
+        fitted = self._policy_scopf(split[0], problem.contingencies)
+        planes = CuttingPlanes(fitted.within_reach(), solver)
         try:
             if not planes.run() or planes.stopped_early:
                 return None
         except (InfeasibleError, SolverError):
             return None
         states = planes.master[planes.master.states]
-        participation = np.zeros((len(states), len(operation.errors)))
-        participation[:, np.isin(operation.source_names, fitted.source_names)] = planes.space.participation(states)
+        participation = np.zeros((len(states), len(problem.errors)))
+        participation[:, np.isin(problem.source_names, fitted.source_names)] = planes.space.participation(states)
         return Holdout(states[:, 0], participation)
 
-    def _policy_tables(self, market: Market, solution: Secured) -> dict[str, Table]:
+    def _policy_tables(self, market: Market, solution: ScopfSolution) -> dict[str, Table]:
         plan = solution.plan
-        if not len(plan.schedule.operation.errors):
+        if not len(plan.schedule.problem.errors):
             return {}
         trials = {"planning": (plan.schedule, market.snapshot)}
         if solution.holdout and (split := self._split(market)) is not None:
-            fitted = self._policy_operation(split[0], Security())
-            sources = np.isin(plan.schedule.operation.source_names, fitted.source_names)
+            fitted = self._policy_scopf(split[0], Contingencies())
+            sources = np.isin(plan.schedule.problem.source_names, fitted.source_names)
             factors = solution.holdout.participation[:, sources]
-            trials["held_out"] = Schedule.without_outages(fitted, solution.holdout.output, factors), split[1].snapshot
+            trials["held_out"] = (
+                Schedule.without_contingencies(fitted, solution.holdout.output, factors),
+                split[1].snapshot,
+            )
         return {"policy_settlement": _settlement_table(plan), "violations": _violations_table(trials)}
 
-    def _policy_notes(self, market: Market, solution: Secured) -> list[str]:
-        if not len(solution.plan.schedule.operation.errors):
+    def _policy_notes(self, market: Market, solution: ScopfSolution) -> list[str]:
+        if not len(solution.plan.schedule.problem.errors):
             return ["No renewable or load varies between the scenarios, so there is no reserve policy."]
         table = self._policy_tables(market, solution)["violations"]
         samples = table.labels["samples"][-1]
         rows = np.flatnonzero(np.array(table.labels["samples"]) == samples)
-        frequency, size = table["frequency"][rows], table["mean_mw"][rows]
+        frequency = table["frequency"][rows]
+        size = table["mean_mw"][rows]
         found = (
             f"a limit is broken in {frequency[0]:.1%} of them, the worst by {size[0]:,.3g} MW on average"
             if frequency[0]
@@ -85,7 +89,8 @@ class PolicyDesign(PlannedDesign):
         )
         if len(rows) > 1:
             worst = rows[1 + np.argmax(frequency[1:])]
-            kind, name = table.labels["kind"][worst], table.labels["name"][worst]
+            kind = table.labels["kind"][worst]
+            name = table.labels["name"][worst]
             found += f"; the most frequent is {kind} {name}, at {table['frequency'][worst]:.1%}"
         if samples == "held_out":
             return [f"Fitted again without {self.holdout:.0%} of the scenarios and tried on those, {found}."]
@@ -99,19 +104,23 @@ def _part(market: Market, chosen: Array) -> Market:
 
 def _settlement_table(plan: OperatingPlan) -> Table:
     """A row for each unit and each uncertain load. A negative payment is a charge."""
-    operation, prices = plan.schedule.operation, plan.multipliers.prices
-    market, errors = operation.market, operation.errors
-    units, renewables = len(market.fleet), len(errors.units)
+    problem = plan.schedule.problem
+    prices = plan.multipliers.prices
+    market = problem.market
+    errors = problem.errors
+    units = len(market.fleet)
+    renewables = len(errors.units)
 
     def payments(earned: Array, charged: Array) -> Array:
         earned[errors.units] -= charged[:renewables]
         return np.r_[earned[:units], -charged[renewables:]]
 
     energy = np.r_[plan.schedule.output[:units], -market.loads.demand[0, errors.loads]]
-    price, own_price = prices[np.r_[market.fleet.bus, operation.source_bus[renewables:]]], np.full(len(energy), np.nan)
+    price = prices[np.r_[market.fleet.bus, problem.source_bus[renewables:]]]
+    own_price = np.full(len(energy), np.nan)
     own_price[np.r_[errors.units, units + np.arange(len(errors.loads))]] = settlement.policy_payments(plan)[1]
     return Table.of(
-        {"name": [*market.fleet.names, *operation.source_names[renewables:]]},
+        {"name": [*market.fleet.names, *problem.source_names[renewables:]]},
         mw=energy,
         price=price,
         energy_payment=price * energy,
@@ -123,12 +132,11 @@ def _settlement_table(plan: OperatingPlan) -> Table:
 
 def _violations_table(trials: dict[str, tuple[Schedule, Snapshot]]) -> Table:
     """For each set of samples, a row for the worst violation of any limit, and one for each limit ever broken."""
-    rows, figures = [], []
+    rows = []
+    figures = []
     for samples, (schedule, realised) in trials.items():
-        operation = schedule.operation
-        items = [("line", line.name) for line in operation.network.lines] + [
-            ("unit", n) for n in operation.resources.names
-        ]
+        problem = schedule.problem
+        items = [("line", line.name) for line in problem.network.lines] + [("unit", n) for n in problem.resources.names]
         limits = [("any", "any", "any"), *((*item, side) for side in SIDES for item in items)]
         frequency, expected, largest = _violations(schedule, realised)
         shown = np.union1d(0, np.flatnonzero(frequency))
@@ -140,13 +148,15 @@ def _violations_table(trials: dict[str, tuple[Schedule, Snapshot]]) -> Table:
 
 def _violations(schedule: Schedule, realised: Market) -> tuple[Array, Array, Array]:
     """The probability, the expected MW and the largest MW of each violation, after those of the worst of all."""
-    operation, parts = schedule.operation, []
-    for rows in blocks(len(realised.probability), len(operation.network.lines) + len(operation.resources)):
-        state, probability = RealTime.of(schedule, realised, rows), realised.probability[rows]
-        upper, lower = np.concatenate([state.line_excess(operation.line_limits), state.unit_excess()], axis=2)
+    problem = schedule.problem
+    parts = []
+    for rows in blocks(len(realised.probability), len(problem.network.lines) + len(problem.resources)):
+        state = RealTime.of(schedule, realised, rows)
+        probability = realised.probability[rows]
+        upper, lower = np.concatenate([state.line_excess(problem.line_limits), state.unit_excess()], axis=2)
         excess = np.c_[upper, lower]
         excess = np.c_[excess.max(axis=1), excess]
-        excess *= (excess > operation.market.rounding) & (probability > 0)[:, None]
+        excess *= (excess > problem.market.rounding) & (probability > 0)[:, None]
         parts.append([probability @ (excess > 0), probability @ excess, excess.max(axis=0)])
     frequency, expected, largest = np.transpose(parts, (1, 0, 2))
     return frequency.sum(axis=0), expected.sum(axis=0), largest.max(axis=0)

@@ -1,7 +1,7 @@
 """The operator's decisions, and the multipliers that price them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from marketsim.market.arrays import Array
-from marketsim.market.security.outages import factor_blocks
-from marketsim.market.security.problem import Operation
-from marketsim.market.security.samples import Tail
+from marketsim.market.security.problem import Scopf
+from marketsim.market.security.samples import Tail, blocks
 
 # A resource's limit, a line's with no outage, and a line's after an outage, before and after redispatch.
 Kind = Literal["unit", "line", "before", "after"]
-UP, DOWN = 0, 1
+UP = 0
+DOWN = 1
 SIDES = ("upper", "lower")
 SIGNS = np.array([1.0, -1.0])
 
@@ -26,7 +26,7 @@ class Limit(NamedTuple):
     kind: Kind
     item: int
     side: int
-    outage: int = -1
+    contingency: int = -1
 
 
 class Binding(NamedTuple):
@@ -41,7 +41,7 @@ class Binding(NamedTuple):
 class Schedule:
     """Output is `output` − `participation` @ errors. After an outage, its row of `moves` is added."""
 
-    operation: Operation
+    problem: Scopf
     output: Array  # (resources,)
     participation: Array  # (resources, sources)
     reserve: Array  # (2, resources)
@@ -49,73 +49,71 @@ class Schedule:
     shed: sparse.csr_array  # (outages, buses)
 
     @staticmethod
-    def without_outages(operation: Operation, output: Array, participation: Array) -> "Schedule":
-        moves, shed = (sparse.csr_array((0, width)) for width in operation.injection.shape)
-        return Schedule(operation, output, participation, np.zeros((2, len(output))), moves, shed)
+    def without_contingencies(problem: Scopf, output: Array, participation: Array) -> "Schedule":
+        moves, shed = (sparse.csr_array((0, width)) for width in problem.injection.shape)
+        return Schedule(problem, output, participation, np.zeros((2, len(output))), moves, shed)
 
     @cached_property
     def injection(self) -> Array:
-        return self.output @ self.operation.injection - self.operation.market.demand[0]
+        return self.output @ self.problem.injection - self.problem.market.demand[0]
 
     @cached_property
     def flows(self) -> Array:
-        return self.operation.network.flows(self.injection[None])[0]
+        return self.problem.network.flows(self.injection[None])[0]
 
     @cached_property
     def injection_response(self) -> Array:
         """(sources, buses): the change in injection for one MW of each error."""
-        return self.operation.source_injection - self.participation.T @ self.operation.injection
+        return self.problem.source_injection - self.participation.T @ self.problem.injection
 
     @cached_property
     def flow_response(self) -> Array:
         """(lines, sources)."""
-        network = self.operation.network
+        network = self.problem.network
         return (network.flows(self.injection_response) - network.loop_flow).T
-
-    @cached_property
-    def redispatch(self) -> sparse.csr_array:
-        """(outages, buses): the change in injection after each outage."""
-        return sparse.csr_array(self.moves @ self.operation.injection + self.shed)
 
     @cached_property
     def sampled_output(self) -> Array:
         """(samples, resources). Renewables stay at their forecast, since their errors cost nothing on average."""
-        return self.output - self.operation.samples.values @ self.participation.T
+        return self.output - self.problem.samples.values @ self.participation.T
 
     @cached_property
     def sampled_cost(self) -> Array:
-        """(samples, resources)."""
-        return self.operation.resources.energy_cost(self.sampled_output)
+        """(samples, resources), without fixed costs."""
+        return self.problem.resources.variable_cost(self.sampled_output)
 
     @cached_property
     def unit_margins(self) -> Array:
         """(2, resources): the room that the policy needs above and below each nominal output."""
-        samples, share = self.operation.samples, self.operation.unit_tail
+        samples = self.problem.samples
+        share = self.problem.unit_tail
         return np.stack([samples.margins(-sign * self.participation, share) for sign in SIGNS])
 
     @property
     def energy_cost(self) -> float:
         """The CVaR of the cost of following the policy."""
-        return float(self.operation.samples.cvar(self.sampled_cost.sum(axis=1)[None], self.operation.cost_tail)[0])
+        problem = self.problem
+        variable = problem.samples.cvar(self.sampled_cost.sum(axis=1)[None], problem.cost_tail)[0]
+        return float(variable + problem.resources.fixed_cost.sum())
 
     @property
     def reserve_costs(self) -> Array:
-        return (self.operation.reserve_cost * self.reserve).sum(axis=0)
+        return (self.problem.reserve_cost * self.reserve).sum(axis=0)
 
     @property
     def shed_costs(self) -> Array:
-        return self.shed @ self.operation.voll
+        return self.shed @ self.problem.voll
 
     @property
     def objective(self) -> float:
-        return self.energy_cost + float(self.reserve_costs.sum()) + self.operation.security.risk(self.shed_costs)
+        return self.energy_cost + float(self.reserve_costs.sum()) + self.problem.contingencies.risk(self.shed_costs)
 
 
 @dataclass(frozen=True, eq=False)
 class Multipliers:
     """The dual solution. Prices of an island are those at its reference bus."""
 
-    operation: Operation
+    problem: Scopf
     energy_prices: Array  # (islands,)
     policy_prices: Array  # (islands, sources): the paper's ν
     bindings: Sequence[Binding]
@@ -131,22 +129,25 @@ class Multipliers:
     @cached_property
     def line_rows(self) -> sparse.csr_array:
         """(binding lines, lines): each limited flow, in its direction, in terms of the flows with no outage."""
-        operation, count = self.operation, len(self.lines)
-        item, side, outage = np.array([binding.limit[1:] for binding in self.lines], dtype=int).reshape(-1, 3).T
-        lost, share = item.copy(), np.zeros(count)
-        involved = np.unique(outage[outage >= 0])
-        for block, factors in factor_blocks(operation.network, operation.security.outages[involved]):
-            rows = np.flatnonzero(np.isin(outage, involved[block]))
-            lost[rows] = operation.security.outages[outage[rows]]
-            share[rows] = factors[np.searchsorted(involved[block], outage[rows]), item[rows]]
-        entries = np.r_[SIGNS[side], SIGNS[side] * share], (np.tile(np.arange(count), 2), np.r_[item, lost])
-        return sparse.csr_array(entries, shape=(count, len(operation.network.lines)))
+        network = self.problem.network
+        lost = self.problem.contingencies.lines
+        rows = []
+        item, side, contingency = np.array([binding.limit[1:] for binding in self.lines], dtype=int).reshape(-1, 3).T
+        for block in blocks(len(item), len(network.lines)):
+            monitored = item[block]
+            part = np.zeros((len(monitored), len(network.lines)))
+            part[np.arange(len(part)), monitored] = 1
+            after = np.flatnonzero(contingency[block] >= 0)
+            outages = lost[contingency[block][after]]
+            part[after, outages] += network.lodf(outages)[np.arange(len(after)), monitored[after]]
+            rows.append(sparse.csr_array(SIGNS[side[block], None] * part))
+        return sparse.vstack(rows, format="csr") if rows else sparse.csr_array((0, len(network.lines)))
 
     @cached_property
     def line_means(self) -> Array:
         """(binding lines, sources): the mean error in each one's tail."""
-        means = [self.operation.samples.mean(binding.tail) for binding in self.lines]
-        return np.reshape(means, (len(means), len(self.operation.errors)))
+        means = [self.problem.samples.mean(binding.tail) for binding in self.lines]
+        return np.reshape(means, (len(means), len(self.problem.errors)))
 
     def shadow_prices(self, *kinds: Kind) -> Array:
         """The price of each binding line limit, or 0 if it is not of these kinds."""
@@ -174,28 +175,32 @@ class Multipliers:
         return self._nodal(self.policy_prices.T, -weighted @ self.line_rows)
 
     @cached_property
-    def priced_outages(self) -> Array:
+    def priced_contingencies(self) -> Array:
         """The outages in which redispatch has a price."""
-        binding = [binding.limit.outage for binding in self.lines if binding.limit.kind == "after"]
+        binding = [binding.limit.contingency for binding in self.lines if binding.limit.kind == "after"]
         return np.union1d(np.array(binding, dtype=int), np.flatnonzero(self.redispatch_prices.any(axis=1)))
 
-    def outage_prices(self, outages: Array) -> Array:
+    def contingency_prices(self, outages: Array) -> Array:
         """(outages, buses): the value of one more MW of redispatch, already weighted by probability."""
-        outage = np.array([binding.limit.outage for binding in self.lines], dtype=int)
-        chosen = (outages[:, None] == outage) * self.shadow_prices("after")
+        contingency = np.array([binding.limit.contingency for binding in self.lines], dtype=int)
+        chosen = (outages[:, None] == contingency) * self.shadow_prices("after")
         return self._nodal(self.redispatch_prices[outages], chosen @ self.line_rows)
 
     @cached_property
     def reserve_values(self) -> Array:
         """(2, resources): what one more MW of reserve would save, over all outages."""
-        prices = self.outage_prices(self.priced_outages) @ self.operation.injection.T
+        prices = self.contingency_prices(self.priced_contingencies) @ self.problem.injection.T
         return np.stack([np.maximum(sign * prices, 0).sum(axis=0) for sign in SIGNS])
 
     def _nodal(self, island_prices: Array, line_prices: Array) -> Array:
-        network = self.operation.network
+        network = self.problem.network
         return island_prices[:, network.island] + network.congestion_prices(line_prices)
 
 
 class OperatingPlan(NamedTuple):
     schedule: Schedule
     multipliers: Multipliers
+
+    def of(self, problem: Scopf) -> "OperatingPlan":
+        """The same figures, as a plan for another problem of the same shape."""
+        return OperatingPlan(replace(self.schedule, problem=problem), replace(self.multipliers, problem=problem))

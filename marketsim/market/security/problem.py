@@ -1,4 +1,4 @@
-"""One problem for `risk_lmp`, the security-constrained designs and their combination.
+"""One security-constrained optimal power flow (SCOPF) for `risk_lmp`, the SCEDs and their combination.
 
 A resource is a unit or a DC link. Arrays of shape (2, ...) hold the upward figure first: upper limits, up reserve.
 """
@@ -17,7 +17,7 @@ from marketsim.market.units import Fleet, Unit
 
 
 @dataclass(frozen=True, eq=False)
-class Errors:
+class ForecastErrors:
     """The renewables and loads that vary, by index. A sample is the MW that each injects beyond its forecast."""
 
     units: Array = field(default_factory=lambda: np.zeros(0, int))
@@ -25,26 +25,26 @@ class Errors:
     samples: Samples = field(default_factory=lambda: Samples(np.zeros((1, 0)), np.ones(1)))
 
     @staticmethod
-    def of(market: Market) -> "Errors":
+    def of(market: Market) -> "ForecastErrors":
         possible = market.probability > 0
         units = np.flatnonzero(np.ptp(market.fleet.available[possible], axis=0))
         loads = np.flatnonzero(np.ptp(market.loads.demand[possible], axis=0))
         if not len(units) + len(loads):
-            return Errors()
+            return ForecastErrors()
         values = np.hstack([market.fleet.available[:, units], -market.loads.demand[:, loads]])
         probability = market.probability / market.probability.sum()
         values = values - probability @ values
-        return Errors(units, loads, Samples(values - probability @ values, probability))
+        return ForecastErrors(units, loads, Samples(values - probability @ values, probability))
 
     def __len__(self) -> int:
         return len(self.units) + len(self.loads)
 
 
 @dataclass(frozen=True, eq=False)
-class Security:
-    """The outages to survive, as indices of lines, and the line limits (2, lines) that then apply."""
+class Contingencies:
+    """The N-1 contingencies: the `lines` whose loss must be survived, and the limits (2, all lines) that then apply."""
 
-    outages: Array = field(default_factory=lambda: np.zeros(0, int))
+    lines: Array = field(default_factory=lambda: np.zeros(0, int))
     probability: Array = field(default_factory=lambda: np.zeros(0))
     before: Array = field(default_factory=lambda: np.zeros((2, 0)))  # before any redispatch
     after: Array | None = None  # None: nothing is redispatched
@@ -52,11 +52,11 @@ class Security:
     shed_tail: float = 1.0
 
     def __len__(self) -> int:
-        return len(self.outages)
+        return len(self.lines)
 
-    def without(self, lines: Array) -> "Security":
-        kept = ~np.isin(self.outages, lines)
-        return replace(self, outages=self.outages[kept], probability=self.probability[kept])
+    def without(self, lines: Array) -> "Contingencies":
+        kept = ~np.isin(self.lines, lines)
+        return replace(self, lines=self.lines[kept], probability=self.probability[kept])
 
     @cached_property
     def states(self) -> Samples:
@@ -70,12 +70,12 @@ class Security:
 
 
 @dataclass(frozen=True, eq=False)
-class Operation:
+class Scopf:
     """`market` is one period, at its forecast. With `must_take`, renewables are scheduled at theirs."""
 
     market: Market
-    errors: Errors = field(default_factory=Errors)
-    security: Security = field(default_factory=Security)
+    errors: ForecastErrors = field(default_factory=ForecastErrors)
+    contingencies: Contingencies = field(default_factory=Contingencies)
     must_take: bool = False
     line_tail: float = 1.0
     unit_tail: float = 1.0
@@ -89,6 +89,15 @@ class Operation:
     def samples(self) -> Samples:
         return self.errors.samples
 
+    def within_reach(self) -> "Scopf":
+        """For a solver: capacity that is far beyond all that could move is cut back, since it would swamp the rest."""
+        fleet = self.market.fleet
+        most = np.maximum(fleet.min_output, 0) + 100 * self.market.size
+        if (fleet.available <= most).all():
+            return self
+        fleet = replace(fleet, available=np.minimum(fleet.available, most))
+        return replace(self, market=replace(self.market, fleet=fleet))
+
     def errors_in(self, days: Market) -> Array:
         """(days, sources): the MW that each source injects beyond its forecast."""
         renewables = (days.fleet.available - self.market.fleet.available)[:, self.errors.units]
@@ -97,9 +106,11 @@ class Operation:
 
     @cached_property
     def resources(self) -> Fleet:
-        network, size = self.network, self.market.size
+        network = self.network
+        size = self.market.size
         units = (Unit(f"{link.name} (link)", ISO, link.source, max(link.min_flow, -size)) for link in network.links)
-        most, cost = np.minimum(network.link_values("max_flow"), size)[None], network.link_values("cost")[None]
+        most = np.minimum(network.link_values("max_flow"), size)[None]
+        cost = network.link_values("cost")[None]
         return Fleet.join([self.market.fleet, Fleet(tuple(units), most, cost, 0 * cost)])
 
     @cached_property
@@ -115,7 +126,8 @@ class Operation:
 
     @cached_property
     def source_names(self) -> list[str]:
-        fleet, loads = self.market.fleet, self.market.loads
+        fleet = self.market.fleet
+        loads = self.market.loads
         return [fleet.names[unit] for unit in self.errors.units] + [loads.names[load] for load in self.errors.loads]
 
     @cached_property
@@ -141,7 +153,8 @@ class Operation:
     @cached_property
     def unit_limits(self) -> Array:
         """(2, resources): the limits on output with its reserve. A renewable can give up only what it is sure of."""
-        most, least = self.resources.available[0], self.resources.min_output.copy()
+        most = self.resources.available[0]
+        least = self.resources.min_output.copy()
         own_shortfall = -np.eye(len(self.errors))[: len(self.errors.units)]
         least[self.errors.units] += self.samples.margins(own_shortfall, self.unit_tail)
         return np.stack([most, np.where(self.scheduled, np.minimum(least, most), least)])
@@ -157,7 +170,7 @@ class Operation:
 
     @property
     def redispatches(self) -> bool:
-        return self.security.after is not None and len(self.security) > 0
+        return self.contingencies.after is not None and len(self.contingencies) > 0
 
     @cached_property
     def reserve_limit(self) -> Array:
@@ -167,15 +180,15 @@ class Operation:
     @cached_property
     def reserve_cost(self) -> Array:
         costs = np.stack([self.resources.values("reserve_up_cost"), self.resources.values("reserve_down_cost")])
-        return costs * (self.security.voll is not None)
+        return costs * (self.contingencies.voll is not None)
 
     @cached_property
     def sheddable(self) -> Array:
-        return self.market.sheddable[0] * (self.security.voll is not None)
+        return self.market.sheddable[0] * (self.contingencies.voll is not None)
 
     @cached_property
     def voll(self) -> Array:
-        return np.zeros(len(self.network.buses)) if self.security.voll is None else self.security.voll
+        return np.zeros(len(self.network.buses)) if self.contingencies.voll is None else self.contingencies.voll
 
     @cached_property
     def stepped(self) -> Array:

@@ -39,13 +39,10 @@ class Samples:
     def covariance(self) -> Array:
         return (self.values.T * self.probability) @ self.values
 
-    def spread(self, responses: Array) -> Array:
-        """The standard deviation of each response."""
-        return np.sqrt(np.maximum(((responses @ self.covariance) * responses).sum(axis=-1), 0))
-
     def margin_bound(self, responses: Array, share: float) -> Array:
         """No distribution with this variance has a larger CVaR, in either direction."""
-        return self.spread(responses) * np.sqrt(1 / share - 1)
+        variance = ((responses @ self.covariance) * responses).sum(axis=-1)
+        return np.sqrt(np.maximum(variance, 0)) * np.sqrt(1 / share - 1)
 
     def margins(self, responses: Array, share: float) -> Array:
         """The mean of the highest `share` of each response's values."""
@@ -97,11 +94,6 @@ class Samples:
             weights = weights + missing * (ceiling - weights) / (ceiling - weights).sum()
         index = np.flatnonzero(weights)
         return Tail(index, weights[index])
-
-    def distance(self, tail: Tail | None, share: float) -> float:
-        """How much probability keeps `tail` from being a measure of this CVaR's risk set."""
-        weights = self.weights(tail)
-        return float(np.abs(weights - np.clip(weights, 0, self.probability / share)).sum() + abs(weights.sum() - 1))
 
     @cached_property
     def _columns(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from marketsim.market.arrays import Array
 from marketsim.market.security.plan import OperatingPlan
-from marketsim.market.solution import Dispatch, Solution
+from marketsim.market.solution import Dispatch, Solution, Ties
 
 
 class Holdout(NamedTuple):
@@ -18,18 +18,18 @@ class Holdout(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Secured(Solution):
+class ScopfSolution(Solution):
     """The dispatch is that of the forecast, with no contingency."""
 
     plan: OperatingPlan
     holdout: Holdout | None = None
 
     @staticmethod
-    def of(plan: OperatingPlan, holdout: Holdout | None = None) -> "Secured":
+    def of(plan: OperatingPlan, ties: Ties | None = None) -> "ScopfSolution":
         schedule, multipliers = plan
-        output, link_flows = np.split(schedule.output, [len(schedule.operation.market.fleet)])
+        output, link_flows = np.split(schedule.output, [len(schedule.problem.market.fleet)])
         nothing = np.zeros(len(multipliers.prices))
         dispatch = Dispatch(
             output, nothing, nothing, schedule.flows, link_flows, multipliers.prices, multipliers.line_prices
         )
-        return Secured(np.zeros((1, len(output))), dispatch[None, None].map(np.copy), plan, holdout)
+        return ScopfSolution(np.zeros((1, len(output))), dispatch[None, None].map(np.copy), plan, ties=ties)
