@@ -63,7 +63,7 @@ class Design(BaseModel, ABC):
     links_periods: ClassVar[bool] = True  # False: it refuses a linked study
 
     def problem(self, market: Market) -> Problem:
-        """A design that poses no such problem overrides `solve`, `has_reference` and `formulation` instead."""
+        """A design that poses no such problem overrides `solve` instead."""
         raise NotImplementedError(f"the design {self.name} must define `problem` or `solve`")
 
     def transfers(self, market: Market, solution: Any) -> list[Transfer]:
@@ -105,7 +105,9 @@ class Design(BaseModel, ABC):
         return replace(self.announce(market, point), investment=point.investment, ties=point.ties, stable=point.stable)
 
     def has_reference(self, market: Market) -> bool:
-        return not self.problem(market).is_equilibrium
+        """Whether `formulation` gives a model that the reference method solves."""
+        poses_problem = type(self).problem is not Design.problem
+        return poses_problem and not self.problem(market).is_equilibrium
 
     def formulation(self, market: Market) -> "ConcreteModel | None":
         """The reference model, for export; None if the design is no optimisation problem."""
