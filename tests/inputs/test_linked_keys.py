@@ -125,7 +125,7 @@ def test_auctions_take_their_credits_from_their_sellers():
     credit = {"capacity_credit": "25%"}
     capacity, ppa = horizon(wind=credit, battery=credit, policy={"auctions": auctions}).auctions
     assert (capacity.name, capacity.credit.tolist(), capacity.least) == ("capacity", [1, 0.25, 0.25], 50)
-    assert (ppa.credit.tolist(), ppa.demand) == ([0, 1, 0], ((20, 9), (60, 0)))
+    assert (ppa.credit.tolist(), ppa.demand) == ([0, 1, 0], ((0, 9), (20, 9), (60, 0)))
 
 
 @pytest.mark.parametrize("city", [{}, {"elasticity": 0.1, "reference_price": 30}])

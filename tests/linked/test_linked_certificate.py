@@ -163,3 +163,20 @@ def test_a_run_and_a_sweep_verify(tmp_path):
         STUDY | {"sweep": {"market.price_cap": [150, 500]}}, tmp_path / "sweep", workers=1, report=False
     )
     assert marketsim.verify(sweep.folder)
+
+
+@pytest.mark.parametrize("method", ["fast", "reference"])
+@pytest.mark.parametrize(("capital_cost", "bought"), [(30, 140), (90, 0)])
+def test_a_sloped_auction_pays_no_more_than_its_first_price(method, capital_cost, bought):
+    units = [
+        {"name": "old", "capacity": 10, "capacity_credit": 0},
+        {"name": "new", "capacity": 0, "cost": 5, "capital_cost": capital_cost},
+    ]
+    study = {
+        "system": {"units": units, "loads": [{"name": "city", "demand": 5}]},
+        "policy": {"auctions": [{"demand": [[100, 50], [200, 0]]}]},
+        "designs": ["stochastic"],
+    }
+    run = marketsim.run(study, settings={"solver.method": method})
+    assert run.solved
+    assert run["stochastic"].auctions.mw[0] == pytest.approx(bought, abs=1e-2)

@@ -227,10 +227,10 @@ def test_the_certificate_uses_none_of_the_solvers_constraints():
         "output_range",
         "precommitment_range",
     }
-    for path in (Path(marketsim.__file__).parent / "certificate").glob("*.py"):
+    for path in (Path(marketsim.__file__).parent / "certificate").rglob("*.py"):
         used = {
             node.attr
             for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
             if isinstance(node, ast.Attribute)
         }
-        assert not used & theirs or path.stem == "security", path.name
+        assert not used & theirs, path.name

@@ -47,4 +47,8 @@ class AuctionEntry(Section):
 
     @property
     def curve(self) -> tuple[tuple[float, float], ...]:
-        return tuple(sorted(self.demand)) or ((self.target or 0.0, 0.0),)
+        """Below its first MW a curve is flat, so that its first price is the auction's cap."""
+        if not self.demand:
+            return ((self.target or 0.0, 0.0),)
+        pairs = sorted(self.demand)
+        return (*[(0.0, pairs[0][1])] * (pairs[0][0] > 0), *pairs)
