@@ -19,12 +19,13 @@ from marketsim.agents.session import ClearingSession, Session
 from marketsim.agents.tape import Tape
 from marketsim.clearing.threads import one_blas_thread
 from marketsim.designs.auction import SOLVED
-from marketsim.designs.base import Design
+from marketsim.designs.base import IGNORE_COMMITMENT, Design
 from marketsim.inputs.errors import StudyError
 from marketsim.inputs.study import Study, load_study
 from marketsim.market.arrays import Array
 from marketsim.market.market import ISO
 
+_NO_COMMITMENT = "a simulation cannot carry committable units from one day to the next"
 _DAY_COLUMNS = ("design", "day", "period", *DAY_FIGURES[:-1], *DAY_TEXTS[:-1])
 _AGENT_COLUMNS = {"agent": "name", "payoff": "payoff", "hedge": "hedge", "precommitted": "precommitted"}
 
@@ -50,6 +51,8 @@ class MarketModel(Model):
         **settings: Any,
     ) -> None:
         self.study = _study(study, design, settings, behaviours, agents)
+        if self.study.horizons[0].commits:
+            raise self.study.fault(("system", "units"), f"{_NO_COMMITMENT}. Use `run`, or set {IGNORE_COMMITMENT}.")
         self.label = design.name if isinstance(design, Design) else design or next(iter(self.study.designs))
         self.design = design if isinstance(design, Design) else self.study.designs[self.label]
         self.nature = Nature(self.study, _seed(self.study, rng))

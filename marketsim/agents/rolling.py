@@ -165,7 +165,7 @@ class Rolling:
 def _forgiving(market: Market, precommitment: Array) -> Market:
     """A day can leave a unit with less than its precommitment binds it to. It then gives all that it has."""
     fleet = market.fleet
-    short = (fleet.available < precommitment - fleet.max_down).any(axis=(0, 1))
+    short: Array = np.any(fleet.available < precommitment - fleet.max_down, axis=(0, 1))
     units = (replace(unit, max_down=np.inf) if lacks else unit for unit, lacks in zip(fleet.units, short, strict=True))
     return replace(market, fleet=replace(fleet, units=tuple(units))) if short.any() else market
 

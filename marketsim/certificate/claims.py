@@ -81,6 +81,8 @@ def certificate(evidence: Evidence, claims: Sequence[Claim]) -> list[Check]:
         checks.append(Check("unproven dispatch", 1, 0, "claim", "the design must claim RealTimeClears"))
     if investment := evidence.outcome.investment:
         checks += investment_checks(evidence.market, investment, evidence.tolerances)
+    if evidence.market.commits:
+        checks.append(Check("unproven commitment", 1, 0, "claim", "the design must be Committing or GivenCommitment"))
     decided = evidence.market.fleet.precommits.any() or evidence.market.invests
     if decided and not any(claim.proves_precommitment for claim in claims):
         checks.append(Check("unproven precommitment", 1, 0, "claim", "the design must claim NoRegret or the like"))

@@ -44,6 +44,8 @@ class Ramps:
         initial = np.array([unit.initial_output for unit in self._units.units], float)
         first = timeline.first[:, None]
         free = first & np.isnan(initial)
+        if schedule := self._units.schedule:
+            free = free | ~schedule.steady
         output = dispatch.output[..., self.places]
         change = output - np.where(first, np.nan_to_num(initial), output[:, timeline.previous])
         most = np.where(free, np.inf, self._hours * self._units.values("ramp_up"))

@@ -10,7 +10,7 @@ from marketsim.market.units import Fleet
 def output_limits(fleet: Fleet, precommitment: Array) -> tuple[Array, Array]:
     """A unit that has less available than it is bound to produce gives all that it has."""
     ceiling = np.minimum(precommitment + fleet.max_up, fleet.available)
-    floor = np.maximum(precommitment - fleet.max_down, fleet.min_output)
+    floor = np.maximum(precommitment - fleet.max_down, fleet.floor)
     return np.minimum(floor, ceiling), ceiling
 
 
@@ -18,7 +18,7 @@ def precommitment_limits(fleet: Fleet) -> tuple[Array, Array]:
     """A unit must be able to honour its precommitment in every scenario."""
     honoured = (fleet.available + fleet.max_down).min(axis=0)
     ceiling = np.minimum(honoured, fleet.available.max(axis=0)) * fleet.precommits
-    return np.broadcast_to(fleet.min_output * fleet.precommits, ceiling.shape), ceiling
+    return np.broadcast_to(fleet.floor * fleet.precommits, ceiling.shape), ceiling
 
 
 class ProfitCurves:

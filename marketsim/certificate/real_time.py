@@ -41,20 +41,27 @@ def errors(outcome: Outcome, money: float = 0.0) -> Array:
 
 def violations(outcome: Outcome) -> dict[str, Array]:
     """The MW by which each kind of constraint is broken."""
+    limits = output_limits(outcome.market.fleet, outcome.precommitment)
+    return {
+        "a unit's limits": _outside(outcome.dispatch.output, *limits),
+        **network_violations(outcome),
+        **{name: _outside(*activity[1:]) for name, (activity, _) in Margins(outcome).activities.items()},
+    }
+
+
+def network_violations(outcome: Outcome) -> dict[str, Array]:
     market = outcome.market
     dispatch = outcome.dispatch
     grid = power_flow(market.network)
     local = market.by_bus(dispatch.output, market.fleet.bus) + dispatch.shed - dispatch.dumped - market.demand
     injection = local + grid.link_inflow(dispatch.link_flows)
     return {
-        "a unit's limits": _outside(dispatch.output, *output_limits(market.fleet, outcome.precommitment)),
         "lost load beyond demand": _outside(dispatch.shed, 0, np.maximum(market.demand, 0)),
         "negative dumping": _outside(dispatch.dumped, 0, np.inf),
         "a line's limit": _outside(dispatch.flows, grid.least, grid.most),
         "a link's limit": _outside(dispatch.link_flows, grid.link_least, grid.link_most),
         "a bus's balance": _outside(injection - grid.outflow(dispatch.flows), 0, 0),
         "Kirchhoff's voltage law": _outside(dispatch.flows - grid.flows(injection), 0, 0),
-        **{name: _outside(*activity[1:]) for name, (activity, _) in Margins(outcome).activities.items()},
     }
 
 
@@ -66,30 +73,40 @@ def duality_gaps(outcome: Outcome, reach: float) -> dict[str, Array]:
     """
     market = outcome.market
     dispatch = outcome.dispatch
+    margins = Margins(outcome)
+    curves = ProfitCurves(market.fleet, margins.prices)
+    best = np.clip(curves.best_output(outcome.precommitment), dispatch.output - reach, dispatch.output + reach)
+    forgone = curves.profit(best, outcome.precommitment) - curves.profit(dispatch.output, outcome.precommitment)
+    forgone[..., market.fleet.stores] = 0
+    most_energy = reach * float(market.timeline.hours.sum(axis=-1).max())
+    gains = {"units": np.abs(forgone)}
+    gains |= {name: activity.forgone(most_energy) for name, (activity, _) in margins.activities.items()}
+    return _totals(outcome, gains) | network_gaps(outcome, reach)
+
+
+def network_gaps(outcome: Outcome, reach: float) -> dict[str, Array]:
+    market = outcome.market
+    dispatch = outcome.dispatch
     prices = dispatch.prices
     grid = power_flow(market.network)
 
     def gain(margin: Array, level: Array, least: Array | float, most: Array | float) -> Array:
         return Activity(margin, level, least, most).forgone(reach)
 
-    margins = Margins(outcome)
-    curves = ProfitCurves(market.fleet, margins.prices)
-    best = np.clip(curves.best_output(outcome.precommitment), dispatch.output - reach, dispatch.output + reach)
-    forgone = curves.profit(best, outcome.precommitment) - curves.profit(dispatch.output, outcome.precommitment)
-    forgone[..., market.fleet.stores] = 0
     link_margins = grid.link_values(prices) - market.network.link_cost
     unexplained = np.abs(prices - grid.implied_prices(prices, dispatch.line_prices))
     gains = {
-        "units": np.abs(forgone),
         "lost load": gain(prices - market.price_cap, dispatch.shed, 0, np.maximum(market.demand, 0)),
         "dumping": gain(market.price_floor - prices, dispatch.dumped, 0, np.inf),
         "lines": gain(dispatch.line_prices, dispatch.flows, grid.least, grid.most),
         "links": gain(link_margins, dispatch.link_flows, grid.link_least, grid.link_most),
         "a price that the network does not imply": reach * unexplained.max(axis=-1, keepdims=True),
     }
-    most_energy = reach * float(market.timeline.hours.sum(axis=-1).max())
-    gains |= {name: activity.forgone(most_energy) for name, (activity, _) in margins.activities.items()}
-    return {party: market.timeline.sum(rates.sum(axis=-1)) for party, rates in gains.items()}
+    return _totals(outcome, gains)
+
+
+def _totals(outcome: Outcome, gains: dict[str, Array]) -> dict[str, Array]:
+    return {party: outcome.market.timeline.sum(rates.sum(axis=-1)) for party, rates in gains.items()}
 
 
 def _outside(values: Array, least: Array | float, most: Array | float) -> Array:

@@ -15,6 +15,9 @@ class SolverOptions(BaseModel):
     )
     name: str = Field(default="highs", description="The solver that Pyomo drives in the reference method.")
     time_limit: float | None = Field(default=None, gt=0, description="Seconds for each problem that is solved.")
+    mip_gap: float = Field(
+        default=1e-4, ge=0, lt=1, description="The share by which a commitment may cost more than the best one."
+    )
     max_iterations: int | None = Field(
         default=None, ge=1, description="Iterations of the fast method for each problem."
     )

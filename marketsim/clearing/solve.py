@@ -9,6 +9,9 @@ import numpy as np
 
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Point, Problem
+from marketsim.market.arrays import Array
+from marketsim.market.market import Market
+from marketsim.market.solution import Commitments, Dispatch
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -51,6 +54,26 @@ def search(problem: Problem, solver: SolverOptions, starts: int, seed: int) -> l
 
     points = search_equilibria(_without_period(problem), solver, starts, seed)
     return [_chosen(problem, _with_period(point), solver) for point in points]
+
+
+def commit(problem: Problem, solver: SolverOptions) -> Commitments:
+    from marketsim.clearing.reference.unit_commitment import solve_commitment
+
+    return solve_commitment(problem, solver)
+
+
+def convexify(market: Market, weights: Array, on: Array | None, solver: SolverOptions) -> tuple[Dispatch, Array, Array]:
+    """A cheapest dispatch of the relaxation, or of the convex hull if a feasible schedule `on` is given.
+
+    Also returns the schedules that it mixes, as `Support` holds them.
+    """
+    from marketsim.clearing.reference.convex_hull import hull_dispatch, relaxed_dispatch
+
+    if on is None:
+        return relaxed_dispatch(market, weights, solver), np.zeros(0, int), np.zeros((0, len(market.timeline)))
+    dispatch, schedules = hull_dispatch(market, weights, on, solver)
+    units = [place for place in sorted(schedules) for _ in schedules[place]]
+    return dispatch, np.array(units), np.concatenate([schedules[place] for place in sorted(schedules)], dtype=float)
 
 
 def formulate(problem: Problem) -> "ConcreteModel":

@@ -12,11 +12,12 @@ from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import InfeasibleError, SolverError
 from marketsim.clearing.threads import one_blas_thread
 from marketsim.designs.base import Design
+from marketsim.designs.commitment import Committing, WithCommitment
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.solution import Solution
 from marketsim.settlement.ledger import Ledger, settle
-from marketsim.settlement.transfers import market_transfers
+from marketsim.settlement.transfers import Uplift, market_transfers
 
 SOLVED = "solved"
 INFEASIBLE = "infeasible"
@@ -34,6 +35,8 @@ class Certified:
     regrets: Array  # (agents,)
     tolerances: Tolerances
     others: tuple["Certified", ...] = ()
+    uplift: Uplift | None = None  # where units are committable
+    mip_gap: float = np.nan
 
     @property
     def failures(self) -> list[Check]:
@@ -74,6 +77,8 @@ def clear(market: Market, design: Design, solver: SolverOptions | None = None) -
     market = market.horizon
     solver = solver or SolverOptions()
     methods = ["fast", "reference"] if solver.method == "auto" else [solver.method]
+    if market.commits and isinstance(design, Committing):
+        methods = ["reference"]
     results = []
     with one_blas_thread():
         for method in methods if design.has_reference(market) else ["fast"]:
@@ -105,6 +110,8 @@ def planned_ledger(market: Market, design: Design, solution: Solution) -> Ledger
 
 
 def _certified(market: Market, design: Design, solution: Solution) -> Certified:
+    if market.commits and isinstance(design, WithCommitment):
+        return _with_uplift(market, design, solution)
     evidence = Evidence(planned_ledger(market, design, solution))
     claims = design.claims(market, solution)
     checks = certificate(evidence, claims)
@@ -112,10 +119,33 @@ def _certified(market: Market, design: Design, solution: Solution) -> Certified:
     return Certified(solution, evidence.ledger, tuple(checks), regrets, evidence.tolerances)
 
 
+def _with_uplift(market: Market, design: WithCommitment, solution: Solution) -> Certified:
+    """The design's own claims are proved with the commitment fixed. The books are kept at the announced prices."""
+    committed = market.committed(solution.commitments)
+    point = _certified(committed, design, design.restricted(solution))
+    ledger = planned_ledger(committed, design, solution)
+    review = design.review(market, solution, ledger)
+    losses = ledger.expected_losses
+    uplift = Uplift(np.where(losses > 1e-3 * point.tolerances.money, losses, 0.0), review.lost_opportunity)
+    evidence = Evidence(ledger)
+    return replace(
+        point,
+        solution=solution,
+        ledger=settle(ledger.outcome, [*ledger.transfers, uplift]),
+        checks=(*point.checks, *(check for claim in review.claims for check in claim.checks(evidence))),
+        regrets=point.regrets if review.regrets is None else review.regrets,
+        uplift=uplift,
+        mip_gap=review.gap,
+    )
+
+
 def _attempt(market: Market, design: Design, solver: SolverOptions) -> Result:
     started = perf_counter()
     try:
-        solutions = design.solve(market, solver)
+        if market.commits and isinstance(design, WithCommitment):
+            solutions = design.solve_committed(market, solver)
+        else:
+            solutions = design.solve(market, solver)
     except (InfeasibleError, SolverError, ArithmeticError, np.linalg.LinAlgError) as error:
         status = INFEASIBLE if isinstance(error, InfeasibleError) else NOT_CONVERGED
         return Result(design, market, status, None, str(error), solver.method, perf_counter() - started)

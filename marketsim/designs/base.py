@@ -38,6 +38,8 @@ ON_THE_FORECAST = "two_settlement"
 FORESIGHT = "perfect_foresight"
 ECONOMIC_DISPATCH = "dispatch"
 
+IGNORE_COMMITMENT = "`system.ignore: [commitment]`"
+
 
 class Design(BaseModel, ABC):
     """A design's fields are its options. It poses a `problem`, pays `transfers` and makes `claims`.
@@ -85,8 +87,14 @@ class Design(BaseModel, ABC):
             yield (), f"{self.name} clears one period at a time, and this study links its periods. {remedy}"
         elif market.timeline.scenario_hours is not None and not self.two_stage:
             yield (), f"{self.name} clears the mean scenario, and these have `hours` of their own. Use stochastic"
+        elif market.commits and (fault := self.commitment_fault(market)):
+            yield (), fault
         else:
             yield from self.faults(market)
+
+    def commitment_fault(self, market: Market) -> str | None:
+        """Why it cannot clear this market, in which units are on or off."""
+        return f"{self.name} takes no committable units. Set {IGNORE_COMMITMENT}"
 
     def announce(self, market: Market, point: Point) -> Solution:
         """What the ISO makes public of the solver's point."""
@@ -122,7 +130,7 @@ class Design(BaseModel, ABC):
         return self.rules(market) if self.two_stage else market.at_forecast()
 
     def outcome(self, market: Market, solution: Any) -> Outcome:
-        built = self.settled_market(market).built(solution.investment)
+        built = self.settled_market(market).built(solution.investment).committed(solution.commitments)
         outcome = Outcome(built, solution.precommitment, solution.dispatch, investment=solution.investment)
         return self.with_conduct(outcome, solution)
 

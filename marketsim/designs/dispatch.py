@@ -3,7 +3,8 @@
 from marketsim.certificate.claims import Claim, RealTimeClears
 from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.problem import Problem
-from marketsim.designs.base import ECONOMIC_DISPATCH, Design, expected_cost
+from marketsim.designs.base import ECONOMIC_DISPATCH, expected_cost
+from marketsim.designs.commitment import Committing
 from marketsim.market.market import Market
 from marketsim.market.solution import Solution
 from marketsim.market.table import Table
@@ -11,7 +12,7 @@ from marketsim.settlement.ledger import Ledger
 from marketsim.settlement.transfers import ForwardSchedule, Transfer
 
 
-class EconomicDispatch(Design):
+class EconomicDispatch(Committing):
     name = ECONOMIC_DISPATCH
     title = "Economic dispatch at the forecast"
     two_stage = False

@@ -3,18 +3,20 @@
 from marketsim.certificate.claims import Claim, RealTimeClears
 from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.problem import Problem
-from marketsim.designs.base import FORESIGHT, Design, expected_cost
+from marketsim.designs.base import FORESIGHT, expected_cost
+from marketsim.designs.commitment import GivenCommitment
 from marketsim.market.market import Market
 from marketsim.market.solution import Solution
 from marketsim.settlement.ledger import Ledger
 
 
-class PerfectForesight(Design):
+class PerfectForesight(GivenCommitment):
     name = FORESIGHT
     title = "Perfect foresight"
     setting = "With perfect foresight"
     foresight = True
     agents_precommit = False
+    why_not_commit = "would need a commitment for each scenario"
 
     def rules(self, market: Market) -> Market:
         return market.with_free_deviation()

@@ -10,7 +10,8 @@ from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Point, Problem
 from marketsim.clearing.solve import search
-from marketsim.designs.base import NO_RISK_TRADING, Design
+from marketsim.designs.base import NO_RISK_TRADING
+from marketsim.designs.commitment import GivenCommitment
 from marketsim.designs.propositions import proposition_tables
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
@@ -24,7 +25,7 @@ class Equilibrium(Solution):
     worst_cases: Annotated[Array, Stored("worst_cases", "scenario", "agent")]
 
 
-class Raeq(Design):
+class Raeq(GivenCommitment):
     name = NO_RISK_TRADING
     title = "Risk-averse equilibrium, no risk trading"
     solution_type: ClassVar[type[Solution]] = Equilibrium

@@ -7,7 +7,8 @@ import numpy as np
 from marketsim.certificate.claims import Claim, RealTimeClears
 from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.problem import Problem
-from marketsim.designs.base import Design, Fault
+from marketsim.designs.base import Fault
+from marketsim.designs.commitment import GivenCommitment
 from marketsim.designs.propositions import owner_factors, proposition_tables
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
@@ -16,7 +17,7 @@ from marketsim.market.table import Table
 from marketsim.settlement.ledger import Ledger
 
 
-class RaeqNewsvendor(Design):
+class RaeqNewsvendor(GivenCommitment):
     name = "raeq_newsvendor"
     title = "Risk-averse newsvendor rule"
     prominence = 1

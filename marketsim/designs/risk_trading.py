@@ -11,7 +11,8 @@ from marketsim.certificate.regret import NoRegret
 from marketsim.certificate.risk_markets import SecuritiesClear
 from marketsim.clearing.intersection import disagreeing
 from marketsim.clearing.problem import Point, Problem
-from marketsim.designs.base import FULL_RISK_TRADING, Design, Fault
+from marketsim.designs.base import FULL_RISK_TRADING, Fault
+from marketsim.designs.commitment import GivenCommitment
 from marketsim.designs.propositions import proposition_tables
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
@@ -28,7 +29,7 @@ class Insured(Solution):
     securities: Annotated[Array, Stored("securities", "scenario", "agent")]
 
 
-class RiskTrading(Design):
+class RiskTrading(GivenCommitment):
     name = FULL_RISK_TRADING
     title = "Risk-averse equilibrium, full risk trading"
     setting = "With full risk trading"

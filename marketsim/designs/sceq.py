@@ -12,7 +12,8 @@ from marketsim.certificate.linking import Margins
 from marketsim.certificate.planner import PlannerOptimal, PremiumsFollowWeights, supporting_slopes
 from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.problem import Point, Problem
-from marketsim.designs.base import Design, Fault
+from marketsim.designs.base import Fault
+from marketsim.designs.commitment import Committing
 from marketsim.designs.propositions import proposition_tables
 from marketsim.market.arrays import Array
 from marketsim.market.market import ISO, Market
@@ -33,7 +34,7 @@ class Planned(Solution):
         return np.tensordot(self.weights, self.dispatch.prices, axes=1)
 
 
-class Sceq(Design):
+class Sceq(Committing):
     name = "sceq"
     title = "Risk-averse planner, sequential prices"
     prominence = 4
@@ -55,6 +56,8 @@ class Sceq(Design):
         weights = point.weights[:, 0]
         values = np.clip(point.precommitment_value, *supporting_slopes(self.outcome(market, point)))
         premiums = np.tensordot(weights - market.probability, values, axes=1)
+        if market.fleet.schedule:
+            premiums *= market.fleet.schedule.on
         return Planned(point.precommitment, point.dispatch, weights, np.where(_earns_premium(market), premiums, 0))
 
     def transfers(self, market: Market, solution: Planned) -> list[Transfer]:

@@ -3,7 +3,8 @@
 from marketsim.certificate.claims import Claim, RealTimeClears
 from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.problem import Problem
-from marketsim.designs.base import LEAST_COST, Design, expected_cost
+from marketsim.designs.base import LEAST_COST, expected_cost
+from marketsim.designs.commitment import Committing
 from marketsim.designs.propositions import proposition_tables
 from marketsim.market.market import Market
 from marketsim.market.solution import Solution
@@ -11,7 +12,7 @@ from marketsim.market.table import Table
 from marketsim.settlement.ledger import Ledger
 
 
-class Stochastic(Design):
+class Stochastic(Committing):
     name = LEAST_COST
     title = "Risk-neutral stochastic auction"
 

@@ -10,13 +10,15 @@ from marketsim.certificate.claims import Claim, FollowsAuction, RealTimeClears
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Problem
 from marketsim.clearing.solve import solve
-from marketsim.designs.base import ON_THE_FORECAST, Design, Fault
+from marketsim.designs.base import ON_THE_FORECAST, Fault
+from marketsim.designs.commitment import Committing
 from marketsim.designs.propositions import proposition_tables
+from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.outcome import Outcome
 from marketsim.market.solution import Dispatch, Solution, Stored, Ties
 from marketsim.market.table import Table
-from marketsim.settlement.ledger import Ledger
+from marketsim.settlement.ledger import Ledger, settle
 from marketsim.settlement.transfers import ForwardSchedule, Transfer
 
 
@@ -25,11 +27,12 @@ class Scheduled(Solution):
     forward: Annotated[Dispatch, Stored("forward_auction")]
 
 
-class TwoSettlement(Design):
+class TwoSettlement(Committing):
     name = ON_THE_FORECAST
     title = "Forward auction on the forecast"
     prominence = 5
     solution_type = Scheduled
+    priced_field = "forward"
 
     def faults(self, market: Market) -> Iterator[Fault]:
         if market.invests:
@@ -45,6 +48,9 @@ class TwoSettlement(Design):
         """The auction. No unit is scheduled for more than it can honour in every scenario."""
         forecast = market.at_forecast()
         most = np.where(market.fleet.precommits, market.fleet.precommitment_range[1], np.inf)
+        if market.commits:
+            falls_short = (market.fleet.available < market.fleet.min_output).any(axis=0)
+            most = np.where(falls_short, 0.0, most)
         fleet = replace(forecast.fleet, available=np.minimum(forecast.fleet.available, most))
         return Problem.spot(replace(forecast, fleet=fleet))
 
@@ -59,8 +65,16 @@ class TwoSettlement(Design):
         return [ForwardSchedule.of(market.at_forecast(), solution.forward)]
 
     def claims(self, market: Market, solution: Scheduled) -> list[Claim]:
-        auction = Outcome(self.problem(market).market, np.zeros(solution.precommitment.shape), solution.forward)
-        return [RealTimeClears(), FollowsAuction(auction)]
+        return [RealTimeClears(), FollowsAuction(self._auction(market, solution))]
+
+    def weights(self, market: Market, solution: Scheduled) -> Array:
+        return np.ones(1)
+
+    def committing_ledger(self, market: Market, solution: Scheduled, ledger: Ledger) -> Ledger:
+        return settle(self._auction(market.committed(solution.commitments), solution))
+
+    def _auction(self, market: Market, solution: Scheduled) -> Outcome:
+        return Outcome(self.problem(market).market, np.zeros(solution.precommitment.shape), solution.forward)
 
     def tables(self, market: Market, solution: Scheduled, ledger: Ledger) -> dict[str, Table]:
         schedule = ForwardSchedule.of(market.at_forecast(), solution.forward)

@@ -145,7 +145,18 @@ def _builder(
     if uncertainty and not market_checks.check_columns(reader, system, uncertainty):
         return None
     return MarketBuilder(
-        system, network, policy, attitudes, conduct, varying, hours, prices.voll, cap, floor, reader.place(("policy",))
+        system,
+        network,
+        policy,
+        attitudes,
+        conduct,
+        varying,
+        hours,
+        prices.voll,
+        cap,
+        floor,
+        reader.place(("policy",)),
+        prices.uplift,
     )
 
 

@@ -66,3 +66,7 @@ class Commitment:
     initial_hours: float = -math.inf  # on before the first period, or off if negative
     start_limit: float | None = None  # the most MW in its first period on. None: its minimum, or a period's ramp
     stop_limit: float | None = None
+
+    @property
+    def initially_on(self) -> bool:
+        return self.initial_hours > 0

@@ -12,7 +12,8 @@ from marketsim.market.auctions import Auction
 from marketsim.market.contracts import Holding
 from marketsim.market.network import Network
 from marketsim.market.risk import RiskMeasure, TailMixture
-from marketsim.market.solution import Investment
+from marketsim.market.schedule import Schedule
+from marketsim.market.solution import Commitments, Investment
 from marketsim.market.table import Linked
 from marketsim.market.timeline import Timeline
 from marketsim.market.units import Fleet
@@ -58,6 +59,7 @@ class Market:
     mandates: tuple[Holding, ...] = ()
     auctions: tuple[Auction, ...] = ()
     conduct: Mapping[str, float | str] = field(default_factory=dict)  # a strategic owner's price response, or COURNOT
+    uplift: str = "make_whole"  # what consumers pay units beyond prices, if any is committable
 
     @staticmethod
     def of(snapshots: Sequence["Snapshot"], timeline: Timeline | None = None) -> "Market":
@@ -212,6 +214,18 @@ class Market:
 
     def built(self, investment: Investment | None) -> Self:
         return replace(self, fleet=self.fleet.built(investment.capacity, investment.energy)) if investment else self
+
+    @property
+    def commits(self) -> bool:
+        """Whether it has yet to be decided when some unit is on."""
+        return bool(len(self.fleet.committable)) and not self.fleet.schedule
+
+    def committed(self, commitments: Commitments | None) -> Self:
+        """The convex market that is left."""
+        if not (commitments and self.commits):
+            return self
+        schedule = Schedule.of(self.fleet.units, self.timeline, commitments.on)
+        return replace(self, fleet=self.fleet.scheduled(schedule))
 
     def with_free_deviation(self) -> Self:
         return replace(self, fleet=self.fleet.without_deviation_costs())

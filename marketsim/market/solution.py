@@ -75,6 +75,31 @@ class Investment:
     )
 
 
+@dataclass(frozen=True, eq=False)
+class Support:
+    """What proves prices that are not the restricted ones, which hold with the commitment fixed and are kept here.
+
+    `mixed` is a cheapest dispatch of the convex version of the problem. For convex-hull prices, it mixes the
+    `schedules` (schedules, periods), each of which belongs to one of the `units`.
+    """
+
+    restricted_prices: Array
+    restricted_line_prices: Array
+    mixed: Dispatch
+    units: Array
+    schedules: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Commitments:
+    """`on` is (periods, committable units). No schedule costs less than `bound`, by the solver's word."""
+
+    on: Array
+    bound: float = np.nan  # it has none if it is another design's
+    allowed_gap: float = np.nan  # as a share of the cost
+    support: Support | None = None
+
+
 class Ties(NamedTuple):
     """How far the total precommitment (MW) and the mean price ($/MWh) could move among equally good points."""
 
@@ -94,6 +119,7 @@ class Solution:
     precommitment: Annotated[Array, Stored("precommitment", "period", "unit", column="mw")]
     dispatch: Dispatch
     investment: Investment | None = field(default=None, kw_only=True)
+    commitments: Commitments | None = field(default=None, kw_only=True)
     ties: Ties | None = field(default=None, kw_only=True)
     stable: bool | None = field(default=None, kw_only=True)
     others: tuple["Solution", ...] = field(default=(), kw_only=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from marketsim.market.arrays import Array, sharing
 from marketsim.market.assets import Commitment, Expansion, Storage
+from marketsim.market.schedule import Schedule
 
 _PER_UNIT = (
     *("names", "bus", "min_output", "up_cost", "down_cost", "max_up", "max_down"),
@@ -105,6 +106,7 @@ class Fleet:
     quadratic_cost: Array
     availability: Array | None = None
     inflow: Array | None = None  # MW, where any store has one
+    schedule: Schedule | None = field(default=None, kw_only=True)  # once the commitment is fixed
 
     def __len__(self) -> int:
         return len(self.units)
@@ -118,7 +120,7 @@ class Fleet:
         return self.with_figures(*(None if values is None else change(values) for values in self.figures))
 
     def with_figures(self, *figures: Any) -> "Fleet":
-        return sharing(Fleet(self.units, *figures), self, _PER_UNIT)
+        return sharing(Fleet(self.units, *figures, schedule=self.schedule), self, _PER_UNIT)
 
     def indexed(self, index: Any) -> "Fleet":
         """In some scenarios or periods."""
@@ -126,7 +128,8 @@ class Fleet:
 
     def select(self, chosen: Array) -> "Fleet":
         figures: list[Any] = [None if values is None else values[..., chosen] for values in self.figures]
-        return Fleet(tuple(self.units[index] for index in chosen), *figures)
+        fleet = Fleet(tuple(self.units[index] for index in chosen), *figures)
+        return replace(fleet, schedule=self.schedule.select(chosen)) if self.schedule else fleet
 
     @staticmethod
     def over_periods(fleets: Sequence["Fleet"]) -> "Fleet":
@@ -146,6 +149,9 @@ class Fleet:
         return replace(
             self, units=units, available=np.where(self.investable, self.available_share * capacity, self.available)
         )
+
+    def scheduled(self, schedule: Schedule) -> "Fleet":
+        return replace(self, available=np.minimum(self.available * schedule.on, schedule.ceiling), schedule=schedule)
 
     def without_deviation_costs(self) -> "Fleet":
         free = (
@@ -171,8 +177,8 @@ class Fleet:
         fleet = Fleet(tuple(units), most, self.cost - self.down_cost, self.quadratic_cost)
         return fleet.without_deviation_costs()
 
-    def values(self, field: str, kind: type = float) -> Array:
-        return np.array([getattr(unit, field) for unit in self.units], dtype=kind)
+    def values(self, name: str, kind: type = float) -> Array:
+        return np.array([getattr(unit, name) for unit in self.units], dtype=kind)
 
     @cached_property
     def names(self) -> list[str]:
@@ -202,9 +208,9 @@ class Fleet:
         """MWh when full; 0 for a unit that is no store."""
         return np.array([unit.storage.energy if unit.storage else 0.0 for unit in self.units])
 
-    def storage_values(self, field: str) -> Array:
+    def storage_values(self, name: str) -> Array:
         """(stores,), with NaN for None."""
-        return np.array([getattr(self.units[place].storage, field) for place in self.stores], float)
+        return np.array([getattr(self.units[place].storage, name) for place in self.stores], float)
 
     @cached_property
     def bidding(self) -> Array:
@@ -233,6 +239,16 @@ class Fleet:
     @cached_property
     def min_output(self) -> Array:
         return self.values("min_output")
+
+    @cached_property
+    def committable(self) -> Array:
+        """The places of the units that can be off."""
+        return np.flatnonzero(self.values("commitment", bool))
+
+    @cached_property
+    def floor(self) -> Array:
+        """`min_output`, or with a schedule (periods, units), and 0 while off."""
+        return self.min_output * self.schedule.on if self.schedule else self.min_output
 
     @cached_property
     def up_cost(self) -> Array:
@@ -280,16 +296,17 @@ class Fleet:
     def precommitment_range(self) -> tuple[Array, Array]:
         """The precommitments that each unit can honour in every scenario; (0, 0) if it does not precommit."""
         most = np.minimum(self.available.max(axis=0), self.available.min(axis=0) + self.max_down)
-        return np.where(self.precommits, self.min_output, 0.0), np.where(self.precommits, most, 0.0)
+        return np.where(self.precommits, self.floor, 0.0), np.where(self.precommits, most, 0.0)
 
     def output_range(self, precommitment: Array) -> tuple[Array, Array]:
         """The least and the most that each unit can produce in real time. One that falls short gives all it has."""
         most = np.minimum(self.available, precommitment + self.max_up)
-        least = np.maximum(self.min_output, precommitment - self.max_down)
+        least = np.maximum(self.floor, precommitment - self.max_down)
         return np.minimum(least, most), most
 
     def energy_cost(self, output: Array) -> Array:
-        return self.fixed_cost + self.variable_cost(output)
+        fixed = self.fixed_cost * self.schedule.on + self.schedule.start_cost if self.schedule else self.fixed_cost
+        return fixed + self.variable_cost(output)
 
     def variable_cost(self, output: Array) -> Array:
         cost = (self.cost + self.quadratic_cost * output) * output
@@ -323,13 +340,14 @@ class Fleet:
         for start, rise in self.steps:
             margin = margin - rise
             output = np.where((rise > 0) & (output > start), np.maximum(start, self._output_at(margin)), output)
-        return np.clip(output, self.min_output, self.available)
+        return np.clip(output, self.floor, self.available)
 
     def traded(self, demand: float, price_floor: float) -> float:
         """About the most MW that the units would sell to this demand and to each other, if no line limited them."""
         available = self.available.reshape(-1, len(self)).max(axis=0)
         cost, curvature = (values.reshape(-1, len(self)).mean(axis=0) for values in (self.cost, self.quadratic_cost))
-        fleet = self.with_figures(available, cost, curvature)
+        fleet = replace(self, schedule=None) if self.schedule else self
+        fleet = fleet.with_figures(available, cost, curvature)
 
         def sales(price: float) -> tuple[float, float]:
             output = fleet.supply(np.array(price))

@@ -21,6 +21,7 @@ SUMMARY_COLUMNS = (
     *("regret", "seconds", "kind", "emissions", "risk_adjusted_welfare", "mean_price", "forward_price"),
     *("iso_surplus", "expected_dumped", "consumer_price", "precommitment_most", "mean_price_least"),
     *("mean_price_most", "capacity_built", "unserved_energy", "loss_of_load_hours", "markup", "hhi"),
+    *("mip_gap", "uplift"),
     *("certifying_seconds", "method", "message"),
 )
 SUMMARY_TEXTS = ("design", "period", "status", "kind", "method", "message")
@@ -65,6 +66,10 @@ def record(label: str, result: Result) -> Record:
         tables |= horizon_tables(point)
         summary |= horizon_figures(point.ledger.market, tables)
         notes += horizon_notes(point)
+    if uplift := point.uplift:
+        units = {"unit": result.market.fleet.names}
+        tables["uplift"] = Table.of(units, make_whole=uplift.make_whole, lost_opportunity=uplift.lost_opportunity)
+        summary |= {"mip_gap": point.mip_gap, "uplift": float(uplift.paid(result.market).sum())}
     if result.market.fleet.investable.any():
         tables["break_even"] = break_even(point.ledger, design.measures(result.market, point.solution))
     if point.solution.stable is not None and not point.failures:

@@ -7,11 +7,12 @@ from dataclasses import fields, replace
 import numpy as np
 
 from marketsim.designs.base import Design
+from marketsim.designs.commitment import Committing
 from marketsim.designs.security.base import ScopfDesign
 from marketsim.market.arrays import Array
 from marketsim.market.market import FORECAST, Market
 from marketsim.market.security.solution import ScopfSolution
-from marketsim.market.solution import Dispatch, Investment, LinkedDispatch, Solution, Stored, Ties
+from marketsim.market.solution import Commitments, Dispatch, Investment, LinkedDispatch, Solution, Stored, Support, Ties
 from marketsim.market.table import Axes, Linked, Table
 from marketsim.results.security import plan_tables, read_plan
 from marketsim.results.sheets import values_under
@@ -40,6 +41,8 @@ def solution_tables(design: Design, market: Market, solution: Solution) -> dict[
     tables = _write(solution, axes) | _write(solution.dispatch, axes)
     if isinstance(design, ScopfDesign) and isinstance(solution, ScopfSolution):
         tables |= plan_tables(design, market, solution)
+    if solution.commitments:
+        tables |= _commitment_tables(market, solution.commitments)
     for number, other in enumerate(solution.others, start=2):
         parts = {"dispatch": _packed(other.dispatch, axes), **_write(other, axes)}
         tables |= {f"equilibrium_{number}_{name}": table for name, table in parts.items()}
@@ -57,7 +60,53 @@ def read_solution(design: Design, market: Market, tables: Tables) -> Solution:
     while f"{(prefix := f'equilibrium_{len(others) + 2}_')}dispatch" in tables:
         packed = _unpacked(f"{prefix}dispatch", axes, tables)
         others.append(_solution(design.solution_type, axes, tables, packed, prefix, market.invests))
-    return replace(_solution(design.solution_type, axes, tables, dispatch, "", market.invests), others=tuple(others))
+    commitments = _read_commitments(design, market, tables) if market.commits else None
+    first = _solution(design.solution_type, axes, tables, dispatch, "", market.invests)
+    others = [replace(other, commitments=commitments) for other in others]
+    return replace(first, commitments=commitments, others=tuple(others))
+
+
+def _commitment_axes(market: Market, scenarios: int = 0) -> tuple[Axes, Axes]:
+    """Those of the schedule, and of the dispatch in which it was chosen, which may be that of the forecast alone."""
+    schedule = market.axes("period") | {"unit": [market.fleet.names[place] for place in market.fleet.committable]}
+    return schedule, market.names | {"scenario": market.scenarios if scenarios > 1 else (FORECAST,)}
+
+
+def _commitment_tables(market: Market, commitments: Commitments) -> dict[str, Table]:
+    support = commitments.support
+    schedule, axes = _commitment_axes(market, len(support.mixed.prices) if support else 0)
+    tables = {"commitment": Table.long(schedule, on=commitments.on)}
+    if not math.isnan(commitments.bound):
+        tables["commitment_bound"] = Table.of({}, bound=[commitments.bound], allowed_gap=[commitments.allowed_gap])
+    if support:
+        rows = {axis: axes[axis] for axis in ("scenario", "period")}
+        tables["restricted_prices"] = Table.over(rows, axes["bus"], support.restricted_prices)
+        tables["restricted_line_prices"] = Table.over(rows, axes["line"], support.restricted_line_prices)
+        tables["pricing_dispatch"] = _packed(support.mixed, axes)
+    if support and len(support.units):
+        mixed = {"unit": [market.fleet.names[place] for place in support.units]}
+        tables["pricing_schedules"] = Table(mixed, [f"on:{period}" for period in axes["period"]], support.schedules)
+    return tables
+
+
+def _read_commitments(design: Design, market: Market, tables: Tables) -> Commitments:
+    on = _figures("commitment", _commitment_axes(market)[0], ["on"], tables)[..., 0]
+    if not isinstance(design, Committing):
+        return Commitments(on)
+    bound, allowed_gap = _figures("commitment_bound", {}, ["bound", "allowed_gap"], tables)
+    if design.pricing == "restricted":
+        return Commitments(on, bound, allowed_gap)
+    axes = _commitment_axes(market, len(design.problem(market).market.scenarios))[1]
+    rows = {axis: axes[axis] for axis in ("scenario", "period")}
+    names = tables["pricing_schedules"].labels["unit"] if "pricing_schedules" in tables else []
+    support = Support(
+        _figures("restricted_prices", rows, list(axes["bus"]), tables),
+        _figures("restricted_line_prices", rows, list(axes["line"]), tables),
+        _unpacked("pricing_dispatch", axes, tables, Dispatch),
+        np.array([market.fleet.names.index(name) for name in names], int),
+        _figures("pricing_schedules", {"unit": names}, [f"on:{period}" for period in axes["period"]], tables),
+    )
+    return Commitments(on, bound, allowed_gap, support)
 
 
 def _write(part: Solution | Dispatch | Investment, axes: Axes) -> dict[str, Table]:
@@ -115,21 +164,22 @@ def _kind_of_dispatch(axes: Axes) -> type[Dispatch]:
     return LinkedDispatch if isinstance(axes["period"], Linked) else Dispatch
 
 
-def _packed_columns(axes: Axes) -> dict[str, list[str]]:
-    parts = layouts(_kind_of_dispatch(axes)).items()
+def _packed_columns(kind: type[Dispatch], axes: Axes) -> dict[str, list[str]]:
+    parts = layouts(kind).items()
     return {part: [f"{part}:{name}" for name in axes[layout.axes[-1]]] for part, layout in parts}
 
 
 def _packed(dispatch: Dispatch, axes: Axes) -> Table:
-    columns = [name for names in _packed_columns(axes).values() for name in names]
+    columns = [name for names in _packed_columns(type(dispatch), axes).values() for name in names]
     rows = {axis: axes[axis] for axis in ("scenario", "period")}
     return Table.over(rows, columns, np.concatenate(list(vars(dispatch).values()), axis=-1))
 
 
-def _unpacked(file: str, axes: Axes, tables: Tables) -> Dispatch:
+def _unpacked(file: str, axes: Axes, tables: Tables, kind: type[Dispatch] | None = None) -> Dispatch:
+    kind = kind or _kind_of_dispatch(axes)
     rows = {axis: axes[axis] for axis in ("scenario", "period")}
-    parts = {part: _figures(file, rows, names, tables) for part, names in _packed_columns(axes).items()}
-    return _kind_of_dispatch(axes)(**parts)
+    parts = {part: _figures(file, rows, names, tables) for part, names in _packed_columns(kind, axes).items()}
+    return kind(**parts)
 
 
 def _figures(file: str, rows: Axes, columns: list[str], tables: Tables) -> Array:

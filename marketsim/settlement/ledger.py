@@ -46,6 +46,13 @@ class Ledger:
         forward = (self.incentive - self.premium) * self.outcome.precommitment
         return self.unit_profits + self.market.timeline.total(forward)
 
+    @property
+    def expected_losses(self) -> Array:
+        """(units,): what each loses on average, with all that is paid to it but hedges."""
+        side_payments = sum(transfer.to_units(self.outcome) for transfer in self.transfers)
+        received = self.market.timeline.total(np.broadcast_to(side_payments, self.outcome.dispatch.output.shape))
+        return np.maximum(-self.market.probability @ (self.unit_profits + received), 0)
+
     @cached_property
     def risk_adjusted(self) -> Array:
         """Each account's own valuation of its payoff. The government's is the mean."""

@@ -185,6 +185,27 @@ class CapacityPremium(Transfer):
         return sums * np.ones(outcome.dispatch.output.shape) / market.timeline.duration.sum(axis=-1)[..., None, None]
 
 
+@dataclass(frozen=True, eq=False)
+class Uplift(Transfer):
+    """Certain sums (units,), of which the market's rule pays one. Loads share the cost by their expected demand."""
+
+    make_whole: Array
+    lost_opportunity: Array
+
+    def paid(self, market: Market) -> Array:
+        rules = {"make_whole": self.make_whole, "lost_opportunity": self.lost_opportunity}
+        return rules.get(market.uplift, np.zeros(len(market.fleet)))
+
+    def to_units(self, outcome: Outcome) -> Array:
+        market = outcome.market
+        return np.broadcast_to(self.paid(market) / market.timeline.duration.sum(), outcome.dispatch.output.shape)
+
+    def to_loads(self, outcome: Outcome) -> Money:
+        market = outcome.market
+        demand = market.probability @ market.timeline.total(np.maximum(market.loads.demand, 0))
+        return -self.to_units(outcome).sum(axis=-1, keepdims=True) * demand / (demand.sum() or 1)
+
+
 def market_transfers(planned: Outcome) -> list[Transfer]:
     """What a market's policy pays in every design."""
     return [Holdings.mandated(planned), AuctionSales()]

@@ -185,7 +185,7 @@ def test_ignoring_commitment_lets_a_unit_run_from_zero():
 
 def everything():
     return source(
-        gas={"committable": True, "initial_hours": math.inf, "initial_output": 0, "ramp_up": "10%", "ramp_down": 0},
+        gas={"initial_output": 0, "ramp_up": "10%", "ramp_down": 0},
         wind={"overnight_cost": 1e6, "lifetime": 20, "discount_rate": 0, "min_capacity": 0},
         battery={"capital_cost": 0, "max_capacity": 30, "energy_capital_cost": 2, "initial": 0, "final": 0.25},
         city={"elasticity": 0.1, "reference_price": 45},

@@ -80,7 +80,7 @@ class Plants:
         most = self._available(place)
         if not unit.expansion and not unit.precommitment_payment:
             most = np.minimum(most, 2 * reach)
-        least = np.maximum(unit.min_output, -2 * reach)
+        least = np.maximum(fleet.floor[..., [place]], -2 * reach)
         cost = fleet.cost[..., place].T
         steps: list[tuple[Figure, float]] = list(unit.cost_steps)
         chooses = (decisions >= 0).any()
@@ -178,6 +178,8 @@ class Plants:
         rise = most - np.where(first, before, least[timeline.previous])
         fall = np.where(first, before, most[timeline.previous]) - least
         applies = ~first | (unit.initial_output is not None)
+        if schedule := self._market.fleet.schedule:
+            applies = applies & schedule.steady[:, [place]]
         growth = self._first.capacity[place].plus(-unit.capacity)
         rows = []
         bounds = []

@@ -1,7 +1,8 @@
 """Say which limits make a market infeasible, or which investment makes it unbounded.
 
 Load can always be shed and output dumped, so the cause is something that forces power through the network (a unit that
-must consume, a link or line with a minimum flow, a phase shifter), a ramp, a store's level, or an auction's target.
+must consume, a link or line with a minimum flow, a phase shifter), a ramp, a store's level, a unit that must
+stay on, or an auction's target.
 """
 
 from collections.abc import Iterable
@@ -11,7 +12,9 @@ import pyomo.environ as pyo
 
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import InfeasibleError, Problem
-from marketsim.clearing.reference.formulation import physical_model, two_stage_model
+from marketsim.clearing.reference.formulation import two_stage_model, units_model
+from marketsim.clearing.reference.integer import solve_integer
+from marketsim.clearing.reference.network import add_network
 from marketsim.clearing.reference.solver import solve_model
 from marketsim.market.market import Market
 
@@ -73,20 +76,33 @@ def _unbounded_investment(problem: Problem, options: SolverOptions) -> str | Non
 
 def _conflict(market: Market, options: SolverOptions, builds: bool) -> str | None:
     model = _elastic_model(market, builds)
+    if model.switches:
+        solve_integer(model, options)
+    for switch in model.switches.values():
+        switch.relax()
+        for on in switch.on.values():
+            on.bounds = (round(on.value),) * 2
     solve_model(model, options)
     missing = pyo.value(model.objective)
     if missing <= market.rounding:
         return None
-    s, t = max(model.excess, key=lambda key: model.excess[key].value or 0)[1:3]
+    kind, s, t, item = max(model.excess, key=lambda key: model.excess[key].value or 0)[:4]
+    when = f"period {market.names['period'][t]}, scenario {market.scenarios[s]}"
+    if kind == "min_output":
+        return (
+            f"{when}: unit {market.fleet.names[item]} cannot reach its min_output, and cannot be off yet. "
+            "Change its initial_hours, min_up, initial_output or stop_limit, or what it has available"
+        )
     return (
-        f"period {market.names['period'][t]}, scenario {market.scenarios[s]}: no dispatch meets the limits of "
-        f"{_culprits(market, model)}, which are {missing:.6g} MW apart. Relax one of them"
+        f"{when}: no dispatch meets the limits of {_culprits(market, model)}, which are {missing:.6g} MW apart. "
+        "Relax one of them"
     )
 
 
 def _elastic_model(market: Market, builds: bool) -> pyo.ConcreteModel:
     """The least total of overloads, of ramps beyond their limits, and of supply and stored energy that are missing."""
-    model = physical_model(market, builds)
+    model = units_model(market, builds)
+    add_network(model, market)
     network = market.network
     model.line_limit = pyo.Constraint(pyo.Any)
     for (s, t, n), flow in model.flow.items():
@@ -97,7 +113,7 @@ def _elastic_model(market: Market, builds: bool) -> pyo.ConcreteModel:
     model.excess = pyo.Var(pyo.Any, dense=False, bounds=(0, None))
     for key, row in model.balance.items():
         row.set_value(row.body + model.excess["balance", *key] == row.upper)
-    for limits in (model.line_limit, model.ramp, model.final_level):
+    for limits in (model.line_limit, model.ramp, model.final_level, model.min_output):
         for key, row in limits.items():
             row.set_value(row.body - model.excess[limits.name, *key] <= row.upper)
     model.objective = pyo.Objective(expr=sum(model.excess.values()))

@@ -11,7 +11,7 @@ from pyomo.opt import TerminationCondition
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import InfeasibleError, SolverError
 
-_INFEASIBLE = (
+NO_OPTIMUM = (
     TerminationCondition.infeasible,
     TerminationCondition.infeasibleOrUnbounded,
     TerminationCondition.unbounded,
@@ -52,7 +52,7 @@ class ModelSolver:
             settings["timelimit"] = self._solver_clock() + max(remaining, 1e-3)
         results = self._solver.solve(self._model, **settings)
         condition = results.solver.termination_condition
-        if condition in _INFEASIBLE:
+        if condition in NO_OPTIMUM:
             raise InfeasibleError("no dispatch meets the constraints")
         if condition != TerminationCondition.optimal:
             raise SolverError(f"{self._options.name} stopped without an optimum: {condition}")

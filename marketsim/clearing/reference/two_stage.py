@@ -44,8 +44,15 @@ def _solve(problem: Problem, options: SolverOptions) -> Point:
     if market.timeline.linked and options.break_ties:
         typical = float(np.mean(np.abs(fleet.cost) + fleet.up_cost + fleet.down_cost))
         model.objective.expr += precommitment_charge(model, market, _TIE_CHARGE * typical)
-    scale = len(market.scenarios) / mean_duration(market)  # brings the duals well above the solver's tolerance
-    model.objective.expr *= scale
+    return _read(model, problem, optimise(model, problem, options))
+
+
+def optimise(model: pyo.ConcreteModel, problem: Problem, options: SolverOptions) -> float:
+    """Solve until the tangents hold. Returns the factor on the duals, which lifts them above the solver's tolerance."""
+    market = problem.market
+    scale = len(market.scenarios) / mean_duration(market)
+    objective = model.objective.expr
+    model.objective.expr = scale * objective
     solver = ModelSolver(model, options)
     try:
         for _ in range(_MOST_ROUNDS):
@@ -55,17 +62,18 @@ def _solve(problem: Problem, options: SolverOptions) -> Point:
                 break
     except InfeasibleError:
         raise InfeasibleError(explain_infeasibility(problem, options)) from None
-    return _read(model, problem, scale)
+    model.objective.expr = objective
+    return scale
 
 
 def _read(model: pyo.ConcreteModel, problem: Problem, scale: float) -> Point:
     market = problem.market
     scenarios, periods, units = market.fleet.available.shape
     weights = np.maximum(duals(model.costing), 0)
-    duration = by_scenario(market, market.timeline.duration) / mean_duration(market)
-    divisor = (np.where(weights > 0, weights, 1)[:, None] * duration)[..., None]
     weights /= weights.sum()
-    dispatch = _dispatch(model, market, divisor)
+    dispatch = read_network(model, market)
+    if market.timeline.linked:
+        dispatch = _linked(model, market, dispatch)
     investment = None
     if market.invests and problem.fixed is None:
         investment = _investment(model, market, dispatch.prices, weights, scale)
@@ -73,7 +81,7 @@ def _read(model: pyo.ConcreteModel, problem: Problem, scale: float) -> Point:
     precommitment = np.zeros((periods, units))
     precommitment[:, committing] = values(model.precommitment, periods)
     value = np.zeros((scenarios, periods, units))
-    value[..., committing] = duals(model.deviation, scenarios, periods) / divisor
+    value[..., committing] = duals(model.deviation, scenarios, periods) / _divisor(model, market)
     return Point(
         precommitment=np.clip(precommitment, *market.built(investment).fleet.precommitment_range),
         dispatch=dispatch,
@@ -86,16 +94,23 @@ def _read(model: pyo.ConcreteModel, problem: Problem, scale: float) -> Point:
     )
 
 
-def _dispatch(model: pyo.ConcreteModel, market: Market, divisor: Array) -> Dispatch:
-    """`divisor` (scenarios, periods, 1) turns the dual of a constraint on MW into $/MWh."""
+def _divisor(model: pyo.ConcreteModel, market: Market) -> Array:
+    """(scenarios, periods, 1): it turns the dual of a constraint on MW into $/MWh."""
+    weights = duals(model.costing)
+    duration = by_scenario(market, market.timeline.duration) / mean_duration(market)
+    return (np.where(weights > 0, weights, 1)[:, None] * duration)[..., None]
+
+
+def read_network(model: pyo.ConcreteModel, market: Market) -> Dispatch:
     network = market.network
+    divisor = _divisor(model, market)
     when = divisor.shape[:2]
     flows = values(model.flow, *when)
     prices = duals(model.balance, *when) / divisor
     spreads = prices.reshape(-1, len(network.buses)) @ network.incidence.T
     reduced_costs = duals(model.voltage_law, *when) / divisor - spreads.reshape(flows.shape)
     binds = np.minimum(flows - network.min_flow, network.max_flow - flows) < 1e-7 * market.size
-    dispatch = Dispatch(
+    return Dispatch(
         output=values(model.output, *when),
         shed=values(model.shed, *when),
         dumped=values(model.dumped, *when),
@@ -104,8 +119,11 @@ def _dispatch(model: pyo.ConcreteModel, market: Market, divisor: Array) -> Dispa
         prices=prices,
         line_prices=np.where(binds, reduced_costs, 0.0),
     )
-    if not market.timeline.linked:
-        return dispatch
+
+
+def _linked(model: pyo.ConcreteModel, market: Market, dispatch: Dispatch) -> LinkedDispatch:
+    divisor = _divisor(model, market)
+    when = divisor.shape[:2]
     ramp_duals = np.zeros(market.fleet.available.shape)
     for (s, t, i, direction), row in model.ramp.items():
         ramp_duals[s, t, i] -= direction * model.dual.get(row, 0.0)

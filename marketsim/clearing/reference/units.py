@@ -13,11 +13,14 @@ from marketsim.market.market import Market
 
 def add_output(model: pyo.ConcreteModel, market: Market) -> None:
     fleet = market.fleet
+    floor = np.broadcast_to(fleet.floor, fleet.available.shape[1:])
 
     def bounds(m: pyo.ConcreteModel, s: int, t: int, i: int) -> Any:
         if fleet.units[i].storage:
             return None
-        return finite(fleet.min_output[i], math.inf if i in m.investable else fleet.available[s, t, i])
+        return finite(
+            0 if i in m.switches else floor[t, i], math.inf if i in m.investable else fleet.available[s, t, i]
+        )
 
     model.output = pyo.Var(model.scenarios, model.periods, model.units, bounds=bounds)
 
@@ -35,13 +38,13 @@ def _available(model: pyo.ConcreteModel, market: Market, s: int, t: int, i: int)
 def add_precommitment(model: pyo.ConcreteModel, market: Market) -> None:
     """X = x + U − V."""
     fleet = market.fleet
-    least, most = fleet.precommitment_range
+    least, most = np.broadcast_arrays(*fleet.precommitment_range)
+
+    def bounds(m: pyo.ConcreteModel, t: int, i: int) -> Any:
+        return (0, None) if i in m.switches else finite(least[t, i], math.inf if i in m.investable else most[t, i])
+
     model.committing = pyo.Set(initialize=np.flatnonzero(fleet.precommits).tolist())
-    model.precommitment = pyo.Var(
-        model.periods,
-        model.committing,
-        bounds=lambda m, t, i: finite(least[i], math.inf if i in m.investable else most[t, i]),
-    )
+    model.precommitment = pyo.Var(model.periods, model.committing, bounds=bounds)
     each = (model.scenarios, model.periods, model.committing)
     model.up = pyo.Var(*each, bounds=lambda _, s, t, i: finite(0, fleet.max_up[i]))
     model.down = pyo.Var(*each, bounds=lambda _, s, t, i: finite(0, fleet.max_down[i]))
@@ -58,6 +61,7 @@ def add_precommitment(model: pyo.ConcreteModel, market: Market) -> None:
 def add_ramps(model: pyo.ConcreteModel, market: Market) -> None:
     """A direction is 1 for the upward limit and −1 for the downward."""
     hours = by_scenario(market, market.timeline.hours)
+    schedule = market.fleet.schedule
 
     @model.Constraint(model.scenarios, model.periods, market.fleet.ramping.tolist(), (1, -1))
     def ramp(m: pyo.ConcreteModel, s: int, t: int, i: int, direction: int) -> Any:
@@ -65,7 +69,9 @@ def add_ramps(model: pyo.ConcreteModel, market: Market) -> None:
         rate = unit.ramp_up if direction > 0 else unit.ramp_down
         growth = unit.ramp_up_growth if direction > 0 else unit.ramp_down_growth
         before = unit.initial_output if market.timeline.first[t] else m.output[s, t - 1, i]
-        if before is None or rate == math.inf:
+        if i in m.switches:
+            return m.switches[i].ramp(t, direction, m.output[s, t, i], before, market.fleet.available[s, :, i])
+        if before is None or rate == math.inf or (schedule and not schedule.steady[t, i]):
             return pyo.Constraint.Skip
         limit = float(hours[s, t]) * (rate + growth * (capacity_of(m, market, i) - unit.capacity))
         return direction * (m.output[s, t, i] - before) - limit <= 0

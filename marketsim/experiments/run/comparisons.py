@@ -9,6 +9,7 @@ import numpy as np
 
 from marketsim.designs.auction import SOLVED
 from marketsim.designs.base import FULL_RISK_TRADING, LEAST_COST, NO_RISK_TRADING, Design
+from marketsim.designs.commitment import GivenCommitment
 from marketsim.designs.registry import DESIGNS
 from marketsim.experiments.run.market_power import Twins, market_power_tables
 from marketsim.inputs.study import Study
@@ -53,9 +54,11 @@ def entries(study: Study) -> list[Entry]:
     listed = [Entry(label, design, label) for label, design in study.designs.items()]
     names = {entry.design.name for entry in listed}
     wanted = [LEAST_COST] if any(entry.design.two_stage for entry in listed) else []
-    if any(entry.design.trades_some_risk for entry in listed) and _can_clear(FULL_RISK_TRADING, study):
+    trading = next((entry.design for entry in listed if entry.design.trades_some_risk), None)
+    if trading and _can_clear(_baseline(FULL_RISK_TRADING, trading), study):
         wanted += [NO_RISK_TRADING, FULL_RISK_TRADING]
-    missing = [DESIGNS[name]() for name in wanted if name not in names and _can_clear(name, study)]
+    missing = [_baseline(name, trading) for name in wanted if name not in names]
+    missing = [design for design in missing if _can_clear(design, study)]
     baselines = [Entry(design.name, design, f"{BASELINES}/{design.name}", listed=False) for design in missing]
     if wanted and any(market.distorted for market in study.horizons):
         folder = f"{BASELINES}/{_LEAST_REAL_COST}"
@@ -69,8 +72,16 @@ def _twin(entry: Entry, without: Literal["market_power", "risk_aversion"]) -> En
     return Entry(label, entry.design, f"{BASELINES}/{label}", listed=False, without=without)
 
 
-def _can_clear(name: str, study: Study) -> bool:
-    return not any(True for market in study.horizons for _ in DESIGNS[name]().refusals(market))
+def _baseline(name: str, compared: Design | None) -> Design:
+    """It keeps the commitment that the design compared with it keeps."""
+    design = DESIGNS[name]()
+    if isinstance(design, GivenCommitment) and isinstance(compared, GivenCommitment):
+        return design.following(compared.source)
+    return design
+
+
+def _can_clear(design: Design, study: Study) -> bool:
+    return not any(True for market in study.horizons for _ in design.refusals(market))
 
 
 def compare(market: Market, records: Mapping[Entry, Record]) -> Iterator[tuple[str, Table]]:

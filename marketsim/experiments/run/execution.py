@@ -9,7 +9,9 @@ from typing import Any
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import SolverError
 from marketsim.clearing.solve import prepare
+from marketsim.clearing.watch import watching
 from marketsim.designs.auction import NOT_CONVERGED, SOLVED, Result, clear
+from marketsim.designs.commitment import Committing
 from marketsim.experiments.progress import Advance, Progress, stand_still
 from marketsim.experiments.run.comparisons import Entry, compare, entries
 from marketsim.experiments.run.replications import SampleBook, checksums, replication_count
@@ -45,9 +47,12 @@ def run_to_folder(study: Study, out: Path, progress: Progress, finishers: Iterab
 
 def prepare_solver(study: Study, progress: Progress) -> None:
     """A solver that cannot be loaded is bad input."""
+    solver = study.solver
+    if study.horizons[0].commits and all(isinstance(design, Committing) for design in study.designs.values()):
+        solver = solver.model_copy(update={"method": "reference"})
     try:
         with progress.task("Loading the solver"):
-            prepare(study.solver, progress.say)
+            prepare(solver, progress.say)
     except SolverError as error:
         raise study.fault(("solver", "name"), str(error)) from None
 
@@ -68,7 +73,8 @@ def clear_into(
 
     def cleared(market: Market, entry: Entry) -> Result:
         advance(0, f"{entry.label}, period {market.period}")
-        result = clear(entry.market(market), entry.design, solver)
+        with watching(lambda text: advance(0, f"{entry.label}, {text}")):
+            result = clear(entry.market(market), entry.design, solver)
         if result.status == SOLVED:
             solved.add(entry)
         advance()

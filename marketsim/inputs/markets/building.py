@@ -83,6 +83,7 @@ class MarketBuilder:
     price_cap: float
     price_floor: float
     policy_place: Place
+    uplift: str
 
     @cached_property
     def system(self) -> System:
@@ -138,6 +139,7 @@ class MarketBuilder:
                 self._timeline(scenarios.period, figures.hours[rows]),
                 auctions=self._auctions,
                 conduct=self._conduct,
+                uplift=self.uplift,
             )
             for scenarios, rows, measures in zip(periods, rows_of(periods), cycle(attitudes))
         )
@@ -155,7 +157,8 @@ class MarketBuilder:
                 values[rows] = _spread(values[rows], getattr(planned, name)[planned_rows], plan.probability, factor)
             most = np.maximum(self.system.quantities.defaults.available, planned.available[planned_rows].max(axis=0))
             most = np.maximum(most, figures.available[rows])
-            scaled["available"][rows] = np.clip(scaled["available"][rows], figures.min_output[rows], most)
+            least = np.minimum(figures.min_output[rows], figures.available[rows])
+            scaled["available"][rows] = np.clip(scaled["available"][rows], least, most)
         return figures._replace(
             available=scaled["available"],
             availability=np.clip(scaled["availability"], 0, 1),

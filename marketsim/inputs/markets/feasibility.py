@@ -7,6 +7,7 @@ import numpy as np
 from marketsim.inputs.errors import quoted
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
+from marketsim.market.schedule import SwitchingLimits
 from marketsim.market.units import Unit
 
 Finding = tuple[str, str]  # a unit or store, and why it cannot
@@ -62,9 +63,8 @@ def _ramp_fault(market: Market, unit: Unit, available: Array) -> str:
         )
     least = unit.initial_output - unit.ramp_down * elapsed
     too_high = least > available + slack
-    if unit.commitment and too_high.any():
-        stop_limit = unit.commitment.stop_limit
-        too_high &= least + unit.ramp_down * hours > (unit.min_output if stop_limit is None else stop_limit)
+    if unit.commitment and market.timeline.scenario_hours is None and too_high.any():
+        too_high &= least + unit.ramp_down * hours > SwitchingLimits.of(unit, market.timeline).stop
     if not too_high.any():
         return ""
     scenario, period = np.argwhere(too_high)[0]

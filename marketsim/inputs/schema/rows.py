@@ -125,6 +125,8 @@ class UnitRow(AssetRow):
     def _has_a_range(self) -> Self:
         if self.min_output > self.capacity:
             raise ValueError(f"min_output ({self.min_output:g} MW) is above capacity ({self.capacity:g} MW)")
+        if self.committable and self.min_output < 0:
+            raise ValueError("a committable unit cannot consume. Raise min_output to 0, or take out `committable`")
         return self
 
     @property

@@ -87,6 +87,9 @@ class MarketSection(Section):
     price_floor: Number | None = Field(
         default=None, description="The price at which surplus is dumped. Default: −voll."
     )
+    uplift: Literal["make_whole", "lost_opportunity", "none"] = Field(
+        default="make_whole", description="What consumers pay units beyond prices, where any is committable."
+    )
 
 
 def _currency(label: str) -> str:

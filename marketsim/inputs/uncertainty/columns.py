@@ -47,6 +47,7 @@ class Quantities(dict[str, Quantity]):
         self, units: Sequence[UnitRow] = (), loads: Sequence[LoadRow] = (), stores: Sequence[StoreRow] = ()
     ) -> None:
         assets: list[UnitRow | StoreRow] = [*units, *stores]
+        self._committable = {place for place, unit in enumerate(units) if unit.committable}
         self.defaults = Figures(
             available=np.array([asset.capacity for asset in assets]),
             min_output=np.array([unit.min_output for unit in units] + [-s.charge_share * s.capacity for s in stores]),
@@ -102,7 +103,8 @@ class Quantities(dict[str, Quantity]):
         """What a drawn value is clipped to."""
         quantity = self[column]
         if quantity.figure == "available":
-            return float(self.defaults.min_output[quantity.positions[0]]), quantity.default
+            place = quantity.positions[0]
+            return 0.0 if place in self._committable else float(self.defaults.min_output[place]), quantity.default
         if quantity.figure == "availability":
             return 0.0, 1.0
         never_negative = quantity.figure != "cost" and (quantity.figure != "demand" or quantity.default >= 0)

@@ -141,7 +141,7 @@ def read_uncertainty(reader: Reader, system: System | None, seed: int, attitudes
 
 def _summary(system: System) -> list[Any]:
     """All that scenarios depend on in a system."""
-    units = [(u.name, u.type, u.capacity, u.min_output, u.cost, u.quadratic_cost) for u in system.units]
+    units = [(u.name, u.type, u.capacity, u.min_output, u.committable, u.cost, u.quadratic_cost) for u in system.units]
     profiles = [(period, sorted(known.items())) for period, known in system.profiles.items()]
     summary: list[Any] = [units, [(load.name, load.demand, load.zone) for load in system.loads], profiles]
     if system.time:

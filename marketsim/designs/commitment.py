@@ -1,0 +1,174 @@
+"""Designs in a market where units are on or off. Once that is fixed, each clears and proves what it always does."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from pydantic import Field, PrivateAttr
+
+from marketsim.certificate.claims import Claim
+from marketsim.certificate.commitment import Opportunities, PricesMaximiseDual, ScheduleHolds, WithinGap
+from marketsim.clearing.options import SolverOptions
+from marketsim.clearing.problem import InfeasibleError
+from marketsim.clearing.solve import commit, convexify
+from marketsim.designs.base import IGNORE_COMMITMENT, Design
+from marketsim.market.arrays import Array
+from marketsim.market.market import Market
+from marketsim.market.solution import Commitments, Dispatch, Solution, Support
+from marketsim.settlement.ledger import Ledger
+
+_CHOSEN: WeakKeyDictionary[Market, dict[tuple, Commitments]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """What a commitment adds to the books and to the certificate. `lost_opportunity` is $ (units,)."""
+
+    claims: list[Claim]
+    lost_opportunity: Array
+    regrets: Array | None = None  # (agents,), if they replace the design's own
+    gap: float = np.nan
+
+
+class WithCommitment(Design):
+    """Its methods are given the market before the commitment."""
+
+    def commitment_fault(self, market: Market) -> str | None:
+        if market.invests:
+            return f"{self.name} cannot both commit units and build or auction capacity. Set {IGNORE_COMMITMENT}"
+        return None
+
+    @abstractmethod
+    def commit(self, market: Market, solver: SolverOptions) -> Commitments: ...
+
+    @abstractmethod
+    def review(self, market: Market, solution: Any, ledger: Ledger) -> Review:
+        """`ledger` is at the announced prices, before uplift."""
+
+    def solve_committed(self, market: Market, solver: SolverOptions) -> list[Solution]:
+        commitments = self.commit(market, solver)
+        return [replace(each, commitments=commitments) for each in self.solve(market.committed(commitments), solver)]
+
+    def restricted(self, solution: Solution) -> Solution:
+        """At the prices that support it with the commitment fixed."""
+        return solution
+
+
+class Committing(WithCommitment):
+    """The ISO commits units as part of the design's `problem`."""
+
+    priced_field: ClassVar[str] = "dispatch"  # of a solution: the dispatch in which units are committed
+
+    pricing: Literal["restricted", "relaxed", "convex_hull"] = Field(
+        default="restricted", description="How prices are set where units are committable."
+    )
+
+    def commit(self, market: Market, solver: SolverOptions) -> Commitments:
+        """Designs that differ only in `pricing` share one schedule."""
+        chosen = _CHOSEN.setdefault(market, {})
+        key = (type(self), self.model_dump_json(exclude={"pricing"}), solver.name, solver.mip_gap, solver.time_limit)
+        if key not in chosen:
+            chosen[key] = commit(self.problem(market), solver)
+        return chosen[key]
+
+    def solve_committed(self, market: Market, solver: SolverOptions) -> list[Solution]:
+        """A scenario that the ISO gives no weight does not enter the dual, and keeps its restricted prices."""
+        (solution,) = super().solve_committed(market, solver)
+        if self.pricing == "restricted":
+            return [solution]
+        assert solution.commitments
+        weights = self.weights(market, solution)
+        on = solution.commitments.on if self.pricing == "convex_hull" else None
+        mixed, units, schedules = convexify(self.problem(market).market, weights, on, solver)
+        restricted = getattr(solution, self.priced_field)
+        counts = (weights > 1e-7 / len(weights))[:, None, None]
+        prices = np.where(counts, mixed.prices, restricted.prices)
+        line_prices = np.where(counts, mixed.line_prices, restricted.line_prices)
+        support = Support(restricted.prices, restricted.line_prices, mixed, units, schedules)
+        solution = replace(solution, commitments=replace(solution.commitments, support=support))
+        return [self._at(solution, prices, line_prices)]
+
+    def restricted(self, solution: Solution) -> Solution:
+        support = solution.commitments and solution.commitments.support
+        return self._at(solution, support.restricted_prices, support.restricted_line_prices) if support else solution
+
+    def _at(self, solution: Solution, prices: Array, line_prices: Array) -> Solution:
+        dispatch: Dispatch = getattr(solution, self.priced_field)
+        change: dict[str, Any] = {self.priced_field: replace(dispatch, prices=prices, line_prices=line_prices)}
+        return replace(solution, **change)
+
+    def weights(self, market: Market, solution: Any) -> Array:
+        """Those of the scenarios of its `problem`, by which the ISO weighs their costs."""
+        return self.measures(market, solution)[:, 0]
+
+    def committing_ledger(self, market: Market, solution: Any, ledger: Ledger) -> Ledger:
+        """The books of the dispatch in which units are committed."""
+        return ledger
+
+    def review(self, market: Market, solution: Any, ledger: Ledger) -> Review:
+        """At restricted prices, only a committable unit can have lost anything."""
+        commitments = solution.commitments
+        free = self.problem(market).market
+        books = self.committing_ledger(market, solution, ledger)
+        opportunities = Opportunities(free, books)
+        weights = self.weights(market, solution)
+        within = WithinGap(float(weights @ books.outcome.cost(free.price_cap)), commitments)
+        claims = [ScheduleHolds(commitments.on), within]
+        places = free.fleet.committable
+        others: Array | float = 0.0
+        if commitments.support:
+            claims.append(PricesMaximiseDual(opportunities, weights, commitments.support, self.pricing == "relaxed"))
+            places = np.arange(len(free.fleet))
+            others = opportunities.lost_by_others()
+        lost = opportunities.lost(places, np.tile(free.probability[:, None], len(free.agents)))
+        return Review(claims, lost, free.by_owner(lost) + others, within.gap)
+
+
+class GivenCommitment(WithCommitment):
+    """It takes the schedule of another design."""
+
+    why_not_commit: ClassVar[str] = "need not have an equilibrium where units are on or off"
+
+    commitment_from: str | None = Field(default=None, description="The label of the design whose commitment is kept.")
+    _source: Committing | None = PrivateAttr(None)
+
+    @property
+    def source(self) -> Committing | None:
+        return self._source
+
+    def following(self, source: Committing | None) -> Self:
+        design = self.model_copy()
+        design._source = source
+        return design
+
+    def commitment_fault(self, market: Market) -> str | None:
+        if (fault := super().commitment_fault(market)) or self._source:
+            return fault
+        return (
+            f"{self.name} {self.why_not_commit}. Give it `commitment_from: <label>`, which keeps the schedule of "
+            f"another design, or set {IGNORE_COMMITMENT}"
+        )
+
+    def commit(self, market: Market, solver: SolverOptions) -> Commitments:
+        if not self._source:
+            raise ValueError(self.commitment_fault(market))
+        on = self._source.commit(market, solver).on
+        places = market.fleet.committable
+        short = on * market.fleet.min_output[places] > market.fleet.available[..., places]
+        for scenario, period, unit in np.argwhere(short)[:1]:
+            raise InfeasibleError(
+                f"period {market.names['period'][period]}, scenario {market.scenarios[scenario]}: unit "
+                f"{market.fleet.names[places[unit]]} is on in the schedule of {self._source.name}, and cannot reach "
+                "its min_output. Take the commitment from stochastic"
+            )
+        return Commitments(on)
+
+    def formulation(self, market: Market) -> Any:
+        return super().formulation(market.committed(self.commit(market, SolverOptions())) if market.commits else market)
+
+    def review(self, market: Market, solution: Any, ledger: Ledger) -> Review:
+        opportunities = Opportunities(self.settled_market(market), ledger)
+        lost = opportunities.lost(market.fleet.committable, self.measures(market, solution))
+        return Review([ScheduleHolds(solution.commitments.on)], lost)
