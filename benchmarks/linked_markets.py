@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.random_markets import random_market, with_general_attitudes
+from marketsim.designs.contracts import Contracts
 from marketsim.market.arrays import Array
 from marketsim.market.assets import Expansion, Storage
 from marketsim.market.auctions import Auction
@@ -135,6 +136,13 @@ def strategic_market(seed: int) -> Market:
     bought = sold.sum() * (np.array(market.agents) == CONSUMERS)
     mandates = (Holding(Contract("forward", "forward", 0, 0.0), bought - sold),) if rng.random() < 0.4 else ()
     return replace(market, fleet=fleet, conduct=conduct, mandates=mandates)
+
+
+def with_contracts(market: Market) -> Contracts:
+    """A forward and a call at the first bus, up to the peak demand."""
+    terms = {"bus": market.network.buses[0], "limit": market.size / 2}
+    listed = ({"name": "base", **terms}, {"name": "cap", "kind": "call", "strike": 300, **terms})
+    return Contracts.model_validate({"contracts": listed})
 
 
 def _paths(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:

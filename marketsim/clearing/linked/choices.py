@@ -52,14 +52,23 @@ class Choices:
         gain = self.variables.linearise(margins[:, None], self._damping, self._cost, self._curvature)[2, 0]
         return float(gain + np.abs(self.prices) @ np.abs(self.excess))
 
-    def aim(self, target: Target) -> Array:
-        """Returns the excess that the step must remove."""
+    def aim(self, target: Target) -> None:
+        """Start a step from nothing. `margins_after` and `excess_after` are what it has yet to remove."""
         self.variables.aim(target)
-        return self.excess - target.barrier * self._relaxation
+        self.margins_after = self.variables.barrier_margin[:, 0]
+        self.excess_after = self.excess - target.barrier * self._relaxation
+        self.step = np.zeros(len(self.widths))
+        self._price_step = np.zeros(len(self.prices))
 
-    def move(self, step: Array, price_step: Array) -> float:
-        self._price_step = price_step
-        return self.variables.move(step[:, None])
+    def add(self, step: Array, price_step: Array) -> None:
+        self.step += step
+        self._price_step += price_step
+        self.margins_after -= step / self.variables.theta[:, 0] + price_step @ self.equations
+        self.excess_after += self.equations @ step
+
+    def respond(self) -> float:
+        """Returns the longest step."""
+        return self.variables.move(self.step[:, None])
 
     def advance(self, length: float) -> None:
         self.variables.advance(length)

@@ -82,23 +82,23 @@ class RealTime:
         """Bᵀ·M⁻¹·right: how each decision moves the product of `right` and the multipliers (decisions, scenarios)."""
         return self.coupling.transposed_times(self.factors.solve(right))
 
-    def aim(self, target: Target) -> Array:
-        """Returns the change in the multipliers if no decision moves."""
+    def aim(self, target: Target) -> None:
+        """Sets the `change` in the multipliers if no decision moves."""
         self.aimed = self.variables.aim(target)
-        self._missing = self.right - self.matrix.times(self.flat(self.aimed))
-        self._missing -= target.barrier * self._relaxation
-        self._change = self.factors.solve(self._missing)
-        return self._change
+        missing = self.right - self.matrix.times(self.flat(self.aimed))
+        missing -= target.barrier * self._relaxation
+        self.change = self.factors.solve(missing)
 
-    def respond(self, decision_step: Array) -> tuple[Array, float]:
-        """Returns the change in the multipliers, and the longest step."""
-        if len(self.coupling.row):
-            self._change = self.factors.solve(self._missing + self.coupling.times(decision_step))
-        return self._change, self.variables.respond(self._by_kind(self.matrix.transposed_times(self._change)))
+    def add(self, decision_step: Array) -> None:
+        self.change += self.factors.solve(self.coupling.times(decision_step))
+
+    def respond(self) -> float:
+        """Returns the longest step."""
+        return self.variables.respond(self._by_kind(self.matrix.transposed_times(self.change)))
 
     def advance(self, length: float) -> None:
         self.variables.advance(length)
-        self.multipliers += length * self._change
+        self.multipliers += length * self.change
 
     def settled(self, within: float) -> Array:
         """(columns, periods, scenarios), with those that have all but reached a bound put on it."""

@@ -20,6 +20,7 @@ from marketsim.clearing.problem import Point
 from marketsim.market.arrays import Array
 
 _OPTION_WEIGHT = 0.1  # of the barrier that smooths an option's payout, for each unit that runs
+_REFINEMENTS = 5
 _SUSPECTS = 3  # the scenarios that are examined for a conflict
 
 
@@ -75,6 +76,7 @@ class LinkedSystem:
         money = max(1e-6 * float(market.probability @ now.cost), 1e-9 / self._hours)
         if market.invests:
             money += 1e-6 * self._choices.cost
+        self._negligible = max(1e-4 * money, 1e-2 * float(now.products.mean()))
         self._hedges.linearise(real_time.multipliers, self._choices.values)
         gap = now.gap.max() + (self._linearise_first_stage(damping, money) if self._players else 0.0)
         imbalance = max(np.abs(real_time.residual).max(), np.abs(self._choices.excess).max(initial=0))
@@ -113,7 +115,9 @@ class LinkedSystem:
         jacobian, size = self._jacobian()
         self._reduced = ReducedSystem(jacobian, size, self._choices.equations, None, self._model.first.physical)
         can_fold = self._model.problem.is_equilibrium
-        return self._reduced.factorise(reflect and can_fold) and can_fold
+        folded = self._reduced.factorise(reflect and can_fold) and can_fold
+        self._reflected = folded and reflect
+        return folded
 
     def _jacobian(self) -> tuple[Array, Array]:
         """Of the marginal payoffs, with the scenarios and the measures eliminated, and the size of its diagonal."""
@@ -156,32 +160,40 @@ class LinkedSystem:
         return jacobian
 
     def solve(self, target: Target) -> float:
-        unmoved = self._real_time.aim(target)
+        """Prices answer capacities as 1/μ, and so do measures prices. Refinement wins back what that costs in digits."""
+        real_time = self._real_time
+        choices = self._choices
+        real_time.aim(target)
         if not self._players:
-            return self._real_time.respond(np.zeros(0))[1]
+            return real_time.respond()
         self._measures.aim(target)
         self._hedges.smoothed.variables.aim(target)
-        excess = self._choices.aim(target)
+        choices.aim(target)
         self._drift = self._payoffs.drift() if self._averse else 0.0
-        step, price_step = self._reduced.solve(self._margins_after(unmoved), excess)
-        for_choices = self._choices.move(step, price_step)
-        change, for_real_time = self._real_time.respond(step)
-        payouts, for_options = self._hedges.respond(change)
-        payoffs = self._payoff_change(change, payouts) + step @ self._direct if self._averse else 0.0
-        return min(for_choices, for_real_time, for_options, self._measures.respond(self._by_player(payoffs))[1])
+        margins, longest = self._margins_after()
+        error = np.inf
+        for _ in range(1 if self._reflected else _REFINEMENTS):
+            step, price_step = self._reduced.solve(margins, choices.excess_after)
+            choices.add(step, price_step)
+            real_time.add(step)
+            margins, longest = self._margins_after()
+            last, error = error, np.abs(margins) @ choices.widths
+            if error < self._negligible or error > last / 2:
+                break
+        return min(longest, choices.respond(), real_time.respond())
 
-    def _payoff_change(self, multipliers: Array, payouts: Array) -> Array:
-        return self._drift + np.einsum("prs,rs->ps", self._exposures, multipliers) + self._held @ payouts
-
-    def _margins_after(self, unmoved: Array) -> Array:
-        """Each decision's barrier margin after the step, if none of them moved."""
-        payouts = self._hedges.respond(unmoved)[0]
-        change = self._hedges.signs @ payouts - self._real_time.coupling.transposed_times(unmoved) * self._physical
-        margins = self._choices.variables.barrier_margin[:, 0] + _means(self._measure, change)
+    def _margins_after(self) -> tuple[Array, float]:
+        """Each decision's barrier margin after the step so far, and the longest step for options and measures."""
+        change = self._real_time.change
+        payouts, longest = self._hedges.respond(change)
+        marginal = self._hedges.signs @ payouts - self._real_time.coupling.transposed_times(change) * self._physical
+        margins = self._choices.margins_after + _means(self._measure, marginal)
+        payoffs = self._drift
         if self._averse:
-            shift = self._measures.respond(self._by_player(self._payoff_change(unmoved, payouts)))[0]
-            margins += _means(shift[self._player], self._marginal)
-        return margins
+            payoffs = payoffs + np.einsum("prs,rs->ps", self._exposures, change)
+            payoffs += self._held @ payouts + self._choices.step @ self._direct
+        shift, for_measures = self._measures.respond(self._by_player(payoffs))
+        return margins + _means(shift[self._player], self._marginal), min(longest, for_measures)
 
     def advance(self, length: float, barrier: float) -> None:
         self._real_time.advance(length)
