@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 from marketsim.experiments.run.results import Run
 from marketsim.experiments.sweep.results import Sweep
 from marketsim.experiments.updating import current_run, current_sweep
-from marketsim.report.wording import using_currency
+from marketsim.report.horizon import span
+from marketsim.report.wording import using_units
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,7 +73,7 @@ def _showing(results: Any, module: str) -> Iterator[ModuleType]:
     collecting = gc.isenabled()
     gc.disable()
     try:
-        with using_currency(results.study.currency):
+        with using_units(results.study.currency, span(results)):
             yield import_module(f"marketsim.report.{results.manifest['kind']}.{module}")
     finally:
         if collecting:

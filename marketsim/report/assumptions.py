@@ -11,12 +11,13 @@ from marketsim.designs.base import LEAST_COST, Design
 from marketsim.inputs.study import Study
 from marketsim.market.market import Market
 from marketsim.report.document import Block, Document, Finding, Section, Sheet, text_column
-from marketsim.report.wording import count, in_currency, listed, megawatts, price, sentence, shorten
+from marketsim.report.horizon import scope
+from marketsim.report.wording import count, in_currency, listed, megawatts, number, price, sentence, shorten
 
 _SOURCES = {"distributions": ", drawn from distributions", "history": ", taken from history"}
 _BENCHMARK = {
-    False: "No precommitment has a lower expected cost.",
-    True: "It is under the same price cap, taxes and subsidies, so its real cost need not be the least.",
+    False: "No other plan has a lower expected cost.",
+    True: "It is under the same price cap, taxes, subsidies and auctions, so its real cost need not be the least.",
 }
 
 
@@ -31,10 +32,19 @@ def assumptions(results: Any) -> Iterator[Block]:
         "remarks", "Remarks", "From", "Remark", [(who, in_currency(sentence(text))) for who, text in remarks], 60
     )
     yield (
-        "The network is a lossless DC model. "
-        * bool(study.markets[0].network.lines)
-        + "Each period of one hour is cleared on its own, with no start-up decisions or storage, and agents take "
-        "prices as given. The file study.yaml, stored with the results, holds every input."
+        "The network is a lossless DC model. " * bool(study.markets[0].network.lines)
+        + _timing(study.horizons[0])
+        + ("Strategic owners act on their conduct. " if study.markets[0].conduct else "Agents take prices as given. ")
+        + "The file study.yaml, stored with the results, holds every input."
+    )
+
+
+def _timing(market: Market) -> str:
+    if not market.timeline.linked:
+        return "Each period of one hour is cleared on its own, with no start-up decisions or storage. "
+    return (
+        f"{scope(market)}Once a scenario is known, all its periods are cleared together, so stores and ramps are run "
+        "with perfect foresight. Each agent weighs the risk in its payoff over the whole horizon. "
     )
 
 
@@ -85,6 +95,9 @@ def _facts(study: Study) -> list[tuple[str, str]]:
         "Network": listed(grid + [count(len(network.links), "DC link")] * bool(network.links)),
         "Units": f"{len(fleet):,} with {megawatts(capacity.sum())}",
         "Units that precommit": fleet.precommits.any() and f"{fleet.precommits.sum():,}",
+        "Stores, among the units": len(fleet.stores) and f"{len(fleet.stores):,} with {number(fleet.energy.sum())} MWh",
+        "Units that can be built": fleet.investable.any() and listed(np.compress(fleet.investable, fleet.names), 12),
+        "Strategic owners": market.conduct and listed((_conduct(*entry) for entry in market.conduct.items()), 12),
         "Renewables": renewable.any() and f"{renewable.sum():,} with {megawatts(capacity[renewable].sum())}",
         "Mean fixed demand": " to ".join(dict.fromkeys([megawatts(demand.min()), megawatts(demand.max())])),
         "Scenarios": _scenarios(study),
@@ -96,6 +109,10 @@ def _facts(study: Study) -> list[tuple[str, str]]:
     return [(item, text) for item, text in facts.items() if isinstance(text, str)] + policies
 
 
+def _conduct(owner: str, conduct: float | str) -> str:
+    return f"{owner} ({'Cournot' if isinstance(conduct, str) else f'{price(conduct)} for each MW'})"
+
+
 def _scenarios(study: Study) -> str:
     most, uncertainty = max(len(market.scenarios) for market in study.markets), study.parts.uncertainty
     if most == 1:
@@ -103,7 +120,7 @@ def _scenarios(study: Study) -> str:
     equal = all(np.ptp(market.probability) < 1e-12 for market in study.markets)
     weights = "equally likely" if equal else "with unequal probabilities"
     source = "" if uncertainty.table else _SOURCES.get(uncertainty.source, "")
-    return f"{most:,}{' a period' * (len(study.markets) > 1)}, {weights}{source}"
+    return f"{most:,}{' a period' * (len(study.horizons) > 1)}, {weights}{source}"
 
 
 def _attitudes(market: Market) -> Sheet:

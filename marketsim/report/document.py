@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from marketsim.report.wording import DASH, aligned, in_currency, listed, number, percent, printable, sentence
+from marketsim.report.wording import DASH, aligned, in_currency, in_units, listed, number, percent, printable, sentence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +52,7 @@ class Column:
 
     @property
     def shown_unit(self) -> str:
-        return in_currency(self.unit)
+        return in_units(self.unit)
 
     def cells(self, rows: int | None = None, peers: Sequence[float] = ()) -> list[str]:
         values = list(self.values)[:rows]

@@ -15,7 +15,7 @@ from marketsim.report.wording import compared, count, percent
 Writer = Callable[[float], str]
 
 _MOST_DEVIATIONS = 3  # Student's interval from two to four samples would leave nothing clear
-_UNIT = re.compile(r"(?<=[0-9])[ /][^0-9]*$")
+_UNIT = re.compile(r"(?<=[0-9M])[ /][^0-9]*$")
 
 
 class Estimate(NamedTuple):

@@ -8,7 +8,8 @@ import pandas as pd
 
 from marketsim.designs.auction import SOLVED as SOLVED
 from marketsim.designs.registry import DESIGNS
-from marketsim.report.wording import denoised, dollars, number
+from marketsim.report.wording import denoised, dollars, in_units, number
+from marketsim.results.records import SUMMARY_FIGURES
 
 VERDICTS = {"infeasible": "is infeasible", "not_converged": "did not converge"}
 SEARCH_NOTE = "The search found"  # in what a design says of its search for equilibria
@@ -27,7 +28,7 @@ class Measure:
 
     @property
     def axis(self) -> str:
-        return f"{self.title} ({self.unit})"
+        return f"{self.title} ({self.unit})" if self.unit else self.title
 
     @property
     def subject(self) -> str:
@@ -37,7 +38,7 @@ class Measure:
     def amount(self, value: float) -> str:
         if self.unit.startswith("$"):
             return dollars(value, self.unit[1:])
-        return number(value) + ("%" if self.unit == "%" else f" {self.unit}")
+        return number(value) + " " * (self.unit not in ("%", "")) + in_units(self.unit)
 
 
 MEASURES = {
@@ -71,6 +72,20 @@ MEASURES = {
     ),
     "emissions": Measure("Emissions", "t CO₂/h", called="the rate of emissions"),
     "expected_dumped": Measure("Dumped", "MW"),
+    "capacity_built": Measure("Capacity built", "MW", called="the capacity built"),
+    "unserved_energy": Measure("Unserved energy", "MWh/h"),
+    "loss_of_load_hours": Measure(
+        "Loss of load", "h/h", "Loss of load is the expected time in which any load is shed.", "the loss of load"
+    ),
+    "markup": Measure(
+        "Markup",
+        "%",
+        "The markup is the share of the price that competitive owners would not charge, over all that is consumed.",
+        "the markup",
+    ),
+    "hhi": Measure(
+        "HHI", "", "The HHI sums the squares of the owners' percentages of output: 10,000 is a monopoly.", "the HHI"
+    ),
     "seconds": Measure("Time", "s"),
     "consumer_payoff": Measure("Consumers' payoff", "$/h", "Consumers' payoff is minus their bill and lost load."),
     "owner_payoff": Measure("Owners' payoff", "$/h"),
@@ -99,7 +114,7 @@ def with_foresight(kinds: pd.Series) -> pd.Series:
 
 def readable(summary: pd.DataFrame) -> pd.DataFrame:
     """A summary without rounding errors, and without a precommitment for designs that make none."""
-    summary = summary.copy()
+    summary = summary.reindex(columns=list(dict.fromkeys([*summary, *SUMMARY_FIGURES])))
     summary.loc[with_foresight(summary["kind"]), ["precommitment", "shortfall"]] = np.nan
     power, money = summary["precommitment"].abs().fillna(0), summary["expected_cost"].abs().fillna(0)
     noise = {
@@ -109,6 +124,8 @@ def readable(summary: pd.DataFrame) -> pd.DataFrame:
         **dict.fromkeys(("expected_cost", "objective", "risk_adjusted_welfare"), LEAST_MONEY),
         **dict.fromkeys(("consumer_price", "mean_price", "forward_price", "emissions"), 1e-7),
     }
+    summary["markup"] *= 100
+    noise |= {"markup": 1e-3, "capacity_built": 1e-4, "unserved_energy": 1e-9 * money + 1e-6}
     for key, level in noise.items():
         summary[key] = denoised(summary[key], np.asarray(level))
     return summary

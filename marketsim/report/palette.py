@@ -31,6 +31,7 @@ _STYLES: list[tuple[str, str, Any]] = [
     ("#CC6677", "8", (0, (4, 1.5, 1, 1.5, 1, 1.5))),
 ]
 _SHADES = ("#e0a96d", "#d98a62", "#c96b62", "#b05068", "#8e3c6e", "#682d6b", "#41215a", "#1b1438")
+_LAYERS = ("#77AADD", "#EE8866", "#EEDD88", "#44BB99", "#FFAABB", "#99DDFF", "#AAAA00", "#B5A3DB", "#B8B8B8")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,9 @@ class Pen:
     colour: str = INK
     marker: str = "o"
     dashes: Any = "solid"
+
+
+PLAN_PEN = Pen("least-cost plan", GREY)
 
 
 def design_pens(kinds: Mapping[str, str]) -> dict[str, Pen]:
@@ -62,3 +66,8 @@ def numbered_pen(label: str, place: int) -> Pen:
     """Past the last colour they repeat, with other markers and dashes."""
     lap, place = divmod(place, len(_STYLES))
     return Pen(label, _STYLES[place][0], *_STYLES[(place + lap) % len(_STYLES)][1:])
+
+
+def layer_pens(labels: Sequence[str]) -> list[Pen]:
+    """For the layers of a stack: Tol's light scheme, which no design uses."""
+    return [Pen(label, _LAYERS[place % len(_LAYERS)], "s") for place, label in enumerate(labels)]

@@ -20,14 +20,21 @@ _TERMS = (
         "Equilibrium",
         "equilibri",
         "Prices and decisions at which the market clears and no agent, taking the prices as given, would decide "
-        "otherwise. A market can have several, and finding one does not rule out others.",
+        "otherwise. An owner with market power allows for its own effect on prices. A market can have "
+        "several, and finding one does not rule out others.",
     ),
     ("ISO", r"\biso\b", "The independent system operator. Its surplus is what it collects less what it pays out."),
+    (
+        "Least-cost plan",
+        "least-cost plan",
+        "The capacities with the lowest expected cost of building and running the system. Competitive investors who "
+        "did not mind risk would build them.",
+    ),
     ("Lost load", "lost load", "Demand that is not served. It is costed at the value of lost load."),
     ("N-1 secure", "n-1", "Able to withstand the loss of any one line that does not split the network."),
     (
         "Precommitment",
-        "precommit|shortfall",
+        "precommit|(?<!investment )shortfall",
         "The output that a unit prepares for before the uncertainty is resolved. Producing more or less than that "
         "costs extra, or is limited. A shortfall is the benchmark's total less a design's, and a negative one is an "
         "excess.",
@@ -46,8 +53,9 @@ _TERMS = (
         "fuel or plant, and rests on the attitudes to risk that the study assumes.",
     ),
     ("Shadow price", "shadow price", "What relaxing a limit by one MW would save."),
+    ("Water value", "water value", "What one more MWh in a store is worth to its owner."),
 )
-_FIRST = ("Precommitment", "Benchmark", "Risk-adjusted welfare", "CVaR", "N-1 secure")
+_FIRST = ("Least-cost plan", "Precommitment", "Benchmark", "Risk-adjusted welfare", "CVaR", "N-1 secure")
 
 
 def first_terms(document: Document) -> dict[str, str]:

@@ -13,20 +13,29 @@ DASH = "–"
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _PLAIN_RANGE = (1e-4, 1e12)
 _CURRENCY = ContextVar("currency", default="$")
+_SPAN = ContextVar("span", default="/h")
+_HOURLY = re.compile(r"/h\b")
 
 
 @contextmanager
-def using_currency(label: str) -> Iterator[None]:
-    token = _CURRENCY.set(label)
+def using_units(currency: str, span: str = "/h") -> Iterator[None]:
+    """`span` is the time that a result covers, as it follows a unit."""
+    tokens = _CURRENCY.set(currency), _SPAN.set(span)
     try:
         yield
     finally:
-        _CURRENCY.reset(token)
+        for token in tokens:
+            token.var.reset(token)
 
 
 def in_currency(unit: str) -> str:
     """Units are written with $ in the source."""
     return unit.replace("$", _CURRENCY.get())
+
+
+def in_units(unit: str) -> str:
+    """In the source, /h stands for the time that a result covers."""
+    return in_currency(_HOURLY.sub(_SPAN.get(), unit))
 
 
 def printable(text: object) -> str:
@@ -57,8 +66,10 @@ def dollars(value: float, per: str = "/h") -> str:
     size = abs(float(value))
     text = f"{size:,.2f}".removesuffix(".00") if 1 <= size < 100 else number(size, 3)
     text += "0" * (text[:-1] == "0.")
+    if size >= 1e6 and _SPAN.get() != "/h":
+        text = f"{number(size / 1e6, 3)}M"
     label = _CURRENCY.get()
-    return f"{'-' if value < 0 else ''}{label}{' ' * label[-1].isalpha()}{text}{per}"
+    return f"{'-' if value < 0 else ''}{label}{' ' * label[-1].isalpha()}{text}{in_units(per)}"
 
 
 def price(value: float) -> str:
@@ -67,6 +78,10 @@ def price(value: float) -> str:
 
 def megawatts(value: float) -> str:
     return f"{number(value)} MW"
+
+
+def hours(value: float) -> str:
+    return f"{number(value, 3)} h"
 
 
 def percent(share: float) -> str:

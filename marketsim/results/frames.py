@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from marketsim.market.timeline import WHOLE_HORIZON
 from marketsim.results.books import Book, FolderBook
 from marketsim.results.manifest import Manifest, check_entries
 
@@ -93,18 +94,23 @@ class Results(Reported):
         return self._frame("welfare_gaps")
 
     @cached_property
+    def auction_gaps(self) -> "DataFrame":
+        """The share of the welfare gap to full risk trading, with no price cap, that the auctions close."""
+        return self._optional("auction_gaps", "an auction")
+
+    @cached_property
     def market_power(self) -> "DataFrame":
-        """With conduct: the parts of each change that are due to risk aversion, to market power, and to both."""
-        return self._frame("market_power")
+        """Each strategic design's changes from `stochastic`, split into risk aversion, market power and both."""
+        return self._optional("market_power", "a strategic owner")
 
     @cached_property
     def withholding(self) -> "DataFrame":
-        """With conduct: each owner's output against its competitive output."""
-        return self._frame("withholding")
+        """Each owner's output against that of competitive owners, its share, and its residual supply index."""
+        return self._optional("withholding", "a strategic owner")
 
     @cached_property
     def benchmark(self) -> "DataFrame":
-        """The least real cost and its precommitment: those of `stochastic` with no price cap, tax or subsidy."""
+        """The least real cost and its precommitment: `stochastic` with no price cap, tax, subsidy or auction."""
         return self._frame("benchmark")
 
     @cached_property
@@ -148,6 +154,8 @@ class Results(Reported):
         if "scenario" not in frame.index.names:
             raise KeyError(f"The table {name!r} of {label} has no row for each scenario. Use `indexed` for it.")
         weights = self.indexed(label, "totals")["probability"]
+        if set(self.summary["period"]) == {WHOLE_HORIZON}:
+            weights = weights.droplevel("period")
         places = frame.index.droplevel([level for level in frame.index.names if level not in weights.index.names])
         weighted = frame.mul(weights.reindex(places).to_numpy(), axis=0)
         levels = [level for level in frame.index.names if level != "scenario"]
@@ -169,11 +177,21 @@ class Results(Reported):
 
     @cached_property
     def _periods(self) -> dict[str, None]:
-        return dict.fromkeys(self.summary["period"])
+        periods = dict.fromkeys(self.summary["period"])
+        return (
+            periods | dict.fromkeys(market.period for market in self.study.markets)
+            if WHOLE_HORIZON in periods
+            else periods
+        )
 
     def _frame(self, path: str, period: str | None = None) -> "DataFrame":
         frame = self.book.frame(self._prefix + path, period)
         return frame.astype({"replication": int}) if self._prefix else frame
+
+    def _optional(self, path: str, need: str) -> "DataFrame":
+        if self._prefix + path not in self.book.paths:
+            raise KeyError(f"These results have no table {path!r}: it needs a study with {need}.")
+        return self._frame(path)
 
     def _folder_of(self, label: str) -> str:
         if label not in self.manifest["designs"]:

@@ -1,11 +1,13 @@
 """What is stored of a linked market beyond any other: stores, capacities, auctions, and unserved energy."""
 
 import numpy as np
+from scipy.optimize import brentq
 
 from marketsim.certificate.investment import marginal_earnings, search_limits
 from marketsim.certificate.linking import Margins
 from marketsim.designs.auction import Certified
 from marketsim.market.arrays import Array
+from marketsim.market.assets import Expansion, annuity
 from marketsim.market.market import Market
 from marketsim.market.names import listed
 from marketsim.market.outcome import Outcome
@@ -14,6 +16,7 @@ from marketsim.market.table import Table
 from marketsim.settlement.ledger import Ledger
 
 _NOTICEABLE = 1e-5  # of the MW that move
+_LEAST_RATE = -0.5
 
 
 def horizon_tables(point: Certified) -> dict[str, Table]:
@@ -80,7 +83,8 @@ def break_even(ledger: Ledger, measures: Array) -> Table:
         np.isnan(size), credits * (np.einsum("su,sau->au", weights, sales) > 0), outcome.investment.sales / size
     )
     profit = (paid.capacity + hours * paid.energy + (sold * sales).sum(axis=1))[:, places]
-    costs = [(unit.expansion.capital_cost, unit.expansion.energy_cost or 0) for unit in units if unit.expansion]
+    expansions = [unit.expansion for unit in units if unit.expansion]
+    costs = [(each.capital_cost, each.energy_cost or 0) for each in expansions]
     capital = np.reshape(costs, (-1, 2)) @ [1, 0] + np.reshape(costs, (-1, 2)) @ [0, 1] * hours[places]
     expected = market.probability @ profit
     valued = (weights[:, places] * profit).sum(axis=0)
@@ -91,7 +95,21 @@ def break_even(ledger: Ledger, measures: Array) -> Table:
         expected_earnings=expected + capital,
         risk_adjusted_earnings=valued + capital,
         risk_premium=expected - valued,
+        discount_rate=[each.discount_rate if each.lifetime else np.nan for each in expansions],
+        cost_of_capital=list(map(_cost_of_capital, expansions, hours[places], expected - valued)),
     )
+
+
+def _cost_of_capital(expansion: Expansion, hours: float, premium: float) -> float:
+    """The discount rate at which the annuity of a MW, with its `hours` of storage, would include the premium."""
+    outlay = expansion.overnight_cost + hours * expansion.energy_overnight_cost
+    lifetime = expansion.lifetime
+    if not (lifetime and outlay):
+        return np.nan
+    payment = annuity(expansion.discount_rate, lifetime) + premium / (expansion.years * outlay)
+    if payment <= annuity(_LEAST_RATE, lifetime):
+        return np.nan
+    return brentq(lambda rate: annuity(rate, lifetime) - payment, _LEAST_RATE, payment + 1)
 
 
 def horizon_notes(point: Certified) -> list[str]:

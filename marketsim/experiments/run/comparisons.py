@@ -1,9 +1,8 @@
 """Figures that set one design against another, and the baselines that they need."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -19,12 +18,15 @@ from marketsim.market.table import Table
 from marketsim.results.records import Record
 
 BASELINES = "_baselines"
-_LEAST_REAL_COST = "least_real_cost"
+LEAST_REAL_COST = "least_real_cost"
 _SHORTFALL_COLUMNS = ("precommitment", "stochastic", "shortfall")
 _GAP_COLUMNS = ("welfare", "raeq", "risk_trading", "share_closed")
+_AUCTION_GAP_COLUMNS = ("welfare", "without_auctions", "risk_trading", "share_closed")
 _BENCHMARK_COLUMNS = ("expected_cost", "precommitment")
 _GAINS = {"expected_gain": "expected_payoff", "risk_adjusted_gain": "risk_adjusted_payoff"}
-_CAUSES: tuple[Literal["market_power", "risk_aversion"], ...] = ("market_power", "risk_aversion")
+_CAUSES = ("market_power", "risk_aversion")
+AUCTIONS = "auctions"
+INTERVENTION = "intervention"  # auctions and the price cap
 _LEAST_GAP = 10  # in certificate tolerances: a share of a smaller gap would be noise
 
 
@@ -36,13 +38,17 @@ class Entry:
     design: Design
     folder: str
     listed: bool = True
-    without: Literal["", "policy", "market_power", "risk_aversion"] = ""  # what its market leaves out
+    without: str = ""  # what its market leaves out
 
     def market(self, market: Market) -> Market:
         if self.without == "policy":
             return market.undistorted()
         if self.without == "risk_aversion":
             return replace(market, attitudes=dict.fromkeys(market.agents, market.neutral))
+        if self.without == AUCTIONS:
+            return replace(market, auctions=())
+        if self.without == INTERVENTION:
+            return replace(market, auctions=(), price_cap=market.voll)
         return replace(market, conduct={}) if self.without else market
 
     @property
@@ -61,14 +67,26 @@ def entries(study: Study) -> list[Entry]:
     missing = [design for design in missing if _can_clear(design, study)]
     baselines = [Entry(design.name, design, f"{BASELINES}/{design.name}", listed=False) for design in missing]
     if wanted and any(market.distorted for market in study.horizons):
-        folder = f"{BASELINES}/{_LEAST_REAL_COST}"
-        baselines.append(Entry(_LEAST_REAL_COST, DESIGNS[LEAST_COST](), folder, listed=False, without="policy"))
+        folder = f"{BASELINES}/{LEAST_REAL_COST}"
+        baselines.append(Entry(LEAST_REAL_COST, DESIGNS[LEAST_COST](), folder, listed=False, without="policy"))
+    exposed = [entry for entry in listed if _leaves_risk(entry.design) and study.horizons[0].auctions]
+    baselines += [_twin(entry, AUCTIONS) for entry in exposed]
+    if exposed and _can_clear(FULL_RISK_TRADING, study):
+        baselines.append(_twin(Entry(FULL_RISK_TRADING, DESIGNS[FULL_RISK_TRADING](), ""), INTERVENTION))
     strategic = [entry for entry in listed if entry.design.strategic and study.horizons[0].conduct]
     return listed + baselines + [_twin(entry, cause) for entry in strategic for cause in _CAUSES]
 
 
-def _twin(entry: Entry, without: Literal["market_power", "risk_aversion"]) -> Entry:
-    label = f"{entry.label}_without_{without}"
+def _leaves_risk(design: Design) -> bool:
+    return design.name == NO_RISK_TRADING or design.trades_some_risk
+
+
+def twin_label(label: str, without: str) -> str:
+    return f"{label}_without_{without}"
+
+
+def _twin(entry: Entry, without: str) -> Entry:
+    label = twin_label(entry.label, without)
     return Entry(label, entry.design, f"{BASELINES}/{label}", listed=False, without=without)
 
 
@@ -99,9 +117,12 @@ def compare(market: Market, records: Mapping[Entry, Record]) -> Iterator[tuple[s
     contracts = {entry.label: solved.get(entry) for entry in records if entry.design.trades_some_risk and entry.listed}
     yield "welfare_gaps", _welfare_gaps(market, contracts, baselines)
     twins = {entry.label: record for entry, record in solved.items() if entry.without}
-    least = twins.get(_LEAST_REAL_COST) if market.distorted else stochastic
+    least = twins.get(LEAST_REAL_COST) if market.distorted else stochastic
     figures = [least.summary[key] if least else math.nan for key in _BENCHMARK_COLUMNS]
     yield "benchmark", Table({"period": [market.period]}, _BENCHMARK_COLUMNS, np.array([figures]))
+    if market.auctions:
+        exposed = {entry.label: solved.get(entry) for entry in records if entry.listed and _leaves_risk(entry.design)}
+        yield "auction_gaps", _auction_gaps(market, exposed, twins)
     if market.conduct:
         designs = {
             entry.label: Twins(record, *(twins.get(_twin(entry, cause).label) for cause in _CAUSES))
@@ -159,14 +180,27 @@ def _payoffs(agents: Table) -> dict[str, Array]:
 
 
 def _welfare_gaps(market: Market, records: Mapping[str, Record | None], baselines: Mapping[str, Record]) -> Table:
-    without, complete = _welfare(baselines.get(NO_RISK_TRADING)), _welfare(baselines.get(FULL_RISK_TRADING))
+    ends = baselines.get(NO_RISK_TRADING), baselines.get(FULL_RISK_TRADING)
+    return _gaps(market, _GAP_COLUMNS, {label: (record, *ends) for label, record in records.items()})
+
+
+def _auction_gaps(market: Market, records: Mapping[str, Record | None], twins: Mapping[str, Record]) -> Table:
+    """The gap runs from the same design without auctions to full risk trading with neither auctions nor a price cap."""
+    best = twins.get(twin_label(FULL_RISK_TRADING, INTERVENTION))
+    rows = {label: (record, twins.get(twin_label(label, AUCTIONS)), best) for label, record in records.items()}
+    return _gaps(market, _AUCTION_GAP_COLUMNS, rows)
+
+
+def _gaps(market: Market, columns: Sequence[str], records: Mapping[str, Sequence[Record | None]]) -> Table:
+    """Each design's record is followed by those at the two ends of its gap."""
     rows = []
-    for record in records.values():
-        welfare, gap = _welfare(record), complete - without
+    for record, *ends in records.values():
+        welfare, without, complete = map(_welfare, (record, *ends))
+        gap = complete - without
         share = (welfare - without) / gap if record and gap > _LEAST_GAP * record.tolerance else math.nan
         rows.append((welfare, without, complete, share))
     labels = {"design": list(records), "period": [market.period] * len(records)}
-    return Table(labels, _GAP_COLUMNS, np.array(rows, float).reshape(-1, 4))
+    return Table(labels, columns, np.array(rows, float).reshape(-1, len(columns)))
 
 
 def _welfare(record: Record | None) -> float:

@@ -13,7 +13,15 @@ from marketsim.results.records import Record
 
 _MEASURES = {"shortfall": ("precommitment", -1), "mean_price": ("mean_price", 1), "expected_cost": ("expected_cost", 1)}
 _PARTS = ("total", "risk_aversion", "market_power", "both")
-_OWNER_FIGURES = ("price_response", "output", "competitive_output", "withheld", "share", "residual_supply_index")
+_OWNER_FIGURES = (
+    "price_response",
+    "output",
+    "competitive_output",
+    "withheld",
+    "share",
+    "residual_supply_index",
+    "pivotal",
+)
 
 
 class Twins(NamedTuple):
@@ -65,7 +73,10 @@ def _markup(market: Market, actual: Record, competitive: Record) -> float:
 
 
 def _owners(market: Market, twins: Twins, owners: list[int]) -> Array:
-    """The residual supply index is what all other owners have available, as a multiple of what is consumed."""
+    """The residual supply index is what all other owners have available, as a multiple of what is consumed.
+
+    It is a ratio of means. `pivotal` is the share of the time in which the others could not supply that.
+    """
     fleet = market.fleet
     dispatch = _figures(market, twins.actual, "dispatch")
     available = fleet.available
@@ -76,11 +87,13 @@ def _owners(market: Market, twins: Twins, owners: list[int]) -> Array:
     if twins.competitive:
         competitive = market.by_owner(_mean(market, _figures(market, twins.competitive, "dispatch") * ~fleet.bidding))
     sales = market.by_owner(_mean(market, np.maximum(dispatch, 0)))
-    consumed = _mean(market, market.sheddable).sum() + _mean(market, np.maximum(-dispatch, 0)).sum()
-    supply = market.by_owner(_mean(market, np.maximum(available, 0)))
-    residual = (supply.sum() - supply) / (consumed or math.nan)
+    consumed = market.sheddable.sum(axis=-1, keepdims=True) + np.maximum(-dispatch, 0).sum(axis=-1, keepdims=True)
+    supply = market.by_owner(np.maximum(available, 0))
+    others = supply.sum(axis=-1, keepdims=True) - supply
+    residual = _mean(market, others) / (_mean(market, consumed).item() or math.nan)
+    pivotal = _mean(market, (supply > 0) & (others < consumed - 100 * market.rounding))
     columns = _mean(market, market.price_response), output, competitive, competitive - output
-    return np.column_stack([*columns, sales / (sales.sum() or math.nan), residual])[owners]
+    return np.column_stack([*columns, sales / (sales.sum() or math.nan), residual, pivotal])[owners]
 
 
 def _figures(market: Market, record: Record, name: str) -> Array:

@@ -13,7 +13,10 @@ from marketsim.results.books import Book, Keys, MemoryBook
 from marketsim.results.frames import REPLICATIONS
 from marketsim.results.manifest import Manifest
 
-_KEPT = ("summary", "benchmark", "welfare_gaps", "agents", "violations", "reliability", "security_costs")
+_KEPT = (
+    *("summary", "benchmark", "welfare_gaps", "agents", "violations", "reliability", "security_costs"),
+    *("capacity", "break_even", "auctions", "auction_gaps", "market_power", "withholding"),
+)
 _DEFAULTS = (9, 4)  # of fewer samples, too many would agree by chance
 
 # Work is counted in components times scenarios, so that the default is the same on every machine.

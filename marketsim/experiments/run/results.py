@@ -23,7 +23,7 @@ class Run(Results):
         for label, design in self.manifest["designs"].items():
             if design["design"] == name:
                 return self, label
-        return self.baselines.baseline(name) if self.baselines else None
+        return (self.baselines, name) if self.baselines and name in self.baselines.labels else None
 
 
 def open_run(folder: str | Path) -> Run:

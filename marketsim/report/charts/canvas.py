@@ -20,7 +20,7 @@ from matplotlib.ticker import Formatter, MaxNLocator
 
 from marketsim.report.charts.plate import Plate
 from marketsim.report.palette import GREY, INK, Pen
-from marketsim.report.wording import in_currency, number, shorten
+from marketsim.report.wording import in_units, number, shorten
 
 Arguments = ParamSpec("Arguments")
 
@@ -108,7 +108,7 @@ class _Figures(Formatter):
 def number_axis(axis: Axis, label: str, ticks: int = 6, whole: bool = False) -> None:
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10], integer=whole))
     axis.set_major_formatter(_Figures())
-    axis.set_label_text(in_currency(label))
+    axis.set_label_text(in_units(label))
 
 
 def name_axis(axis: Axis, names: Sequence[str], most: int = 60, length: int = 28) -> None:

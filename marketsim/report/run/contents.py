@@ -3,7 +3,19 @@
 from marketsim.experiments.run.results import Run
 from marketsim.report.assumptions import assumptions, titled
 from marketsim.report.document import Document, sections
-from marketsim.report.run import hedging, network, operator, overview, payoffs, precommitment, stored
+from marketsim.report.run import (
+    hedging,
+    investment,
+    market_power,
+    network,
+    operator,
+    overview,
+    payoffs,
+    precommitment,
+    storage,
+    stored,
+    trajectories,
+)
 from marketsim.report.run.findings import findings
 from marketsim.report.run.view import View
 from marketsim.report.wording import count, listed
@@ -12,8 +24,13 @@ _TOPICS = {
     "Security": operator.security,
     "Reserve policy": operator.reserve_policy,
     "Reliability": operator.reliability,
+    "Market power": market_power.section,
+    "Investment": investment.section,
+    "Auctions": investment.auctions,
     "Precommitment": precommitment.shortfalls,
     "Several equilibria": precommitment.equilibria,
+    "Over time": trajectories.section,
+    "Storage": storage.section,
     "Costs and prices": overview.distributions,
     "Profits": payoffs.payoffs,
     "Risk trading": hedging.securities,

@@ -13,6 +13,7 @@ from marketsim.report.run.findings import findings
 from marketsim.report.run.view import Cleared, View, design_column
 
 _TWO_STAGE = ("expected_cost", "precommitment", "shortfall", "expected_shed", "regret", "consumer_price")
+_INVESTING = ("expected_cost", "capacity_built", "shortfall", "loss_of_load_hours", "regret", "consumer_price")
 _ONCE_CLEARED = ("expected_cost", "objective", "consumer_price", "iso_surplus", "expected_shed", "regret")
 _FURTHER = (
     "objective",
@@ -22,6 +23,9 @@ _FURTHER = (
     "iso_surplus",
     "emissions",
     "expected_dumped",
+    "unserved_energy",
+    "loss_of_load_hours",
+    "hhi",
 )
 _ONLY_IF_ANY = ("emissions", "expected_dumped")
 _EXPENDABLE = ("seconds", "iso_surplus", "objective", "regret", "expected_shed", "consumer_price")
@@ -67,7 +71,13 @@ def by_period(view: View, keys: Sequence[str] = ()) -> Sheet:
 
 
 def _main_keys(view: View) -> Sequence[str]:
-    return _TWO_STAGE if any(design.two_stage for design in view.designs) else _ONCE_CLEARED
+    market = view.market
+    if not any(design.two_stage for design in view.designs):
+        return _ONCE_CLEARED
+    keys: Sequence[str] = _INVESTING if market.fleet.investable.any() else _TWO_STAGE
+    if (view.linked or market.conduct) and not market.fleet.precommits.any():
+        keys = tuple(key for key in keys if key not in ("precommitment", "shortfall"))
+    return (*keys, "markup")
 
 
 def _shown(view: View, keys: Sequence[str]) -> list[str]:
@@ -92,8 +102,10 @@ def _table(view: View, keys: Sequence[str]) -> Sheet:
         note += "A design that clears once is costed at the forecast, so its cost is not comparable with the others'. "
     elif view.once_cleared and len(view.market.scenarios) > 1:
         note += "Figures are those at the forecast. "
-    if (view.market.fleet.min_output < 0).any():
+    if ((view.market.fleet.min_output < 0) & ~view.market.fleet.values("storage", bool)).any():
         note += "Cost is net of what price-responsive loads bid for their consumption. "
+    if view.market.fleet.investable.any():
+        note += "Cost includes that of the capacity built. "
     if view.having("outages"):
         note += "Cost and lost load are those with no outage. "
     return Sheet("comparison", "The designs side by side", columns, note, len(designs))

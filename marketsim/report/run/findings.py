@@ -7,8 +7,16 @@ import numpy as np
 from marketsim.report.document import Finding, design_notes
 from marketsim.report.estimates import sampling_caveats
 from marketsim.report.groups import fair_hedges
+from marketsim.report.horizon import limits
 from marketsim.report.measures import SEARCH_NOTE, SOLVED, VERDICTS
-from marketsim.report.run import operator_findings, risk_findings, system_findings
+from marketsim.report.run import (
+    investment_findings,
+    market_power,
+    operator_findings,
+    risk_findings,
+    storage,
+    system_findings,
+)
 from marketsim.report.run.view import Cleared, View
 from marketsim.report.wording import in_currency, listed, sentence, shorten
 
@@ -18,10 +26,14 @@ _NOTES = 3  # of each design; the rest are among the report's remarks
 def findings(view: View) -> list[Finding]:
     return [
         *_failures(view),
+        *market_power.findings(view),
+        *investment_findings.findings(view),
         *risk_findings.findings(view),
         *operator_findings.findings(view),
+        *storage.findings(view),
         *system_findings.findings(view),
         *(Finding(f"The {text}", "main") for text in fair_hedges(view.run.study)),
+        *limits([view.market]),
         *_sampling(view),
         *_notes(view),
     ]

@@ -98,10 +98,11 @@ def _welfare_gaps(view: View, designs: list[Cleared]) -> Sheet:
 def _premia(view: View, design: Cleared) -> Sheet:
     table = design.means("risk_premia", "contract")
     noise = 1e-6 * (table["price"].abs().max() + abs(design.mean("mean_price")))
+    unit = "$/MW/h" if view.linked else "$/MWh"
     titles = {"price": "Price", "expected_payout": "Expected payout", "risk_premium": "Risk premium"}
     columns = [
         text_column("Contract", table.index),
-        *(Column(title, denoised(table[key], noise), "$/MWh") for key, title in titles.items()),
+        *(Column(title, denoised(table[key], noise), unit) for key, title in titles.items()),
         Column("Open interest", view.power(table["open_interest"]), "MW"),
     ]
     note = view.averaged + "The risk premium is the price less the expected payout: buyers pay it where it is positive."

@@ -32,9 +32,8 @@ def bills(view: View, designs: Sequence[Cleared]) -> Iterator[Finding]:
         for design, change in changes.items()
     ]
     rest = f", and that is {listed(parts, _MOST)}" * bool(parts)
-    yield Finding(
-        f"Consumers pay {Estimate.of(level).stated(price)} in {view.name_of(base)}{view.on_average}{rest}.", "main"
-    )
+    when = "" if view.linked else view.on_average
+    yield Finding(f"Consumers pay {Estimate.of(level).stated(price)} in {view.name_of(base)}{when}{rest}.", "main")
     for design, change in changes.items():
         if Estimate.of(change).sign > 0 > Estimate.of(view.change("mean_price", design, base)).sign:
             yield Finding(

@@ -48,7 +48,7 @@ def _congestion(view: View, design: Cleared) -> np.ndarray:
         return lines
     flows = np.abs(design.wide("link_flows", view.peak).to_numpy()[..., None] - _limits(view))
     full = ((flows <= 1e-6 * np.abs(_limits(view))) & np.isfinite(flows) & (_limits(view) != 0)).any(axis=-1)
-    return np.r_[lines, design.totals(view.peak)["probability"].to_numpy() @ full]
+    return np.r_[lines, design.weights(view.peak) @ full]
 
 
 def _limits(view: View) -> np.ndarray:
@@ -86,7 +86,7 @@ def output(view: View) -> Iterator[Block]:
     levels = np.array([design.means("unit_results", "unit")["expected_output"] for design in designs])
     levels = denoised(levels, 1e-7 * np.abs(levels).max(initial=0))
     order, title = largest_first(levels), f"{'Expected output' if view.two_stage else 'Output'} by unit"
-    if not view.rivals and levels.any():
+    if not (view.rivals or view.linked) and levels.any():
         shown = order[:_DRAWN]
         panel = Panel("", "Output (MW)", levels[:, shown])
         figure = dot_panels([units[unit].name for unit in shown], [design.pen for design in designs], [panel])
@@ -94,7 +94,9 @@ def output(view: View) -> Iterator[Block]:
         yield Chart("output", title, figure, view.averaged + cut)
     columns = [
         text_column("Unit", view.market.fleet.names),
-        Column("Capacity", view.market.fleet.values("capacity"), "MW"),
+        Column("Existing capacity" if view.market.invests else "Capacity", view.market.fleet.capacity, "MW"),
         *(column_of(design, row, "MW") for design, row in zip(designs, levels, strict=True)),
     ]
-    yield Sheet("output", title, columns, view.averaged + "Largest first.", folded=not view.rivals).in_order(order)
+    yield Sheet(
+        "output", title, columns, view.averaged + "Largest first.", folded=view.linked or not view.rivals
+    ).in_order(order)

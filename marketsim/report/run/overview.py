@@ -11,7 +11,7 @@ from marketsim.report.document import Block, Chart, Column, Sheet
 from marketsim.report.estimates import Estimate
 from marketsim.report.measures import MEASURES, SOLVED
 from marketsim.report.palette import Pen
-from marketsim.report.run import digest, welfare
+from marketsim.report.run import digest, investment, market_power, welfare
 from marketsim.report.run.view import Cleared, View, design_column
 from marketsim.report.wording import denoised
 
@@ -20,6 +20,8 @@ _PRICE_LEVELS = {"Lowest price": 0.0, "Median price": 0.5, "Highest price": 1.0}
 
 def comparison(view: View) -> Iterator[Block]:
     yield digest.comparison(view)
+    yield from investment.lead_chart(view)
+    yield from market_power.lead_chart(view)
     if view.benchmark:
         yield from _against_benchmark(view, view.benchmark)
     if len(view.once_cleared) > 1:
@@ -31,7 +33,7 @@ def comparison(view: View) -> Iterator[Block]:
 def _against_benchmark(view: View, benchmark: Cleared) -> Iterator[Chart]:
     designs = [design for design in view.two_stage if design is not benchmark]
     panels = [_change(view, key, designs) for key in ("expected_cost", "consumer_price", welfare.WELFARE) if designs]
-    if view.rivals:
+    if view.rivals and view.market.fleet.precommits.any():
         missing = Estimate.of(view.power(np.array([design.samples("shortfall") for design in designs])))
         panels.insert(0, Panel("Shortfall", "MW (negative is an excess)", missing.value, missing.ends))
     if panels := [panel for panel in panels if np.nan_to_num(panel.values).any()]:
@@ -63,19 +65,20 @@ def _once_cleared(view: View) -> Chart:
 
 def distributions(view: View) -> Iterator[Block]:
     designs = [design for design in view.two_stage or view.compared if len(design.table("totals")) > 1]
-    if not designs:
-        return
+    timed = (view.two_stage or view.compared) if view.linked else designs
     over = "Over all scenarios" if view.two_stage else "Over all periods"
     over += " and periods" if view.two_stage and len(view.periods) > 1 else ""
     over += ", weighted by probability." if view.two_stage else "."
-    for key, name, title, axis, note in (
-        ("cost", "cost-distribution", "How often each cost is exceeded", "Cost ($/h)", ""),
-        ("mean_price", "price-duration", "Price duration curves", "Price ($/MWh)", " Buses are weighted by load."),
+    hourly = " Prices are those of single periods, weighted by their hours." * view.linked
+    prices = f"{hourly} Buses are weighted by load."
+    for shown, key, name, title, axis, note in (
+        (designs, "cost", "cost-distribution", "How often each cost is exceeded", "Cost ($/h)", ""),
+        (timed, "mean_price", "price-duration", "Price duration curves", "Price ($/MWh)", prices),
     ):
-        spread = {design.pen: design.distribution(key) for design in designs}
-        yield Chart(name, title, duration_curves(spread, "Probability of exceeding (%)", axis), over + note)
-    if view.two_stage:
-        yield _tails(view, designs, over)
+        if spread := {design.pen: design.distribution(key) for design in shown}:
+            yield Chart(name, title, duration_curves(spread, "Probability of exceeding (%)", axis), over + note)
+    if view.two_stage and designs:
+        yield _tails(view, designs, over + hourly)
 
 
 def _tails(view: View, designs: Sequence[Cleared], note: str) -> Sheet:
@@ -85,7 +88,7 @@ def _tails(view: View, designs: Sequence[Cleared], note: str) -> Sheet:
         return denoised([each.quantile(share) for each in prices], 1e-5)
 
     def chance(each: Distribution) -> float:
-        return float(each.probability @ (each.values > 1e-7 * view.market.sheddable.sum(axis=1).max() + 1e-9))
+        return float(each.probability @ (each.values > 1e-7 * view.market.sheddable.sum(axis=-1).max() + 1e-9))
 
     columns = [
         design_column(designs),

@@ -21,7 +21,7 @@ def shortfalls(view: View) -> Iterator[Block]:
         alone = rows.groupby("owner")["unit"].nunique().max() == 1 and (rows["owner"] == rows["unit"]).all()
         for level in ("unit",) if alone else ("owner", "unit"):
             yield from _by(view, rows, level)
-    for design in view.having("propositions"):
+    for design in () if view.linked else view.having("propositions"):
         if design.rules.propositions or not view.rivals:
             yield _propositions(view, design)
 

@@ -21,11 +21,15 @@ def findings(view: View) -> Iterator[Finding]:
     if not view.two_stage:
         return
     if all(len(market.scenarios) == 1 for market in view.markets.values()):
-        yield Finding("The study has one scenario, so nothing is uncertain and there is no risk to bear.", "main")
+        text = "The study has one scenario, so nothing is uncertain and there is no risk to bear."
+        yield Finding(text, "caveat" if view.market.invests or view.market.conduct else "main")
     yield from _equilibria(view)
-    yield from welfare.gaps(view)
+    if not view.market.fleet.investable.any():
+        yield from welfare.gaps(view)
     if view.rivals and view.market.fleet.precommits.any():
         yield from _against_benchmark(view)
+    elif view.rivals and (view.market.invests or view.market.conduct):
+        yield from _welfare_and_bills(view)
     else:
         yield from _levels(view)
     yield from _least_real_cost(view)
@@ -54,6 +58,20 @@ def _against_benchmark(view: View) -> Iterator[Finding]:
         yield Finding(_shortfall(view, design), "main" if telling else "detail")
 
 
+def _welfare_and_bills(view: View) -> Iterator[Finding]:
+    """Where capacity or conduct, and no precommitment, sets the designs apart."""
+    assert view.benchmark
+    first = view.rivals[0]
+    yield from bills(view, view.rivals)
+    if first is view.untraded and view.traded in view.rivals:
+        assert view.traded
+        text = welfare.split(view, view.traded, first)
+    else:
+        text = welfare.split(view, first, view.benchmark)
+    yield from [Finding(text, "main")] * bool(text)
+    yield from incidence(view, first)
+
+
 def _levels(view: View) -> Iterator[Finding]:
     """Each design on its own, when there is no shortfall to speak of."""
     idle = not view.market.fleet.precommits.any()
@@ -66,7 +84,7 @@ def _levels(view: View) -> Iterator[Finding]:
     yield from (Finding(f"In {listed(labels)}, {text}.", "main") for text, labels in groups.items())
     yield from bills(view, view.two_stage)
     yield from forward_prices(view)
-    if idle and any(design.precommits for design in view.compared):
+    if idle and not view.linked and any(design.precommits for design in view.compared):
         yield Finding("No unit has a deviation cost or a deviation limit, so nothing is precommitted.", "main")
 
 
@@ -157,10 +175,11 @@ def _least_real_cost(view: View) -> Iterator[Finding]:
     if view.benchmark and view.market.distorted:
         least = view.run.benchmark.set_index("period").loc[view.periods].mean()
         if view.money([view.benchmark.mean("expected_cost") - least["expected_cost"]])[0] > 0:
+            levers = "a price cap, a tax" + (", a subsidy or an auction" if view.market.auctions else " or a subsidy")
+            level = f"precommit {megawatts(least['precommitment'])} and " * bool(view.market.fleet.precommits.any())
             yield Finding(
-                f"The benchmark is itself under a price cap, a tax, a subsidy or an auction, and costs "
-                f"{dollars(view.benchmark.mean('expected_cost'))}. Without them it would precommit "
-                f"{megawatts(least['precommitment'])} and cost {dollars(least['expected_cost'])}, the least real cost.",
+                f"The benchmark is itself under {levers}, and costs {dollars(view.benchmark.mean('expected_cost'))}. "
+                f"Without them it would {level}cost {dollars(least['expected_cost'])}, the least real cost.",
                 "caveat",
             )
 
@@ -171,9 +190,10 @@ def _benchmark_regret(view: View) -> Iterator[Finding]:
         assert design
         regret = Estimate.of(view.money(design.samples("regret")))
         if regret.sign > 0:
+            deciding = "deciding" if view.linked else "precommitting"
             yield Finding(
                 f"Risk-averse agents would not follow the risk-neutral benchmark ({design.label}): at its prices they "
-                f"would gain {regret.stated(dollars)} in risk-adjusted terms by precommitting otherwise."
+                f"would gain {regret.stated(dollars)} in risk-adjusted terms by {deciding} otherwise."
             )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from marketsim.market.solution import Dispatch
+from marketsim.market.solution import Dispatch, Investment, LinkedDispatch
 from marketsim.report.document import Block, Column, Sheet, text_column
 from marketsim.report.generic import generic_sheet
 from marketsim.report.run import operator
@@ -16,7 +16,8 @@ from marketsim.results.solutions import layouts
 
 # Shown elsewhere, or kept only so that an outcome can be verified.
 _SHOWN = {
-    *(layout.file for layout in layouts(Dispatch).values()),
+    *(layout.file for kind in (Dispatch, LinkedDispatch, Investment) for layout in layouts(kind).values()),
+    *("capacity", "storage", "adequacy", "asset_profits", "auctions", "break_even"),
     *("precommitment", "payoffs", "hedges", "cost_recovery", "totals", "agents", "unit_results", "certificate"),
     *("propositions", "equilibria", "stability", "state_prices", "securities", "contracts", "positions"),
     *("risk_premia", "worst_cases", "forward_auction"),
@@ -31,7 +32,8 @@ def other_tables(view: View) -> Iterator[Block]:
     for design in view.compared:
         for name in view.run.tables(design.label):
             if name not in _SHOWN and not _OTHER_EQUILIBRIUM.match(name):
-                frame = view.run.table(design.label, name, view.peak).iloc[:, 1:]
+                frame = view.run.table(design.label, name, None if view.linked else view.peak)
+                frame = frame.iloc[:, 1:] if frame.iloc[:, 0].nunique() < 2 else frame
                 title, note = f"{design.label}: {heading(name)}", f"{view.at_peak}Stored as {name}.csv."
                 yield generic_sheet(f"{name.replace('_', '-')}-{design.slug}", title, frame, note)
 

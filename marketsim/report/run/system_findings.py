@@ -5,8 +5,9 @@ from math import isfinite
 from typing import Literal
 
 from marketsim.report.document import Finding
+from marketsim.report.measures import MEASURES
 from marketsim.report.run.view import Cleared, View
-from marketsim.report.wording import count, dollars, listed, megawatts, number, percent, price
+from marketsim.report.wording import count, dollars, hours, in_units, listed, megawatts, number, percent, price
 
 _MOST = 6  # groups of designs in one sentence
 
@@ -48,7 +49,7 @@ def forward_prices(view: View) -> Iterator[Finding]:
 
 def _prices(view: View, design: Cleared) -> str:
     prices = view.prices(design)
-    expected = "expected real-time " * design.two_stage
+    expected = "mean " if view.linked else "expected real-time " * design.two_stage
     low = price(prices.min())
     high = price(prices.max())
     if low == high:
@@ -65,6 +66,9 @@ def _congestion(view: View, design: Cleared) -> str:
         return f"no line is congested{' before an outage' * design.has('outages')}"
     sometimes = " in some scenario" if len(design.totals(view.peak)) > 1 else ""
     odds = f", with probability {percent(probability[worst])}" if sometimes else ""
+    if view.linked:
+        sometimes = " at some time"
+        odds = f", for {percent(probability[worst])} of the time"
     if congested == 1:
         return f"one line is congested: {worst}{odds}"
     binds = f", which binds{odds[1:]}" if odds else ""
@@ -90,8 +94,15 @@ def _lost_load(view: View) -> str:
         elsewhere = any(design.estimate("expected_shed").high > 0 for design in designs)
         text = "No load is shed in any scenario" + " of this sample, though some is in others" * elsewhere + "."
         return text if view.two_stage and not view.once_cleared else ""
+    if view.linked:
+        return f"Expected unserved energy is {_grouped(designs, _unserved)}."
     amounts = _grouped(designs, lambda each: each.estimate("expected_shed").stated(megawatts))
     return f"Expected lost load is {amounts}."
+
+
+def _unserved(design: Cleared) -> str:
+    energy = design.estimate("unserved_energy").stated(MEASURES["unserved_energy"].amount)
+    return f"{energy}, over {hours(design.mean('loss_of_load_hours'))}," if design.mean("unserved_energy") else "none"
 
 
 def _cost_recovery(view: View) -> str:
@@ -124,6 +135,7 @@ def _deficits(view: View) -> str:
 def _emissions(view: View) -> str:
     designs = sorted(view.two_stage or view.compared, key=lambda design: design.mean("emissions"))
     low, high = (number(design.mean("emissions")) for design in (designs[0], designs[-1]))
+    unit = in_units("tonnes of CO₂/h") if view.linked else "tonnes of CO₂ an hour"
     if low == high:
-        return "" if high == "0" else f"Emissions are {high} tonnes of CO₂ an hour."
-    return f"Emissions run from {low} tonnes of CO₂ an hour in {designs[0].label} to {high} in {designs[-1].label}."
+        return "" if high == "0" else f"Emissions are {high} {unit}."
+    return f"Emissions run from {low} {unit} in {designs[0].label} to {high} in {designs[-1].label}."

@@ -8,13 +8,16 @@ import pandas as pd
 
 from marketsim.designs.base import ECONOMIC_DISPATCH, FULL_RISK_TRADING, LEAST_COST, NO_RISK_TRADING
 from marketsim.designs.registry import DESIGNS
+from marketsim.experiments.run.comparisons import twin_label
 from marketsim.experiments.run.results import Run
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
+from marketsim.market.timeline import WHOLE_HORIZON
 from marketsim.report.distributions import Distribution
 from marketsim.report.document import Column, text_column
 from marketsim.report.estimates import Estimate, relative
 from marketsim.report.groups import OWNERS, groups
+from marketsim.report.horizon import scope
 from marketsim.report.measures import LEAST_MONEY, MONEY_NOISE, POWER_NOISE, SOLVED, readable
 from marketsim.report.palette import Pen, design_pens, numbered_pen
 from marketsim.report.wording import denoised, dollars, listed
@@ -30,6 +33,7 @@ class Cleared:
         self.rows = readable(run.summary[run.summary["design"] == label]).set_index("period")
         self.rules = DESIGNS[self.rows["kind"].iloc[0]]
         self.two_stage = self.rules.two_stage
+        self.linked = run.study.horizons[0].timeline.linked
         self.solved_periods = list(self.rows.index[self.rows["status"] == SOLVED])
         self.periods = list(self.rows.index)
         self.slug = label if label == self.rules.name else f"{self.rules.name}-{place}"  # safe in a file's name
@@ -110,7 +114,7 @@ class Cleared:
         """A narrow table, in the periods compared."""
         if name not in self._tables:
             frame = self.run.table(self.label, name)
-            self._tables[name] = frame[frame.iloc[:, 0].isin(self.periods)]
+            self._tables[name] = frame if self.linked else frame[frame.iloc[:, 0].isin(self.periods)]
         return self._tables[name]
 
     def means(self, name: str, by: str) -> pd.DataFrame:
@@ -119,14 +123,48 @@ class Cleared:
     def wide(self, name: str, period: str) -> pd.DataFrame:
         """One period of a table with a row for each scenario, without those two columns."""
         if (key := f"{name}/{period}") not in self._tables:
-            self._tables[key] = self.run.table(self.label, name, period).iloc[:, 2:]
+            self._tables[key] = self.run.table(self.label, name, None if self.linked else period).iloc[:, 2:]
         return self._tables[key]
+
+    @cached_property
+    def market(self) -> Market:
+        """The horizon of a linked study, as this design clears it."""
+        market = self.run.study.horizons[0]
+        return market if self.two_stage else market.at_forecast()
+
+    @cached_property
+    def time_shares(self) -> Array:
+        """(scenarios, periods) of a linked study: probability times share of the horizon."""
+        shares = self.market.timeline.shares
+        if shares.ndim > 1 and not self.two_stage:
+            shares = self.run.study.horizons[0].probability @ shares
+        return self.market.probability[:, None] * shares
+
+    def trajectories(self, name: str) -> Array:
+        """(scenarios, periods, items) of a linked study."""
+        figures = self.wide(name, WHOLE_HORIZON).to_numpy()
+        return figures.reshape(*self.time_shares.T.shape, -1).swapaxes(0, 1)
+
+    def total(self, rates: Array) -> Array:
+        """From (scenarios, periods, items) to (scenarios, items), over the horizon."""
+        duration = self.market.timeline.duration
+        return np.einsum(
+            "...t,...ti->...i", duration if self.two_stage else np.atleast_2d(duration).mean(axis=0), rates
+        )
+
+    def weights(self, period: str) -> Array:
+        """Of the rows of `wide`, for prices and flows."""
+        return self.time_shares.T.ravel() if self.linked else self.totals(period)["probability"].to_numpy()
 
     def totals(self, period: str) -> pd.DataFrame:
         return self.wide("totals", period)
 
     def distribution(self, key: str) -> Distribution:
-        """A column of `totals`, over scenarios and equally likely periods."""
+        """A column of `totals`, over scenarios and equally likely periods. Prices are those of each linked period."""
+        if self.linked and key == "mean_price":
+            return Distribution.of(
+                self.market.mean_price(self.trajectories("prices")).ravel(), self.time_shares.ravel()
+            )
         return Distribution.of(self.table("totals")[key], self.table("totals")["probability"])
 
     @cached_property
@@ -138,10 +176,12 @@ class View:
     """`compared` are the designs that are solved in all of `periods`. Findings and figures speak only of those."""
 
     def __init__(self, run: Run) -> None:
-        self.run, self.markets = run, {market.period: market for market in run.study.markets}
+        self.run = run
+        self.linked = run.study.horizons[0].timeline.linked
+        self.markets = {market.period: market for market in (run.study.horizons if self.linked else run.study.markets)}
         pens = design_pens({label: run.manifest["designs"][label]["design"] for label in run.labels})
         self.designs = [Cleared(run, label, pens[label], place) for place, label in enumerate(run.labels, start=1)]
-        baselines = [self._baseline(name) for name in (LEAST_COST, NO_RISK_TRADING, FULL_RISK_TRADING)]
+        baselines = [self.baseline(name) for name in (LEAST_COST, NO_RISK_TRADING, FULL_RISK_TRADING)]
         self.stochastic = baselines[0]
         self.periods = _common_periods(self.designs, self.stochastic)
         for design in filter(None, [*self.designs, *baselines]):
@@ -155,7 +195,7 @@ class View:
         self.samples = len(self.designs[0].samples("expected_cost"))
         self._expected: dict[tuple[str, str], tuple[pd.Series, pd.Series]] = {}
 
-    def _baseline(self, name: str) -> Cleared | None:
+    def baseline(self, name: str) -> Cleared | None:
         """A design that others are measured against, whether the study lists it or not."""
         found = self.run.baseline(name)
         if found is None:
@@ -164,6 +204,16 @@ class View:
         return (
             self.designs[run.labels.index(label)] if run is self.run else Cleared(run, label, numbered_pen(label, 0), 0)
         )
+
+    def twin(self, label: str, without: str) -> Cleared | None:
+        """That design in the market without something, if it was cleared and solved."""
+        baselines = self.run.baselines
+        label = twin_label(label, without)
+        if baselines is None or label not in baselines.labels:
+            return None
+        twin = Cleared(baselines, label, numbered_pen(label, 0), 0)
+        twin.periods = self.periods
+        return twin if self.covers(twin) else None
 
     def covers(self, design: Cleared) -> bool:
         return set(self.periods) <= set(design.solved_periods)
@@ -203,14 +253,14 @@ class View:
         """What a design is measured against: costs at the forecast and expected costs cannot be compared."""
         if design.two_stage:
             return self.benchmark or next((each for each in self.two_stage if each.precommits), design)
-        plain = self._baseline(ECONOMIC_DISPATCH)
+        plain = self.baseline(ECONOMIC_DISPATCH)
         return plain if plain and plain in self.compared else self.once_cleared[0]
 
     @cached_property
     def market(self) -> Market:
         """That of the peak period, which stands for the others where a table has a row for each scenario."""
         markets = [self.markets[period] for period in self.periods]
-        return max(markets, key=lambda market: float(market.probability @ market.loads.demand.sum(axis=1)))
+        return max(markets, key=lambda market: float((market.probability @ market.loads.demand.sum(axis=-1)).max()))
 
     @property
     def peak(self) -> str:
@@ -218,18 +268,26 @@ class View:
 
     @property
     def on_average(self) -> str:
+        if self.linked:
+            return " on average" * bool(self.two_stage)
         return f" on average over {len(self.periods)} periods" if len(self.periods) > 1 else ""
 
     @property
     def at_peak(self) -> str:
+        if self.linked:
+            return "Over the whole horizon. "
         return f"Period {self.peak}, which has the highest demand. " if len(self.markets) > 1 else ""
 
     def within(self, design: Cleared) -> str:
         """How a sentence about a design's peak period opens."""
+        if self.linked:
+            return f"In {design.label}, over the horizon,"
         return f"In {design.label}" + (f", in the peak period ({self.peak})," if len(self.markets) > 1 else ",")
 
     @property
     def averaged(self) -> str:
+        if self.linked:
+            return scope(self.market)
         if len(self.periods) == len(self.markets):
             return f"Means over {len(self.periods)} periods. " if len(self.periods) > 1 else ""
         if len(self.periods) == 1:
@@ -273,7 +331,8 @@ class View:
 
     def _network(self, design: Cleared, name: str) -> tuple[pd.Series, pd.Series]:
         if (design.label, name) not in self._expected:
-            frame, weights = design.wide(name, self.peak), design.totals(self.peak)["probability"].to_numpy()
+            frame = design.wide(name, self.peak)
+            weights = design.weights(self.peak)
             typical = design.distribution("mean_price").quantile(0.5)
             values = denoised(frame.to_numpy(), 1e-5 * abs(typical) + 1e-6)
             means = weights @ (values if name == "prices" else np.abs(values))

@@ -11,15 +11,15 @@ from marketsim.report.assumptions import assumptions, spelt, titled
 from marketsim.report.charts.bars import Panel, dot_panels
 from marketsim.report.document import Block, Chart, Column, Document, Sheet, sections, text_column
 from marketsim.report.measures import MEASURES, SOLVED, meanings
-from marketsim.report.sweep import digest, figures, incidence
+from marketsim.report.sweep import digest, figures, incidence, investment
 from marketsim.report.sweep.findings import findings
 from marketsim.report.sweep.grid import PAYOFFS, Axis, Grid, value_name
 from marketsim.report.wording import count, listed, shorten
 
 _DRAWN_VARIANTS, _FIGURES, _MOST_ROWS = 12, 6, 1_000
 _BENCHMARK = (
-    "It has no price cap, tax or subsidy, so it has the least real cost. It is the same for every variant, and moves "
-    "only with a swept key that changes the system or its scenarios."
+    "It has no price cap, tax, subsidy or auction, so it has the least real cost. It is the same for every variant, "
+    "and moves only with a swept key that changes the system or its scenarios."
 )
 _GAINS = (*PAYOFFS, "iso_surplus")
 _PLURALS = {VARIANT: "variants", REPLICATION: "replications"}
@@ -28,6 +28,7 @@ _PLURALS = {VARIANT: "variants", REPLICATION: "replications"}
 def document(sweep: Sweep, brief: bool = False) -> Document:
     grid = Grid(sweep)
     parts = [
+        ("Investment", investment.section(grid)),
         ("Variants", _variants(grid)),
         ("Curves", figures.curves(grid)),
         ("Heat maps", figures.heat_maps(grid)),

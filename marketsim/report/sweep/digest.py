@@ -6,6 +6,7 @@ import numpy as np
 
 from marketsim.experiments.sweep.results import Sweep
 from marketsim.report.document import Column, Digest, Sheet, text_column
+from marketsim.report.horizon import LINKED
 from marketsim.report.measures import MEASURES, SOLVED, meanings
 from marketsim.report.sweep.findings import findings
 from marketsim.report.sweep.grid import Grid
@@ -26,9 +27,9 @@ def digest(sweep: Sweep) -> Digest:
 
 
 def _scope(grid: Grid) -> str:
-    periods = grid.summary["period"].nunique()
+    periods = 1 if grid.linked else grid.summary["period"].nunique()
     over = [count(periods, "period")] * (periods > 1) + [f"{grid.replications} replications"] * (grid.replications > 1)
-    return f"Means over {' and '.join(over)}. " if over else ""
+    return f"{LINKED} " * grid.linked + f"Means over {' and '.join(over)}. " * bool(over)
 
 
 def points(grid: Grid) -> Sheet:

@@ -31,12 +31,12 @@ def curves(grid: Grid) -> Iterator[Block]:
 
 
 def _curves(grid: Grid, axis: Axis, keys: list[str], name: str, subject: str) -> Iterator[Chart]:
-    plots = [_plot(axis, MEASURES[key].title, MEASURES[key].unit, grid.pens, grid.along(key, axis)) for key in keys]
+    plots = [axis_plot(axis, MEASURES[key].title, MEASURES[key].unit, grid.pens, grid.along(key, axis)) for key in keys]
     if plots := [plot for plot in plots if plot.curves]:
         yield Chart(name, f"{subject} against {axis.title}", curve_panels(plots), f"{grid.note(axis)} {meanings(keys)}")
 
 
-def _plot(axis: Axis, title: str, unit: str, pens: Sequence[Pen], figure: Estimate) -> Plot:
+def axis_plot(axis: Axis, title: str, unit: str, pens: Sequence[Pen], figure: Estimate) -> Plot:
     x = np.arange(len(axis.names)) if axis.numbers is None else axis.numbers[axis.order]
     kept = np.unique(np.linspace(0, len(x) - 1, _POINTS).round().astype(int))
     lines = [
@@ -65,7 +65,9 @@ def _families(grid: Grid, axis: Axis) -> Iterator[Chart]:
         pens, plots = other_pens([other.names[place] for place in other.order[chosen]]), []
         for key, designs in list(_telling(grid, other, axis))[:2]:
             figure = grid.along(key, other, axis)
-            plots += [_plot(axis, grid.labels[n], MEASURES[key].axis, pens, figure.at(n, chosen)) for n in designs[:3]]
+            plots += [
+                axis_plot(axis, grid.labels[n], MEASURES[key].axis, pens, figure.at(n, chosen)) for n in designs[:3]
+            ]
         if plots := [plot for plot in plots if plot.curves]:
             title = f"A line for each {'variant' if other is grid.variants else f'value of {other.title}'}"
             yield Chart(f"families-{number}", title, curve_panels(plots), grid.note(axis, other))
@@ -105,7 +107,7 @@ def _named_lines(grid: Grid, axis: Axis, label: str, unit: str, lines: Mapping[s
     """A line for each of one design's frames, which have the sweep's keys and a `value`."""
     values = np.concatenate([grid.gather(frame, ["value"]) for frame in lines.values()])
     values = np.where(grid.solved[grid.labels.index(label)], values, np.nan)
-    return _plot(axis, label, unit, other_pens(list(lines)), grid.estimate(grid.section(values, axis)))
+    return axis_plot(axis, label, unit, other_pens(list(lines)), grid.estimate(grid.section(values, axis)))
 
 
 def _security_frontier(grid: Grid, axis: Axis) -> Iterator[Chart]:

@@ -7,21 +7,22 @@ import numpy as np
 from marketsim.report.document import Finding
 from marketsim.report.estimates import Estimate, sampling_caveats
 from marketsim.report.groups import fair_hedges
+from marketsim.report.horizon import limits
 from marketsim.report.measures import MEASURES, SEARCH_NOTE, SOLVED, VERDICTS
-from marketsim.report.sweep import incidence
+from marketsim.report.sweep import incidence, investment
 from marketsim.report.sweep.grid import Axis, Grid, value_name
 from marketsim.report.wording import count, denoised, dollars, in_currency, listed, megawatts, price, sentence, shorten
 
 _AXES, _DESIGNS, _VARIANTS, _FIGURES = 3, 4, 8, 3
 _TOLD_IN_FULL = 4  # variants
 _EFFECTS = (
-    *("expected_cost", "shortfall", "objective", "consumer_price", "expected_shed", "outage_shed", "violations"),
-    "emissions",
+    *("markup", "expected_cost", "shortfall", "objective", "consumer_price", "hhi", "loss_of_load_hours"),
+    *("expected_shed", "outage_shed", "violations", "emissions"),
 )
 
 
 def findings(grid: Grid) -> list[Finding]:
-    found = list(_failures(grid))
+    found = [*_failures(grid), *investment.findings(grid)]
     if grid.variants:
         found += _variants(grid, grid.variants)
     for axis in grid.swept[:_AXES]:
@@ -50,6 +51,7 @@ def _caveats(grid: Grid) -> Iterator[Finding]:
     else:
         unsolved = (grid.solved[..., :1] & ~grid.solved).reshape(-1, grid.shape[-1]).any(axis=0)
         yield from sampling_caveats(grid.sweep.study, grid.further, int(unsolved.sum()))
+    yield from limits([study.markets[0] for study in grid.studies.values()])
     yield from _ties(grid)
     if grid.variants:
         yield from _other_systems(grid, grid.variants)
@@ -207,7 +209,7 @@ def _variants(grid: Grid, axis: Axis) -> Iterator[Finding]:
     changes = {key: np.nan_to_num(grid.change(key, axis).value) for key in grid.measures}
     designs.sort(key=lambda design: not any(change[design].any() for change in changes.values()))
     for rank, design in enumerate(designs[:_DESIGNS]):
-        keys = [key for key in _EFFECTS if key == _EFFECTS[0] or (key in changes and changes[key][design].any())]
+        keys = [key for key in _EFFECTS if key == "expected_cost" or (key in changes and changes[key][design].any())]
         for key in keys[: 2 if rank else None]:
             yield Finding(_effect(grid, axis, design, key), "detail" if rank else "main")
         for place, name in enumerate(axis.names[1 : _VARIANTS + 1] * (rank == 0), start=1):
@@ -236,9 +238,10 @@ def _other_systems(grid: Grid, axis: Axis) -> Iterator[Finding]:
     costs, levels = grid.estimate(grid.section(grid.least, axis)).value
     moved = np.flatnonzero(np.abs(costs - costs[0]) > grid.noise("expected_cost"))
     for place in moved[:_TOLD_IN_FULL]:
+        own = f" with {megawatts(levels[place])} precommitted" * bool(levels.any())
+        base = f" with {megawatts(levels[0])}" * bool(levels.any())
         yield Finding(
-            f"{axis.names[place]} changes the system itself. Its own least real cost is {dollars(costs[place])} with "
-            f"{megawatts(levels[place])} precommitted, and the benchmark's is {dollars(costs[0])} with "
-            f"{megawatts(levels[0])}.",
+            f"{axis.names[place]} changes the system itself. Its own least real cost is {dollars(costs[place])}{own}, "
+            f"and the benchmark's is {dollars(costs[0])}{base}.",
             "caveat",
         )

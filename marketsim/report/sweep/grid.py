@@ -14,19 +14,28 @@ from marketsim.experiments.sweep.results import Sweep
 from marketsim.inputs.schema.sweep import REPLICATION, VARIANT
 from marketsim.inputs.study import Study
 from marketsim.market.arrays import Array
+from marketsim.market.timeline import WHOLE_HORIZON
 from marketsim.report.estimates import Estimate
 from marketsim.report.groups import BUYERS, OPERATOR, OWNERS, STATE, groups
+from marketsim.report.horizon import LINKED, is_linked
 from marketsim.report.measures import LEAST_MONEY, MEASURES, MONEY_NOISE, POWER_NOISE, SOLVED, readable
 from marketsim.report.palette import design_pens
 from marketsim.report.sweep.extras import extra_figures
 from marketsim.report.wording import denoised, listed, shorten
 
 PAYOFFS = {"consumer_payoff": BUYERS, "owner_payoff": OWNERS, "government_payoff": STATE}
-_TWO_STAGE = ("shortfall", "expected_cost", "consumer_price", "expected_shed", "risk_adjusted_welfare", "share_closed")
+_TWO_STAGE = (
+    *("markup", "shortfall", "expected_cost", "consumer_price", "loss_of_load_hours", "expected_shed"),
+    *("risk_adjusted_welfare", "share_closed", "capacity_built", "hhi"),
+)
 _ONCE_CLEARED = ("secure_cost", "outage_shed", "objective", "mean_price", "violations", "cvar_net_load", "iso_surplus")
 _FURTHER = (
     *("precommitment", "extra_cost", "mean_price", "consumer_price", "expected_shed", "emissions"),
     *(*PAYOFFS, "iso_surplus"),
+)
+_SUMMED = (
+    *(key for key, measure in MEASURES.items() if measure.unit.endswith("/h")),
+    *("expected_payoff", "risk_adjusted_payoff"),
 )
 _MOST_ROWS = 500_000  # of agents in all designs, beyond which reading them would slow every report
 _STUDIED = 13  # the points whose studies are read
@@ -64,6 +73,7 @@ class Grid:
     def __init__(self, sweep: Sweep) -> None:
         self.sweep = sweep
         self.labels = sweep.labels
+        self.linked = is_linked(sweep)
         self.summary = readable(sweep.summary)
         kinds = {label: sweep.manifest["designs"][label]["design"] for label in self.labels}
         self.rules = [DESIGNS[kind] for kind in kinds.values()]
@@ -101,11 +111,11 @@ class Grid:
         """A table's rows in every sample that has it."""
         own = read(self.sweep)
         if not (self.further and self.sweep.replications):
-            return own
+            return self._over_the_horizon(own)
         frames = [own.assign(**{REPLICATION: 0})]
         with suppress(KeyError):
             frames.append(read(self.sweep.replications))
-        return pd.concat(frames, ignore_index=True)
+        return self._over_the_horizon(pd.concat(frames, ignore_index=True))
 
     def table(self, label: str, name: str) -> pd.DataFrame:
         return self.pooled(lambda sweep: sweep.table(label, name))
@@ -116,8 +126,18 @@ class Grid:
         cells = pd.MultiIndex.from_frame(self._cells) if len(self.keys) > 1 else self._cells.iloc[:, 0]
         return means.reindex(cells).to_numpy(float).T.reshape(len(columns), *self.shape[1:])
 
+    def _over_the_horizon(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Where only some points link their periods, the others' money is scaled so that its mean is their sum."""
+        if not self.linked or "period" not in rows:
+            return rows
+        apart = rows["period"] != WHOLE_HORIZON
+        periods = rows.groupby([key for key in self.keys if key in rows])["period"].transform("nunique")
+        return rows.assign(**{key: rows[key] * periods.where(apart, 1) for key in _SUMMED if key in rows})
+
     def _summary_figures(self) -> dict[str, Array]:
         rows = self.pooled(lambda sweep: readable(sweep.summary))
+        if rows["hhi"].notna().any():
+            rows["markup"] = rows["markup"].mask(rows["hhi"].isna(), 0.0)  # competitive owners have none
         rows = rows.assign(**{SOLVED: (rows["status"] == SOLVED).astype(float)})
         keys = [SOLVED, *(key for key in MEASURES if key in rows)]
         figures = np.stack([self.gather(rows[rows["design"] == label], keys) for label in self.labels], axis=1)
@@ -260,7 +280,7 @@ class Grid:
         periods, held = self.summary["period"].nunique(), self.holding(*moving)
         parts = [
             f"With {held}." * bool(held),
-            f"Means over {periods} periods." * (periods > 1),
+            LINKED if self.linked else f"Means over {periods} periods." * (periods > 1),
             f"Means of {self.replications} replications{', with 95% intervals' * ranges}." * (self.replications > 1),
             f"Ranges are over {1 + self.further} samples of scenarios." * bool(self.further and ranges),
             "Points that are not solved are left out." * (not self.sweep.solved),
