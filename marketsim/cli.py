@@ -15,6 +15,7 @@ import marketsim
 from marketsim.console import explained, present_results, present_verdict, print_pairs, set_up, tell
 
 if TYPE_CHECKING:
+    from marketsim.experiments.progress import Progress
     from marketsim.inputs.study import Study
 
 app = typer.Typer(
@@ -42,6 +43,7 @@ Settings = Annotated[
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html and its figures.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Print the engine's iterations on stderr.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -68,12 +70,14 @@ def run(
     export_lp: Annotated[bool, typer.Option("--export-lp", help="Also write each design's model.lp.")] = False,
     no_report: NoReport = False,
     quiet: Quiet = False,
+    verbose: Verbose = False,
 ) -> None:
     """Clear a study's designs, compare them, and write the results."""
     with explained("Nothing was written."):
         loaded = _load(study, design, settings)
         out = _destination(out, loaded, "run")
-        results = marketsim.run(loaded, out, report=not no_report, export_lp=export_lp, progress=not quiet)
+        progress = _progress(quiet, verbose)
+        results = marketsim.run(loaded, out, report=not no_report, export_lp=export_lp, progress=progress)
     present_results(results, out)
 
 
@@ -98,12 +102,13 @@ def simulate(
     settings: Settings = None,
     no_report: NoReport = False,
     quiet: Quiet = False,
+    verbose: Verbose = False,
 ) -> None:
     """Let the agents trade day after day on unseen outcomes."""
     with explained("The same command goes on from the days that were saved."):
         loaded = _load(study, design, settings)
         out = _destination(out, loaded, "simulation")
-        results = marketsim.simulate(loaded, days, out, report=not no_report, progress=not quiet)
+        results = marketsim.simulate(loaded, days, out, report=not no_report, progress=_progress(quiet, verbose))
     present_results(results, out)
 
 
@@ -199,6 +204,12 @@ def _read(source: str, designs: list[str] | None, settings: list[str] | None) ->
     if not os.path.exists(source) and (name := Path(source).stem) in examples():
         tell(f"Hint: `marketsim example {name}` copies the example of that name to {name}.yaml.")
     return load_study(source, designs=designs or (), settings=settings or ())
+
+
+def _progress(quiet: bool, verbose: bool) -> "bool | Progress":
+    from marketsim.experiments.progress import VerboseProgress
+
+    return VerboseProgress() if verbose else not quiet
 
 
 def _load(source: str, designs: list[str] | None, settings: list[str] | None) -> "Study":

@@ -26,18 +26,18 @@ class Iteration(NamedTuple):
         return f"{self.number:4}  {self.rule:9} {point} {step}" + "  fold" * self.folded
 
 
-_observers: ContextVar[tuple[Callable[[Iteration], None], ...]] = ContextVar("observers", default=())
+_observer: ContextVar[Callable[[Iteration], None] | None] = ContextVar("observer", default=None)
 
 
 @contextmanager
-def observing(observer: Callable[[Iteration], None]) -> Iterator[None]:
-    token = _observers.set((*_observers.get(), observer))
+def observing(observer: Callable[[Iteration], None] | None) -> Iterator[None]:
+    token = _observer.set(observer)
     try:
         yield
     finally:
-        _observers.reset(token)
+        _observer.reset(token)
 
 
 def report(iteration: Iteration) -> None:
-    for observer in _observers.get():
+    if observer := _observer.get():
         observer(iteration)

@@ -1,11 +1,14 @@
 """How long work tells the user where it is."""
 
+import math
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol
+
+from marketsim.clearing.iterations import HEADER, Iteration, observing
 
 
 class Advance(Protocol):
@@ -65,11 +68,33 @@ class BarProgress(LineProgress):
             progress.TextColumn(form, markup=False) for form in ("{task.description}", "{task.fields[now]}")
         )
         columns = [progress.SpinnerColumn(), title, *counted, progress.TimeElapsedColumn(), detail]
+        columns.append(progress.TextColumn("{task.fields[error]}", markup=False))
         screen = console.Console(stderr=True)
         bar = progress.Progress(*columns, console=screen, transient=True, auto_refresh=False)
-        with bar, _ticking(bar.refresh):
-            task = bar.add_task(text, total=total, now="")
-            yield lambda steps=1, text="": bar.update(task, advance=steps, now=text)
+        task = bar.add_task(text, total=total, now="", error="")
+        with bar, _ticking(bar.refresh), observing(lambda iteration: bar.update(task, error=_to_go(iteration))):
+            yield lambda steps=1, text="": bar.update(task, advance=steps, now=text, error="")
+
+
+class VerboseProgress(LineProgress):
+    """Plain lines, with each problem's name and the engine's iterations."""
+
+    interval = 0.0
+
+    @contextmanager
+    def task(self, text: str, total: int | None = None) -> Iterator[Advance]:
+        def log(iteration: Iteration) -> None:
+            self.say(f"{HEADER}\n{iteration}" if iteration.number == 1 else str(iteration))
+
+        with super().task(text, total) as advance, observing(log):
+            yield advance
+
+
+def _to_go(iteration: Iteration) -> str:
+    """A mark for each power of ten that the error has fallen, of the eight between a start and the tolerance."""
+    error = max(iteration.gap, iteration.imbalance, 1.0)
+    left = min(math.ceil(math.log10(error)), 8)
+    return f"[{'#' * (8 - left):.<8}] error {error:.0e} times the tolerance" if left else "[########] within tolerance"
 
 
 @contextmanager

@@ -39,7 +39,7 @@ class Linearised(NamedTuple):
     pass_through: Array
     slope: Array
     payoffs: Array  # (players, scenarios)
-    products: Array  # (scenarios,): the sum of distance·shadow price
+    products: Array  # (scenarios,): the sum of slack·dual
     weights: Array  # (scenarios,): the sum of barrier weights
     gap: Array  # (scenarios,): the duality gap
     cost: Array  # (scenarios,): gross
@@ -72,7 +72,9 @@ class Batch:
         self._prices, self._price_step = np.zeros((2, columns.nodes + len(self._node), count))
         self._rows.spread(self._rows.multipliers, self._prices[: self._nodes])
         self._prices[self._nodes :] = (market.fleet.up_cost - market.fleet.down_cost)[columns.choosing, None] / 2
-        self.variables = Bounded(curvature.shape, matrix=columns.matrix)
+        self.variables = Bounded(
+            curvature.shape, np.where(columns.kind == kinds.DUMP, layout.scales.dump_weight, 1.0), columns.matrix
+        )
         margin = columns.matrix @ self._prices - self._cost - curvature * (self._least + self._most) / 2
         self.variables.centre(self._least, self._most, margin, barrier)
 
@@ -109,7 +111,7 @@ class Batch:
         return delivered[: self._nodes], delivered[self._nodes :]
 
     def _eliminate(self) -> None:
-        """Fold each unit's own port into its node, and factorise what is left."""
+        """Fold each unit's deviation row into its node, and factorise what is left."""
         sums, units = self._layout.columns.theta_sums @ self.variables.theta, len(self._node)
         nodal, output, deviation = sums[: self._nodes], sums[self._nodes :][:units], sums[self._nodes :][units:]
         self._slope = 1 / (output + deviation)
@@ -118,13 +120,13 @@ class Batch:
         self._rows.factorise(nodal)
 
     def _payoffs(self) -> Array:
-        """Each column and port earns its own price, so a residual changes a payoff only to second order."""
+        """Each column and precommitment earns its own price, so a residual changes a payoff only to second order."""
         exposures, variables = self._layout.exposures, self.variables
         if not exposures.players:
             return np.zeros((0, self._demand.shape[1]))
         average = variables.margin + self._curvature * variables.value / 2 if len(self._curvature) else variables.margin
         payoffs = exposures.columns_to_players @ (average * variables.value)
-        payoffs += exposures.ports_to_players @ (self._prices[self._nodes :] * self._precommitment)
+        payoffs += exposures.precommitments_to_players @ (self._prices[self._nodes :] * self._precommitment)
         for player, demand in self._own_demand.items():
             payoffs[player] -= np.einsum("ns,ns->s", self._prices[: self._nodes], demand)
         if exposures.iso >= 0:
@@ -189,5 +191,5 @@ class Batch:
             self._layout.grid.flows(injection),
             value[columns.kind == kinds.LINK],
             self._prices[:buses],
-            self._rows.line_prices().T,
+            self._rows.line_prices(),
         )

@@ -51,10 +51,7 @@ class Bounded:
         self.state = np.zeros((STEP + 1, *shape))
         self.state[[LOWER_SLACK, UPPER_SLACK]] = 1
         self.weight = np.ones(shape[0]) * weight
-        self._connect(matrix)
-
-    def _connect(self, matrix: sparse.csr_array | None) -> None:
-        rows = len(self.weight)
+        rows = shape[0]
         self._constraints = rows if matrix is None else matrix.shape[1]
         identity = np.arange(rows + 1), np.arange(rows), np.ones(rows)
         self._matrix = identity if matrix is None else loops.compressed(matrix)
@@ -111,12 +108,6 @@ class Bounded:
         self.state[:, *where] = 0
         self.state[LOWER_SLACK : UPPER_SLACK + 1, *where] = 1
 
-    def grow(self, rows: int) -> None:
-        extra = Bounded((rows, self.value.shape[1]))
-        self.state = np.concatenate([self.state, extra.state], axis=1)
-        self.weight = np.r_[self.weight, extra.weight]
-        self._connect(None)
-
     def linearise(
         self, prices: Array, damping: Array | float = 0.0, cost: Array = _NONE, curvature: Array = _NONE
     ) -> Array:
@@ -139,9 +130,9 @@ class Bounded:
 
     def respond(self, price_change: Array) -> float:
         """Set the step. Returns its longest multiple that keeps slacks and duals positive: the ratio test."""
-        work = np.zeros((2, self.value.shape[1]))
-        loops.respond(self.state, self._matrix, np.ascontiguousarray(price_change), work)
-        return 1 / max(float(work[0].max()), 1e-9)
+        worst = np.zeros(self.value.shape[1])
+        loops.respond(self.state, self._matrix, np.ascontiguousarray(price_change), worst)
+        return 1 / max(float(worst.max()), 1e-9)
 
     def move(self, step: Array) -> float:
         """As `respond`, for a step that is already known."""

@@ -2,7 +2,7 @@
 
 from scipy import sparse
 
-from marketsim.clearing.interior_point.compiled import compiled, inlined
+from marketsim.clearing.interior_point.compiled import compiled
 from marketsim.market.arrays import Array
 
 # A bound's term is the product that is aimed at, over its slack.
@@ -14,16 +14,6 @@ Compressed = tuple[Array, Array, Array]  # a sparse matrix by rows: starts, colu
 def compressed(matrix: sparse.sparray) -> Compressed:
     rows = sparse.csr_array(matrix)
     return rows.indptr.astype(int), rows.indices.astype(int), rows.data.astype(float)
-
-
-@inlined
-def _multiply(matrix: Compressed, row: int, prices: Array, earned: Array) -> None:
-    for s in range(len(earned)):
-        earned[s] = 0.0
-    for entry in range(matrix[0][row], matrix[0][row + 1]):
-        price, factor = prices[matrix[1][entry]], matrix[2][entry]
-        for s in range(len(earned)):
-            earned[s] += factor * price[s]
 
 
 @compiled
@@ -38,10 +28,13 @@ def linearise(
         slope = cost[j] if len(cost) else zeros
         curvature = bend[j] if len(bend) else zeros
         proximal, both = damping[j], 2 * weight[j]
-        _multiply(matrix, j, prices, margin)
         for s in range(len(value)):
-            margin[s] -= slope[s] + curvature[s] * value[s]
+            margin[s] = -slope[s] - curvature[s] * value[s]
             costs[s] += abs(value[s] * (slope[s] + curvature[s] * value[s] / 2))
+        for entry in range(matrix[0][j], matrix[0][j + 1]):
+            price, factor = prices[matrix[1][entry]], matrix[2][entry]
+            for s in range(len(value)):
+                margin[s] += factor * price[s]
         for s in range(len(value)):
             room = lower[s] * upper[s]
             hessian = (curvature[s] + proximal) * room + lower_dual[s] * upper[s] + upper_dual[s] * lower[s]
@@ -76,15 +69,19 @@ def aim(state: Array, weight: Array, barrier: float, correction: float, matrix: 
 
 
 @compiled
-def respond(state: Array, matrix: Compressed, price_change: Array, out: Array) -> None:
-    """`out[0]` gets each scenario's largest relative fall in a slack or a dual."""
-    worst, change = out[0], out[1]
+def respond(state: Array, matrix: Compressed, price_change: Array, worst: Array) -> None:
+    """`worst` gets each scenario's largest relative fall in a slack or a dual."""
     for j in range(state.shape[1]):
         step, theta, margin = state[STEP, j], state[THETA, j], state[MARGIN, j]
         up, down = state[LOWER_TERM, j], state[UPPER_TERM, j]
-        _multiply(matrix, j, price_change, change)
         for s in range(len(step)):
-            step[s] = theta[s] * (margin[s] + up[s] - down[s] + change[s])
+            step[s] = margin[s] + up[s] - down[s]
+        for entry in range(matrix[0][j], matrix[0][j + 1]):
+            price, factor = price_change[matrix[1][entry]], matrix[2][entry]
+            for s in range(len(step)):
+                step[s] += factor * price[s]
+        for s in range(len(step)):
+            step[s] *= theta[s]
         for side in range(2):
             slack, dual, term = state[LOWER_SLACK + side, j], state[LOWER_DUAL + side, j], state[LOWER_TERM + side, j]
             for s in range(len(step)):

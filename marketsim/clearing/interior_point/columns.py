@@ -1,7 +1,7 @@
 """Real time's variables: what each injects, costs and is worth to whom.
 
-A column meets at most two ports. Nodes (the buses, then one for each link) pay the price λ. Each unit that still has a
-precommitment to choose has a port of its own, x − X + U − V = 0, which pays the value s.
+A column is in at most two constraints. Each node (the buses, then one for each link) has a balance, with the price λ.
+Each unit that has a precommitment to choose has a deviation row, x − X + U − V = 0, with the value s.
 """
 
 from dataclasses import dataclass
@@ -27,18 +27,18 @@ class Columns:
     unit: Array  # its unit in the fleet, or −1
     node: Array
     supply: Array  # MW injected at the node for each MW of the column
-    local: Array  # its coefficient in its unit's own port
+    local: Array  # its coefficient in its unit's deviation row
     least: Array
     most: Array
     cost: Array
     curvature: Array
-    choosing: Array  # the units that have a port
+    choosing: Array  # the units that have a deviation row
     nodes: int
 
     @cached_property
     def transposed(self) -> sparse.csr_array:
         """(constraints, columns)."""
-        return sparse.vstack([self.by(self.node, self.supply, self.nodes), self._by_port(self.local)], format="csr")
+        return sparse.vstack([self.by(self.node, self.supply, self.nodes), self._by_unit(self.local)], format="csr")
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
@@ -46,10 +46,10 @@ class Columns:
 
     @cached_property
     def theta_sums(self) -> sparse.csr_array:
-        """Adds up thetas: of columns with no port of their own by node, then of outputs and deviations by port."""
+        """Adds up Θ: of columns in no deviation row by node, then of outputs and of deviations by unit."""
         sums = [self.by(self.node, self.local == 0, self.nodes)]
         return sparse.csr_array(
-            sparse.vstack(sums + [self._by_port(self.kind == kind) for kind in (OUTPUT, DEVIATION)])
+            sparse.vstack(sums + [self._by_unit(self.kind == kind) for kind in (OUTPUT, DEVIATION)])
         )
 
     def within(self, scenarios: slice) -> tuple[Array, ...]:
@@ -61,7 +61,7 @@ class Columns:
         used = np.flatnonzero(factor)
         return sparse.csr_array((factor[used] * 1.0, (group[used], used)), shape=(groups, len(group)))
 
-    def _by_port(self, factor: Array) -> sparse.csr_array:
+    def _by_unit(self, factor: Array) -> sparse.csr_array:
         return self.by(np.searchsorted(self.choosing, self.unit), factor * (self.local != 0), len(self.choosing))
 
 

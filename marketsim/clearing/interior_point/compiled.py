@@ -1,7 +1,8 @@
-"""The decorators for the engine's inner loops.
+"""The decorator for the engine's inner loops.
 
-A loop that others call is `inlined`. Compiled apart, its sums could be reordered one way in the process that compiles
-it and another way in one that loads it from the cache, and a result would not repeat to the last digit.
+The loops call no others, and leave allocation to their callers, which keeps compiling short. Were one to call another,
+its sums could be reordered one way in the process that compiles it and another way in one that loads it from the cache,
+and a result would not repeat to the last digit.
 """
 
 from collections.abc import Callable
@@ -12,8 +13,8 @@ from zlib import crc32
 
 from numba import njit
 
-_compile = partial(njit, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"})
-inlined = njit(inline="always")
+_FAST = {"reassoc", "contract", "nsz", "arcp"}
+_compile = partial(njit, nogil=True, error_model="numpy", fastmath=_FAST, no_cfunc_wrapper=True)
 
 
 def compiled(loop: Callable[..., Any]) -> Any:

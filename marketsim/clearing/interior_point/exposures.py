@@ -28,7 +28,7 @@ class Exposures:
             demand = self.demand.setdefault(int(player_of[owner]), np.zeros((columns.nodes, len(market.scenarios))))
             demand[: len(market.network.buses)] += market.demand_of(owner)[0].T
         self.columns_to_players = adder(player, self.players)
-        self.ports_to_players = adder(player_of[market.owner[columns.choosing]], self.players)
+        self.precommitments_to_players = adder(player_of[market.owner[columns.choosing]], self.players)
         exposed, pair = (player >= 0) & (columns.supply != 0) & divided, player * columns.nodes + columns.node
         everywhere = [b * columns.nodes + np.arange(columns.nodes) for b in (*self.demand, self.iso) if b >= 0]
         pairs = np.unique(np.concatenate([pair[exposed], *(everywhere if divided else [])]))

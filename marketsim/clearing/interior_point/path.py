@@ -24,13 +24,14 @@ class Method(NamedTuple):
     patience: int  # iterations without halving the error, before the path is given up
 
 
-_CAUTIOUS = LongStep(0.9, 0.6, 0.1)
-_TRACING = Method(Homotopy(300, 1, 1), ArcLength(0.8), 300)
-OPTIMISING = (Method(Homotopy(10, 0.01, 0.1), LongStep(0.98, 0.3, 0.01), 40), _TRACING._replace(patience=50))
+_BOLD = LongStep(to_boundary=0.98, most_centring=0.3, trusted=0.01, least_gain=0.0)
+_CAUTIOUS = LongStep(to_boundary=0.85, most_centring=0.9, trusted=0.3, least_gain=0.8)
+OPTIMISING = (Method(Homotopy(3, 0.01, 0.1), _BOLD, 40), Method(Homotopy(300, 1, 0.3), _CAUTIOUS, 50))
 EQUILIBRATING = (
-    Method(Homotopy(30, 0.01, 1.5, 5), _CAUTIOUS, 100),
-    Method(Homotopy(300, 1, 0.3, 5), _CAUTIOUS, 100),
-    _TRACING,
+    Method(Homotopy(30, 0.01, 1, 5), _CAUTIOUS, 120),
+    Method(Homotopy(300, 1, 0.3, 5), _CAUTIOUS, 120),
+    Method(Homotopy(100, 0.1, 0.1, 5), _CAUTIOUS, 200),
+    Method(Homotopy(300, 1, 1), ArcLength(0.8), 300),
     Method(Homotopy(1000, 0.1, 0.2), ArcLength(0.4), 600),
 )
 
@@ -64,7 +65,7 @@ def iterate(system: KKTSystem, rule: LongStep | ArcLength, budget: Budget) -> It
     step = Step(centring=1.0, length=1.0, folded=False)
     while math.isfinite((now := system.linearise(step.damping)).error):
         yield now, step
-        step = rule(system, now, step.damping)
+        step = rule(system, now, step)
         system.advance(step.length, now.barrier * (1 + step.length * (step.centring - 1)))
         budget.iterations += 1
         report(Iteration(budget.iterations, type(rule).__name__, *now, step.centring, step.length, step.folded))

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from marketsim.clearing.interior_point.bounded_loops import Compressed, compressed
-from marketsim.clearing.interior_point.compiled import compiled, inlined
+from marketsim.clearing.interior_point.compiled import compiled
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 
@@ -27,52 +27,46 @@ class PowerFlow:
     def _at_nodes(self, at_buses: Array) -> Array:
         return np.hstack([at_buses * 1.0, at_buses @ self.network.link_injection.T])
 
-    def _factorise(self) -> tuple[sparse.csr_array, Compressed, Compressed, Array, sparse.csr_array]:
+    def _factorise(self) -> tuple[sparse.csr_array, Compressed, Compressed, sparse.csr_array]:
         """From nodes to the pivots' order, through two triangles, and from angles to lines."""
         network = self.network
         others = np.setdiff1d(np.arange(len(network.buses)), network.references)
         weighted = sparse.csc_array(network.incidence * network.line_values("susceptance")[:, None])[:, others]
         factors = splu(sparse.csc_array(network.incidence[:, others].T @ weighted), permc_spec="MMD_AT_PLUS_A")
         nodes = sparse.vstack([sparse.eye_array(len(network.buses)), network.link_injection], format="csc")
-        pivots = factors.U.diagonal()
+        inverse_pivots = sparse.diags_array(1 / factors.U.diagonal())
         return (
             sparse.csr_array(nodes[:, others[np.argsort(factors.perm_r)]].T),
             compressed(sparse.tril(factors.L, -1)),
-            compressed(sparse.triu(factors.U, 1)),
-            1 / pivots,
-            sparse.csr_array(weighted[:, np.argsort(factors.perm_c)]),
+            compressed(sparse.triu(factors.U @ inverse_pivots, 1)),
+            sparse.csr_array(weighted[:, np.argsort(factors.perm_c)] @ inverse_pivots),
         )
 
     def line_rows(self, lines: Array) -> Array:
         return self._at_nodes(self.network.ptdf(lines))
 
+    def slack(self, lines: Array, flows: Array) -> Array:
+        return np.minimum(flows - self.least[lines], self.most[lines] - flows)
+
     def flows(self, injection: Array) -> Array:
         """(lines, scenarios), for injections (nodes, scenarios)."""
         if self._stages is None:
             return np.zeros((0, injection.shape[1]))
-        gather, lower, upper, inverse_pivots, lines = self._stages
+        gather, lower, upper, lines = self._stages
         angles = gather @ injection
-        _substitute(angles, lower, upper, inverse_pivots)
+        _substitute(angles, lower, np.arange(len(angles)))
+        _substitute(angles, upper, np.arange(len(angles))[::-1].copy())
         flows = lines @ angles
         flows += self.network.loop_flow[:, None]
         return flows
 
 
-@inlined
-def _subtract_known(values: Array, triangle: Compressed, row: int) -> None:
-    target = values[row]
-    for entry in range(triangle[0][row], triangle[0][row + 1]):
-        known, factor = values[triangle[1][entry]], triangle[2][entry]
-        for s in range(len(target)):
-            target[s] -= factor * known[s]
-
-
 @compiled
-def _substitute(values: Array, lower: Compressed, upper: Compressed, inverse_pivots: Array) -> None:
-    for row in range(len(values)):
-        _subtract_known(values, lower, row)
-    for row in range(len(values) - 1, -1, -1):
-        _subtract_known(values, upper, row)
-        target, inverse = values[row], inverse_pivots[row]
-        for s in range(len(target)):
-            target[s] *= inverse
+def _substitute(values: Array, triangle: Compressed, order: Array) -> None:
+    """Solve in place with a triangle whose diagonal is 1."""
+    for row in order:
+        target = values[row]
+        for entry in range(triangle[0][row], triangle[0][row + 1]):
+            known, factor = values[triangle[1][entry]], triangle[2][entry]
+            for s in range(len(target)):
+                target[s] -= factor * known[s]

@@ -60,7 +60,7 @@ class RealTime:
     def coupling(self, sensitivities: Sensitivities) -> Array:
         def within(index: int) -> Array:
             part = self._parts[index]
-            pieces = (field[:, part].copy() if field.ndim == 2 else field for field in sensitivities)
+            pieces = (field[:, part] if field.ndim == 2 else field for field in sensitivities)
             return self._batches[index].coupling(Sensitivities(*pieces))
 
         return np.sum(self._team.map(within, range(len(self._parts))), axis=0)

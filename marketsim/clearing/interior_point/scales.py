@@ -1,6 +1,6 @@
 """Typical sizes in a market, so that the engine behaves alike in kW and GW, and where it starts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from marketsim.market.market import Market
 class Scales:
     power: float  # MW
     price: float  # $/MWh
+    # Of its barrier, which makes every bus dump a little: on a large grid, enough to overload lines.
+    dump_weight: float = field(default=1.0, kw_only=True)
 
     @property
     def money(self) -> float:
@@ -35,7 +37,8 @@ class Scales:
         used = np.diff(np.minimum(np.cumsum(widths[order]), load), prepend=0)
         sizes = (np.abs(costs) + (fleet.up_cost + fleet.down_cost) / 2)[order]
         price = used @ sizes / load or (market.price_cap - market.price_floor) / 100
-        return Scales(load / max(int(np.count_nonzero(used)), 1), float(price))
+        power = load / max(int(np.count_nonzero(used)), 1)
+        return Scales(power, float(price), dump_weight=min(60 / len(market.network.buses), 1.0))
 
 
 def within_reach(problem: Problem) -> Market:

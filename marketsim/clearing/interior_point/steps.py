@@ -10,6 +10,7 @@ from marketsim.clearing.interior_point.kkt import KKTSystem, Residuals
 from marketsim.market.arrays import Array
 
 GOAL = 1e-3  # the error at which the path ends
+_NEAR = 1e3  # the gap below which the path is near its end
 
 
 class Step(NamedTuple):
@@ -17,6 +18,7 @@ class Step(NamedTuple):
     length: float
     folded: bool
     damping: float = 0.0  # for the next iteration
+    gap: float = np.inf  # that it should lead to
 
 
 @dataclass(frozen=True)
@@ -26,18 +28,26 @@ class LongStep:
     to_boundary: float  # the share of the way to the nearest bound that a step goes
     most_centring: float
     trusted: float  # after a shorter predictor than this, only part of its second-order term is cancelled
+    least_gain: float  # the second-order term is dropped if it shortens the predictor's step to this share
 
-    def __call__(self, system: KKTSystem, now: Residuals, damping: float) -> Step:
+    def __call__(self, system: KKTSystem, now: Residuals, last: Step) -> Step:
         folded = system.factorise(reflect=True)
+        if last.length > 0.5 and last.centring < 1 and 3 * last.gap < now.gap < _NEAR:
+            centring = 1.0  # the last step's curvature is all that is left, and a lower barrier would only renew it
+            longest = system.solve(Target(now.barrier))
+        else:
+            centring, longest = self._predict_and_correct(system, now)
+        length = min(self.to_boundary * longest, 1.0)
+        damping = min(max(4 * last.damping, 100.0), 1e6) if folded else last.damping * (0.7 if length > 0.1 else 0.9)
+        return Step(centring, length, folded, damping, now.gap * (1 + length * (centring - 1)))
+
+    def _predict_and_correct(self, system: KKTSystem, now: Residuals) -> tuple[float, float]:
         predicted = min(system.solve(Target(0.0)), 1.0)
         centring = min(max((1 - predicted) ** 3, 0.01, GOAL / (10 * now.gap + GOAL)), self.most_centring)
         longest = system.solve(Target(centring * now.barrier, min(predicted / self.trusted, 1.0)))
-        length = min(self.to_boundary * longest, 1.0)
-        if folded:
-            damping = min(max(4 * damping, 100.0), 1e6)
-        elif length > 0.1:
-            damping *= 0.7
-        return Step(centring, length, folded, damping)
+        if longest < self.least_gain * predicted:
+            longest = system.solve(Target(centring * now.barrier))
+        return centring, longest
 
 
 @dataclass(frozen=True)
@@ -50,7 +60,7 @@ class ArcLength:
     radius: float  # the largest such step that the predictor takes
     backwards: bool = False
 
-    def __call__(self, system: KKTSystem, now: Residuals, damping: float) -> Step:
+    def __call__(self, system: KKTSystem, now: Residuals, last: Step) -> Step:
         folded = system.factorise(reflect=False)
         slack = np.concatenate([each.slack.ravel() for each in system.variables])
         system.solve(Target(0.0))

@@ -47,7 +47,7 @@ class OnePeriodSystem:
         market = problem.market
         self._roles = roles = Roles.of(problem)
         self._scales = scales = Scales.of(market)
-        self._barrier = barrier = homotopy.barrier * scales.money
+        self._barrier = barrier = homotopy.barrier * scales.money * scales.dump_weight**0.5
         self._decisions = decisions = Decisions(problem, roles, homotopy.decision_weight)
         units = market.size / scales.power
         self._measures = Measures(
@@ -65,6 +65,7 @@ class OnePeriodSystem:
             decisions.start(held[roles.choosing], 1e-4, barrier)
         self._node = np.r_[market.fleet.bus[roles.choosing], self._payouts.bus[roles.listing]]
         self._to_players = 1.0 * (np.arange(len(roles.players))[:, None] == roles.player)
+        self._tolerance = 0.0  # $, from the last point
         self._held = held is not None
         self._started = False
 
@@ -86,11 +87,11 @@ class OnePeriodSystem:
         self._now = now = self._real_time.linearise(self._decisions.precommitment)
         if now.weights.any():
             self._barrier = float(now.products.sum() / now.weights.sum())
+        self._tolerance = max(1e-6 * float(self._problem.market.probability @ now.cost), 1e-9)
         gap = now.gap.max() + (self._linearise_first_stage(damping) if self._roles.players else 0.0)
         imbalance = max(now.imbalance.max(), np.abs(self._decisions.excess).max(initial=0))
-        money = max(1e-6 * self._problem.market.probability @ now.cost, 1e-9)
         power = max(1e-8 * (now.moving.max() or 1.0), 1e-9)
-        return Residuals(self._barrier, float(gap / money), 0.0 if self._held else float(imbalance / power))
+        return Residuals(self._barrier, float(gap / self._tolerance), 0.0 if self._held else float(imbalance / power))
 
     def _linearise_first_stage(self, damping: float) -> float:
         """Returns a bound on the players' regrets, in $."""
@@ -109,7 +110,9 @@ class OnePeriodSystem:
         self._marginal = self._by_decision(now.values, payouts.value)
         self._measure = self._measures.current()[self._roles.player]
         margins = _means(self._measure, self._marginal) - decisions.prices
-        gain = decisions.variables.linearise(margins[:, None], self._scales.damping)[2, 0]
+        proximal = (0.03 * self._tolerance + 0.1 * (overvalued + now.gap.max())) / decisions.widths**2
+        proximal[: decisions.units] = 0  # a position that would gain little stays put, or it would shake the payoffs
+        gain = decisions.variables.linearise(margins[:, None], self._scales.damping + proximal)[2, 0]
         return overvalued + self._option_error(misstated) + (0.0 if self._held else gain)
 
     def _option_error(self, misstated: Array) -> float:

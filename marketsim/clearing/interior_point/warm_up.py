@@ -6,6 +6,7 @@ import numpy as np
 from numba.core import event
 
 from marketsim.clearing.interior_point.equilibria import solve_period
+from marketsim.clearing.iterations import observing
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Problem
 from marketsim.market.market import CONSUMERS, ISO, Loads, Snapshot
@@ -44,5 +45,5 @@ def warm_up(say: Callable[[str], None]) -> None:
         price_cap=10.0,
         price_floor=0.0,
     )
-    with event.install_listener("numba:compile", _Announcer(say)):
+    with event.install_listener("numba:compile", _Announcer(say)), observing(None):
         solve_period(Problem(market), SolverOptions(max_iterations=1))
