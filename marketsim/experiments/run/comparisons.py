@@ -71,8 +71,8 @@ def entries(study: Study) -> list[Entry]:
         baselines.append(Entry(LEAST_REAL_COST, DESIGNS[LEAST_COST](), folder, listed=False, without="policy"))
     exposed = [entry for entry in listed if _leaves_risk(entry.design) and study.horizons[0].auctions]
     baselines += [_twin(entry, AUCTIONS) for entry in exposed]
-    if exposed and _can_clear(FULL_RISK_TRADING, study):
-        baselines.append(_twin(Entry(FULL_RISK_TRADING, DESIGNS[FULL_RISK_TRADING](), ""), INTERVENTION))
+    if exposed and _can_clear(complete := _baseline(FULL_RISK_TRADING, exposed[0].design), study):
+        baselines.append(_twin(Entry(FULL_RISK_TRADING, complete, ""), INTERVENTION))
     strategic = [entry for entry in listed if entry.design.strategic and study.horizons[0].conduct]
     return listed + baselines + [_twin(entry, cause) for entry in strategic for cause in _CAUSES]
 
