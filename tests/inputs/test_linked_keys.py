@@ -99,6 +99,23 @@ def test_an_elastic_load_lies_on_its_line_in_every_scenario_and_period(elasticit
         assert -market.fleet.supply(np.array(price))[..., 2] == pytest.approx(share * demand)
 
 
+def test_load_defaults_make_many_loads_elastic():
+    loads = [
+        CITY | {"zone": "north"},
+        {"name": "mill", "demand": 5, "zone": "north", "elasticity": 0},
+        {"name": "farm"},
+    ]
+    defaults = {"zone": "north", "elasticity": 0.1, "reference_price": 40}
+    market = horizon(system={"loads": loads, "load_defaults": defaults}, time={})
+    assert (market.fleet.names[2:], market.loads.names) == (["city"], ("mill", "farm"))
+
+
+def test_a_reservoir_needs_no_unit_beside_it():
+    study = load_study({"system": {"storage": [BATTERY], "loads": [CITY], "profiles": [{"battery.inflow": 3}] * 2}})
+    assert study.horizons[0].fleet.inflow.tolist() == [[[3], [3]]]
+    assert "mean inflow 3 MW" in describe(study)
+
+
 def test_ramps_in_a_file_are_mw_or_shares_that_grow_with_what_is_built(tmp_path):
     units = "name;capacity;ramp_up;ramp_down;capital_cost\ngas;200;12,5%;30;7\nwind;80;4;;\n"
     gas, wind = horizon(system={"units": write(tmp_path / "units.csv", units)}).fleet.units

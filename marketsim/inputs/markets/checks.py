@@ -13,6 +13,7 @@ from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.sources import Uncertainty
 from marketsim.market.market import Market, Snapshot
 from marketsim.market.network import Network
+from marketsim.market.timeline import WHOLE_HORIZON
 
 _SINGULAR_FLOW = 1e8  # MW on a line, for each MW injected
 
@@ -36,6 +37,8 @@ def check_network(reader: Reader, network: Network) -> None:
 def check_columns(reader: Reader, system: System, uncertainty: Uncertainty) -> bool:
     """Whether what scenarios and profiles set suits each unit."""
     faults = len(reader.faults)
+    if uncertainty.linked and any(scenarios.period == WHOLE_HORIZON for scenarios in uncertainty.planning):
+        reader.fault(("time",), f"in results, the period {quoted(WHOLE_HORIZON)} is the whole horizon. Rename yours.")
     for unit in system.units:
         place = system.unit_places[unit.name]
         if unit.investable and unit.name in uncertainty.varying:

@@ -114,7 +114,7 @@ class PolicySection(Section):
         for pattern in self.retire:
             if not assets_matching(pattern, system):
                 yield ("retire",), unknown("unit", pattern, [unit.name for unit in system.assets])
-        if self.retired(system) >= {unit.name for unit in system.units}:
+        if len(self.retired(system)) == len(system.assets):
             yield ("retire",), "no unit would be left."
         yield from self._upgrade_faults(system)
         for owner, patterns in self.ownership.items():

@@ -199,7 +199,7 @@ class LoadRow(Row):
         if self.elasticity and self.reference_price is None:
             raise ValueError("an elasticity needs a reference_price: the $/MWh at which the load takes its demand")
         if self.elasticity and self.demand < 0:
-            raise ValueError("a fixed injection cannot have an elasticity")
+            raise ValueError("a fixed injection cannot have an elasticity. Give it `elasticity: 0`")
         return self
 
     @property

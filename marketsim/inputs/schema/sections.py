@@ -45,6 +45,16 @@ class UnitDefaults(Section):
     discount_rate: Fraction | None = None
 
 
+class LoadDefaults(Section):
+    """Values for many loads at once."""
+
+    name: Names = Field(default=("*",), description="Chooses loads by name, with * and ? as wildcards.")
+    zone: Names = Field(default=(), description="Chooses loads by zone.")
+    owner: Name | None = None
+    elasticity: Fraction | None = None
+    reference_price: Number | None = None
+
+
 class SystemSection(Section):
     """The network, units and loads. The tables add to an imported grid, and override its rows by name."""
 
@@ -65,6 +75,7 @@ class SystemSection(Section):
     loads: SkipValidation[list[LoadRow] | str | TableFile | None] = None
     profiles: FreeTable = Field(default=None, description="What is known in advance: a row for each period.")
     unit_defaults: SkipValidation[list[UnitDefaults] | UnitDefaults | None] = None
+    load_defaults: SkipValidation[list[LoadDefaults] | LoadDefaults | None] = None
 
     @model_validator(mode="after")
     def _imports_one_grid(self) -> Self:

@@ -14,9 +14,9 @@ from marketsim.inputs.schema.sections import SystemSection
 from marketsim.inputs.series.series import Series
 from marketsim.inputs.system.asset_checks import check_assets
 from marketsim.inputs.system.checks import check_names, list_buses, warn_of_draining_links
+from marketsim.inputs.system.defaults import with_defaults
 from marketsim.inputs.system.periods import PERIODS_PATH, Time, read_time
 from marketsim.inputs.system.records import Record, Unreadable, read_records
-from marketsim.inputs.system.unit_defaults import with_unit_defaults
 from marketsim.inputs.text.document import RowChange
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.text.validation import validate
@@ -88,13 +88,15 @@ def read_system(reader: Reader) -> System | None:
         return None
     if "units" in tables:
         finite = [replace(unit, values={**unit.values, **unit.unlimited_ends}) for unit in tables["units"]]
-        tables["units"] = with_unit_defaults(reader, finite, section.unit_defaults)
+        tables["units"] = with_defaults(reader, "unit", finite, section.unit_defaults)
+    if "loads" in tables:
+        tables["loads"] = with_defaults(reader, "load", tables["loads"], section.load_defaults)
     if "commitment" in section.ignore and "units" in tables:
         tables["units"] = _without_commitment(reader, tables["units"])
     rows = {table: _checked_rows(reader, table, records) for table, records in tables.items()}
     if len(rows) < len(TABLES) or not understood:
         return None
-    if not rows["units"]:
+    if not rows["units"] and not rows["storage"]:
         if len(reader.faults) > faults and grid.without_units:
             return None
         reason = f", since {grid.without_units}" if grid.without_units else ""

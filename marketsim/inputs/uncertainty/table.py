@@ -99,7 +99,7 @@ def _one_for_each_scenario(sheet: Sheet, name: str, column: Array, labels: tuple
     """A probability may stand in every row of its scenario, or in one."""
     given = column[rows]
     stated = rows[(~np.isnan(given)).argmax(axis=0), np.arange(len(labels))]
-    for period, scenario in np.argwhere(np.abs(given - column[stated]) > 1e-12)[:1]:
+    for period, scenario in np.argwhere((given > column[stated] + 1e-12) | (given < column[stated] - 1e-12))[:1]:
         here = rows[period, scenario]
         earlier = stated[scenario]
         raise (

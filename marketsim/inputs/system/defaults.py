@@ -1,4 +1,4 @@
-"""`system.unit_defaults`: owners and deviation costs for many units in a few lines."""
+"""`system.unit_defaults` and `system.load_defaults`: values for many rows in a few lines."""
 
 import math
 from dataclasses import replace
@@ -7,42 +7,50 @@ from typing import Any
 from pydantic import ValidationError
 
 from marketsim.inputs.errors import quoted, unknown
-from marketsim.inputs.schema.fields import amount_of, as_list, as_text, matching
+from marketsim.inputs.schema.fields import Section, amount_of, as_list, as_text, matching
 from marketsim.inputs.schema.rows import UnitRow
-from marketsim.inputs.schema.sections import UnitDefaults
+from marketsim.inputs.schema.sections import LoadDefaults, UnitDefaults
 from marketsim.inputs.system.records import Record
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.text.yaml_text import KeyPath
 
 _KEPT_AS_TEXT = ("owner", "ramp_up", "ramp_down")
 _OF_ENERGY_COST = ("up_cost", "down_cost", "reserve_up_cost", "reserve_down_cost")
+_KINDS: dict[str, tuple[type[UnitDefaults | LoadDefaults], str]] = {
+    "unit": (UnitDefaults, "type"),
+    "load": (LoadDefaults, "zone"),
+}
 
 
-def with_unit_defaults(reader: Reader, units: list[Record], source: Any) -> list[Record]:
+def with_defaults(reader: Reader, kind: str, rows: list[Record], source: Any) -> list[Record]:
     """Later entries win over earlier ones, and the study's own rows over both."""
-    defaults: list[Record] = [Record({}, unit.place) for unit in units]
+    model, group = _KINDS[kind]
+    key = ("system", f"{kind}_defaults")
+    defaults: list[Record] = [Record({}, row.place) for row in rows]
     for index, entry in enumerate(as_list(source) if source is not None else []):
-        path: KeyPath = ("system", "unit_defaults", index) if isinstance(source, list) else ("system", "unit_defaults")
-        if (rule := reader.validate(UnitDefaults, entry, path)) is None:
+        path: KeyPath = (*key, index) if isinstance(source, list) else key
+        if (rule := reader.validate(model, entry, path)) is None:
             continue
-        values = {key: getattr(rule, key) for key in sorted(rule.model_fields_set - {"name", "type"})}
-        given = Record(values, reader.place(path), {key: reader.place((*path, key)) for key in values})
-        chosen = _chosen(reader, units, "name", rule, path) & _chosen(reader, units, "type", rule, path)
-        if all(values.keys() <= units[position].own.keys() for position in chosen):
-            reason = "the study's own rows give these values" if chosen else "no unit has both this name and this type"
+        values = {column: getattr(rule, column) for column in sorted(rule.model_fields_set - {"name", group})}
+        given = Record(values, reader.place(path), {column: reader.place((*path, column)) for column in values})
+        chosen = _chosen(reader, kind, rows, "name", rule, path) & _chosen(reader, kind, rows, group, rule, path)
+        if all(values.keys() <= rows[position].own.keys() for position in chosen):
+            nobody = f"no {kind} has both this name and this {group}"
+            reason = "the study's own rows give these values" if chosen else nobody
             reader.warnings.append(given.place.fault(f"this entry changes nothing, since {reason}."))
         for position in chosen:
             defaults[position] = defaults[position].updated(given)
-    return [_filled(reader, unit, given) if given.values else unit for unit, given in zip(units, defaults, strict=True)]
+    return [_filled(reader, row, given) if given.values else row for row, given in zip(rows, defaults, strict=True)]
 
 
-def _chosen(reader: Reader, units: list[Record], column: str, rule: UnitDefaults, path: KeyPath) -> set[int]:
-    labels = [as_text(unit.values.get(column, "")) for unit in units]
-    known, wanted = [label for label in dict.fromkeys(labels) if label], set[str]()
+def _chosen(reader: Reader, kind: str, rows: list[Record], column: str, rule: Section, path: KeyPath) -> set[int]:
+    labels = [as_text(row.values.get(column, "")) for row in rows]
+    known = [label for label in dict.fromkeys(labels) if label]
+    wanted: set[str] = set()
     for pattern in getattr(rule, column):
         wanted.update(found := matching([pattern], known))
         if not found:
-            reader.fault((*path, column), unknown(f"unit {column}", pattern, known))
+            reader.fault((*path, column), unknown(f"{kind} {column}", pattern, known))
     return {position for position, label in enumerate(labels) if label in wanted or not getattr(rule, column)}
 
 
