@@ -91,7 +91,7 @@ def test_stores_come_last_and_only_they_have_an_inflow():
 
 @pytest.mark.parametrize("elasticity", [0.2, -0.2, "20%"])
 def test_an_elastic_load_lies_on_its_line_in_every_scenario_and_period(elasticity):
-    demand = np.array([[90, 100, 110], [50, 60, 70]])
+    demand = np.array([[90, 100, 110], [50, 0, 70]])
     rows = rows_with(city=demand.ravel().tolist())
     market = horizon(city={"elasticity": elasticity, "reference_price": 50}, rows=rows, time={})
     assert not market.loads.names and market.fleet.units[2].owner == "consumers"
@@ -345,6 +345,7 @@ def test_what_is_just_possible_is_accepted(parts):
     ("parts", "message"),
     [
         ({"gas": BUILT}, "The capital_cost of gas is charged in full"),
+        ({"city": {"elasticity": 0.001, "reference_price": 50}}, "city would pay up to 50,050"),
         ({"gas": {"max_capacity": 300}}, "no effect without a capital_cost"),
         ({"gas": {"start_cost": 3}}, "no effect without `committable: true`"),
         ({"gas": {"overnight_cost": 900, "lifetime": 9, "discount_rate": 0}}, "If it is for a kW"),

@@ -16,7 +16,7 @@ _COPIED = {"max_up", "max_down", "fixed_cost", "cost_steps", "emission_rate"}
 _COPIED |= {"reserve_up_cost", "reserve_down_cost", "reserve_limit"}
 _STORAGE = ("duration", "charge_share", "charge_efficiency", "discharge_efficiency", "standing_loss", "initial")
 _DEMAND_MARGIN = 2  # for days that a simulation draws
-_LEAST_DEMAND = 1e-6  # of the peak: a demand curve needs a slope
+_LEAST_DEMAND = 1e-6  # of the peak
 
 
 def unit_of(row: UnitRow, bus: int, renewable: bool, policy: PolicySection, years: float) -> Unit:
@@ -107,17 +107,22 @@ def years_of(hours: float) -> float:
     return 1.0 if abs(hours / HOURS_A_YEAR - 1) < 0.01 else hours / HOURS_A_YEAR
 
 
-def demand_curve(row: LoadRow, bus: int, demand: Array, peak: float) -> Fleet:
-    """A load that takes `demand` at its reference price, on a straight line with its elasticity there."""
+def demand_curve(row: LoadRow, bus: int, demand: Array, peak: float, price_floor: float) -> Fleet:
+    """A load that takes `demand` at its reference price, on a straight line with its elasticity there.
+
+    Where it has no demand that line would be vertical, so it bids below the price floor instead.
+    """
     assert row.reference_price
-    peak = peak if peak > 0 else 1.0
-    unit = Unit(row.name, row.agent, bus, min_output=-_DEMAND_MARGIN * (1 + row.elasticity) * peak)
-    demand = np.maximum(demand, _LEAST_DEMAND * peak)[:, None]
-    choke_price = np.full(demand.shape, row.reference_price * (1 + 1 / row.elasticity))
-    return Fleet((unit,), np.zeros(demand.shape), choke_price, row.reference_price / (2 * row.elasticity * demand))
+    unit = Unit(row.name, row.agent, bus, min_output=0.0 - _DEMAND_MARGIN * (1 + row.elasticity) * max(peak, 0))
+    demand = demand[:, None]
+    present = demand > max(_LEAST_DEMAND * peak, 0)
+    bid = np.where(present, row.choke_price, price_floor - row.reference_price)
+    slope = row.reference_price / (row.elasticity * np.where(present, demand, np.inf))
+    return Fleet((unit,), np.zeros(demand.shape), bid, slope / 2)
 
 
 def reference_demand(row: LoadRow, fleet: Fleet) -> Array:
     """What a load with an elasticity takes at its reference price."""
     assert row.reference_price
-    return row.reference_price / (2 * row.elasticity * fleet.quadratic_cost[..., fleet.names.index(row.name)])
+    slope = 2 * fleet.quadratic_cost[..., fleet.names.index(row.name)]
+    return row.reference_price / (row.elasticity * np.where(slope > 0, slope, np.inf))

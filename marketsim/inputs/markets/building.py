@@ -186,7 +186,7 @@ class MarketBuilder:
         if any(self.system.quantities.sets(name, "inflow") for name in self.varying):
             fleet = replace(fleet, inflow=inflow)
         curves = [
-            demand_curve(load, self._bus[load.bus], demand[:, index], float(peaks[index]))
+            demand_curve(load, self._bus[load.bus], demand[:, index], float(peaks[index]), self.price_floor)
             for index, load in enumerate(self.system.loads)
             if load.elasticity
         ]

@@ -34,6 +34,11 @@ def warn(reader: Reader, builder: MarketBuilder, markets: Sequence[Market], desi
         warnings.append("There is one scenario, so the two-stage designs coincide. Add an `uncertainty:` section.")
     if dear := [row.name for row in system.units if row.capacity_range[1] > 0 and row.cost > first.price_cap]:
         warnings.append(f"Load is shed before {some(dear)} can run: the cost is above the cap of {first.price_cap:g}.")
+    if eager := [row for row in system.loads if row.elasticity and row.choke_price > first.price_cap]:
+        warnings.append(
+            f"In a shortage, prices can pass the cap of {first.price_cap:g}: a load with an elasticity is never shed, "
+            f"and {some(row.name for row in eager)} would pay up to {max(row.choke_price for row in eager):,g}."
+        )
     if first.price_cap > first.voll:
         warnings.append(f"The price cap ({first.price_cap:g}) is above the value of lost load ({first.voll:g}).")
     zero = np.count_nonzero(np.concatenate([market.loads.demand for market in markets]), axis=(0, 1)) == 0

@@ -206,6 +206,11 @@ class LoadRow(Row):
     def agent(self) -> str:
         return self.owner or CONSUMERS
 
+    @property
+    def choke_price(self) -> float:
+        """The price at which a load with an elasticity takes nothing."""
+        return (self.reference_price or 0.0) * (1 + 1 / self.elasticity)
+
 
 class BranchRow(Row):
     source: Bus = Field(alias="from")
