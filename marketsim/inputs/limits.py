@@ -16,7 +16,7 @@ MAGNITUDE = 1e15
 MEMORY_VARIABLE = "MARKETSIM_MEMORY_GB"
 MEMORY_GB = 32.0
 _BYTES_TO_CLEAR, _BYTES_TO_KEEP = 200, 32  # for each bus, line, unit and load, in each scenario
-_BYTES_TO_CLEAR_LINKED = 1000  # and in each period
+_BYTES_TO_CLEAR_LINKED = 2000  # and in each period
 _MEMORY_FOR_EACH_BYTE = 20
 
 

@@ -345,7 +345,9 @@ class Fleet:
     def traded(self, demand: float, price_floor: float) -> float:
         """About the most MW that the units would sell to this demand and to each other, if no line limited them."""
         available = self.available.reshape(-1, len(self)).max(axis=0)
-        cost, curvature = (values.reshape(-1, len(self)).mean(axis=0) for values in (self.cost, self.quadratic_cost))
+        costs = self.cost.reshape(-1, len(self))
+        cost = np.where(self.min_output < 0, costs.max(axis=0), costs.min(axis=0))
+        curvature = self.quadratic_cost.reshape(-1, len(self)).min(axis=0)
         fleet = replace(self, schedule=None) if self.schedule else self
         fleet = fleet.with_figures(available, cost, curvature)
 

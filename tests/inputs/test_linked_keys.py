@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from input_samples import faults, write
 
-from marketsim import load_study
+from marketsim import load_study, run
 from marketsim.inputs.describe import describe
 
 GAS = {"name": "gas", "capacity": 200, "cost": 40}
@@ -97,6 +97,14 @@ def test_an_elastic_load_lies_on_its_line_in_every_scenario_and_period(elasticit
     assert not market.loads.names and market.fleet.units[2].owner == "consumers"
     for price, share in ((50, 1), (75, 0.9), (0, 1.2), (400, 0)):
         assert -market.fleet.supply(np.array(price))[..., 2] == pytest.approx(share * demand)
+
+
+@pytest.mark.parametrize("least", [0, 0.1])
+def test_an_elastic_load_that_nearly_vanishes_in_one_scenario_is_served_in_the_other(least):
+    city = {"elasticity": 0.2, "reference_price": 50}
+    study = source(gas={"up_cost": 1}, wind={"capacity": 0}, city=city, rows=[{"city": 100}, {"city": least}])
+    result = run(study, designs=["raeq"])["raeq"]
+    assert result.dispatch["gas"].tolist() == pytest.approx([104, 1.04 * least], abs=1e-3)
 
 
 def test_load_defaults_make_many_loads_elastic():
