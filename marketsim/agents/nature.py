@@ -91,8 +91,9 @@ def on_equal_days(attitude: RiskMeasure, probability: Array, days: int) -> RiskM
 
 
 def _figures(market: Market) -> list[Array]:
-    power = np.concatenate([market.fleet.available, market.loads.demand], axis=-1)
-    return [kind.reshape(len(kind), -1) for kind in (power, market.fleet.cost, market.fleet.quadratic_cost)]
+    available, *others = market.fleet.figures
+    power = np.concatenate([available, market.loads.demand], axis=-1)
+    return [kind.reshape(len(kind), -1) for kind in (power, *others) if kind is not None]
 
 
 def _scaled(planning: Array, actual: Array, probability: Array) -> tuple[Array, Array]:

@@ -132,3 +132,12 @@ def test_a_replayed_day_is_planned_from_whole_earlier_days():
 
 def test_a_history_has_hourly_periods():
     assert "time.hours: each period of a history is one hour" in faults(history(), settings=["time.hours=3"])
+
+
+def test_a_history_of_availability_holds_shares():
+    source = history()
+    file = source["uncertainty"]["history"]["file"]
+    file.columns = [name.replace("wind", "wind.availability") for name in file]
+    assert "It must be a share of capacity" in faults(source)
+    file.iloc[:, 1:] /= 80
+    assert wind(load_study(source).markets) == pytest.approx(22 + ERRORS[[4, 5]])

@@ -27,6 +27,7 @@ from marketsim.inputs.uncertainty.section import DEFAULT_COUNT, HistorySection, 
 from marketsim.market.arrays import Array
 
 _PATH = ("uncertainty", "history")
+_MOST_SHARE = 1.05  # a meter may read a little above the nameplate
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,6 +207,7 @@ def read_history(reader: Reader, outer: UncertaintySection, system: System) -> H
         raise reader.place(_PATH).error("a history gives the periods, so the system cannot have profiles as well.")
     if (series := read_series(reader, section, system)) is None:
         return None
+    _check_shares(reader, series, system.quantities)
     start, hours, whole_day = _span(reader, section, series)
     linked = system.time is not None
     if system.time:
@@ -226,6 +228,14 @@ def read_history(reader: Reader, outer: UncertaintySection, system: System) -> H
     )
     _check_coverage(reader, history, outer.count)
     return history
+
+
+def _check_shares(reader: Reader, series: Series, quantities: Quantities) -> None:
+    for column, name in enumerate(series.columns):
+        figures = np.fmax(series.forecast[:, column], series.actual[:, column])
+        for row in np.flatnonzero(figures > _MOST_SHARE)[:1] if quantities.sets(name, "availability") else ():
+            message = f"{quoted(name)} is {figures[row]:g} at {series.labels[row]}."
+            reader.fault(_PATH, f"{message} It must be a share of capacity, from 0 to 1.")
 
 
 def _check_time(reader: Reader, time: Time, hours: int) -> None:
