@@ -141,3 +141,11 @@ def test_a_history_of_availability_holds_shares():
     assert "It must be a share of capacity" in faults(source)
     file.iloc[:, 1:] /= 80
     assert wind(load_study(source).markets) == pytest.approx(22 + ERRORS[[4, 5]])
+
+
+def test_a_history_of_inflows_has_a_unit_of_power():
+    source = history(unit="kW")
+    file = source["uncertainty"]["history"]["file"]
+    file.columns = [name.replace("wind", "dam.inflow") for name in file]
+    (market,) = load_study(source, settings={"system.storage": [{"name": "dam", "capacity": 1}]}).horizons
+    assert market.fleet.inflow[..., -1] == pytest.approx((22 + ERRORS[[4, 5]]) / 1000)

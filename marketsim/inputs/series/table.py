@@ -14,7 +14,7 @@ from marketsim.inputs.series.intervals import Intervals, intervals_of
 from marketsim.inputs.series.stamps import Stamps, read_stamps
 from marketsim.inputs.tables.sheet import Sheet
 from marketsim.inputs.text.reader import Reader
-from marketsim.inputs.uncertainty.columns import POWER, Quantities
+from marketsim.inputs.uncertainty.columns import IN_MW, POWER, Quantities
 from marketsim.inputs.uncertainty.sizes import check_size, warn_of_outliers
 from marketsim.market.arrays import Array
 
@@ -57,8 +57,9 @@ def read_table(reader: Reader, sheet: Sheet, columns: HistoryColumns, quantities
     for name in names:
         sheet.columns[name] = ["" if text.lower() in _GAPS else text for text in sheet.columns[name]]
     meant = {key: quantities[name.rpartition(".")[0]] for block in blocks for key, name in block.series.items()}
-    power = [name for name in names if meant[name].figure in POWER]
-    shares = power if sheet.options.shares else []
+    power = [name for name in names if meant[name].figure in IN_MW]
+    shares = [name for name in power if sheet.options.shares and meant[name].figure in POWER]
+    shares += [name for name in names if meant[name].figure == "availability"]
     sizes = {name: 1.0 if name in shares else meant[name].default for name in names}
     values = sheet.numbers(reader, names, percent=shares, power=power, sizes=sizes)
     for row, column in np.argwhere(np.abs(values) > limits.MAGNITUDE)[:5]:
@@ -91,9 +92,9 @@ def timed_columns(reader: Reader, table: Table, clock: Clock, quantities: Quanti
 def _in_megawatts(sheet: Sheet, header: str, name: str, intervals: Intervals, quantities: Quantities) -> Column:
     quantity = quantities[name.rpartition(".")[0]]
     unit = sheet.unit(header)
-    if quantity.figure not in POWER:
-        return Column(name, intervals, "cost")
-    if sheet.options.shares:
+    if quantity.figure not in IN_MW:
+        return Column(name, intervals, "shares of capacity" if quantity.figure == "availability" else "cost")
+    if sheet.options.shares and quantity.figure in POWER:
         shares = f"shares of {'capacity' if quantity.figure == 'available' else 'demand'}"
         return Column(name, intervals._replace(values=intervals.values * quantity.default), shares)
     if not unit.energy:

@@ -11,7 +11,8 @@ from marketsim.market.arrays import Array
 
 TOTAL_DEMAND = "total_demand"
 HOURS = "hours"
-POWER = ("available", "demand")  # the figures that are in MW
+POWER = ("available", "demand")  # the figures in MW that have a size to be a share of
+IN_MW = (*POWER, "min_output", "inflow")
 
 
 class Quantity(NamedTuple):

@@ -13,13 +13,12 @@ from marketsim.inputs.tables.headers import UNNAMED, Columns
 from marketsim.inputs.tables.sheet import Sheet, read_sheet
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.text.yaml_text import KeyPath
-from marketsim.inputs.uncertainty.columns import HOURS, POWER, Quantities
+from marketsim.inputs.uncertainty.columns import HOURS, IN_MW, POWER, Quantities
 from marketsim.inputs.uncertainty.scenarios import Profiles, Scenarios, numbered
 from marketsim.inputs.uncertainty.sizes import check_size
 from marketsim.market.arrays import Array
 
 SUM_TOLERANCE = 1e-6
-_IN_MW = (*POWER, "min_output", "inflow")
 _LABELS = ("scenario", "period")
 
 
@@ -147,7 +146,7 @@ def read_figures(
         raise sheet.place.error("the table has no rows.")
     names = [name for name in sheet.columns if name not in (*_LABELS, UNNAMED)]
     shares = [name for name in names if sheet.options.shares and name in quantities]
-    power = [name for name in names if name in quantities and quantities[name].figure in _IN_MW]
+    power = [name for name in names if name in quantities and quantities[name].figure in IN_MW]
     fractions = [name for name in names if name in quantities and quantities[name].figure == "availability"]
     sizes = {name: 1.0 if name in (*shares, *probabilities) else quantities[name].default for name in names}
     values = sheet.numbers(reader, names, percent=[*probabilities, *shares, *fractions], power=power, sizes=sizes)
