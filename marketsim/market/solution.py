@@ -106,6 +106,7 @@ class Ties(NamedTuple):
     precommitment_rise: float = 0.0
     price_fall: float = 0.0
     price_rise: float = 0.0
+    unexamined: float = 0.0  # scenarios whose prices may not be unique, and are the solver's
 
 
 @dataclass(frozen=True, eq=False)

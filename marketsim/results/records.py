@@ -103,6 +103,11 @@ def _enter_ranges(summary: dict[str, Any], ties: Ties) -> list[str]:
             f"Prices are not unique: a mean price from {_rounded(least)} to {_rounded(most)} per MWh supports the same "
             "dispatch. The results have the middle, and payoffs depend on that choice."
         )
+    if ties.unexamined:
+        notes.append(
+            f"In {ties.unexamined:,.0f} scenarios, other prices may support the same dispatch. They are too many for "
+            "their range to be worked out, so the results have the solver's."
+        )
     return notes
 
 

@@ -134,6 +134,7 @@ def findings(study):
     results = marketsim.run(study)
     assert results.solved
     summary = results.summary.set_index("design")[FIGURES]
+    summary.loc["risk_trading", "consumer_price"] = np.nan  # it rests on state prices, which the rule does not cover
     summary["expected_cost"] -= sum(unit.get("fixed_cost", 0) for unit in study["system"]["units"])
     return summary
 

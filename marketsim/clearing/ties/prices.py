@@ -9,6 +9,8 @@ from marketsim.clearing.ties.face import NONE, Face
 from marketsim.clearing.ties.margins import Margins
 from marketsim.market.arrays import Array
 
+_MOST_PRICES = 2000
+
 
 class Prices:
     """Prices can move only in a scenario that has fewer marginal columns than balances and full lines."""
@@ -27,11 +29,17 @@ class Prices:
         ) @ margins.islands.T > margins.power
         self._rows = self._open_scenarios()
 
+    @property
+    def unexamined(self) -> int:
+        """The scenarios whose prices are left as they are, since a programme over them all would outlast the solver."""
+        too_many = len(self._rows) > 1 and len(self._rows) * len(self._market.network.buses) > _MOST_PRICES
+        return len(self._rows) * too_many
+
     def chosen(self) -> tuple[Point, float, float]:
         """The point, and by how much its expected load-weighted price could fall and rise."""
         margins = self._margins
         unmoved = margins.point, 0.0, 0.0
-        if not len(self._rows):
+        if not len(self._rows) or self.unexamined:
             return unmoved
         face = self._face
         prices, line_prices, values = self._real_time()

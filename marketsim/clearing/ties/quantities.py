@@ -90,9 +90,11 @@ class Quantities:
         if margins.problem.fixed is not None or not movable.any():
             return np.zeros(len(fleet), bool)
         equalities = [np.zeros((1, len(fleet)))]
-        for scenario in np.flatnonzero(free.sum(axis=1) < len(margins.islands) + self._binding.sum(axis=1)):
-            factors = self._market.network.ptdf(np.flatnonzero(self._binding[scenario]))
-            rows = margins.injection @ np.vstack([margins.islands, factors]).T
+        lines = np.flatnonzero(self._binding.any(axis=0))
+        factors = margins.injection @ np.vstack([margins.islands, self._market.network.ptdf(lines)]).T
+        held = np.c_[np.ones((len(free), len(margins.islands)), bool), self._binding[:, lines]]
+        for scenario in np.flatnonzero(free.sum(axis=1) < held.sum(axis=1)):
+            rows = factors[:, held[scenario]]
             unmet = null_space(rows[free[scenario]], 1e-9) if free[scenario].any() else np.eye(rows.shape[1])
             equalities.append((rows[: len(fleet)] @ unmet).T * following[scenario])
         for decider in filter(lambda decider: decider.averse, margins.deciders):

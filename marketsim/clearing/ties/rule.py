@@ -19,12 +19,14 @@ def break_ties(problem: Problem, point: Point) -> Point:
         return point
     margins = Margins(problem, point)
     chosen, room = Quantities(margins).chosen()
-    fall = rise = 0.0
+    fall = rise = unexamined = 0.0
     if not (problem.is_equilibrium and (problem.listings or problem.market.mandates)):  # their prices would move too
-        chosen, fall, rise = Prices(margins if chosen is point else Margins(problem, chosen)).chosen()
+        prices = Prices(margins if chosen is point else Margins(problem, chosen))
+        chosen, fall, rise = prices.chosen()
+        unexamined = prices.unexamined
     room = room if room > _WORTH_SAYING * margins.reach else 0.0
     if fall + rise <= _WORTH_SAYING * 1e6 * margins.price:
         fall = rise = 0.0
-    if chosen is point and not room + fall + rise:
+    if chosen is point and not room + fall + rise + unexamined:
         return point
-    return replace(chosen, ties=Ties(room, fall, rise))
+    return replace(chosen, ties=Ties(room, fall, rise, unexamined))
