@@ -95,6 +95,38 @@ def green_field(seed: int, scenarios: int, days: int, hours: int = 1) -> Market:
     )
 
 
+def day_ahead(seed: int, scenarios: int, grid: str = "case73_ieee_rts", hours: int = 24) -> Market:
+    """A public grid with eight wind farms, three batteries and five firms. Two in three thermal units ramp slowly."""
+    from benchmarks.grid_markets import grid_market
+
+    rng = np.random.default_rng([seed, 7])
+    base = grid_market(grid, scenarios)
+    fleet = base.fleet.map(lambda figures: np.repeat(figures[:, None], hours, axis=1))
+    windy = fleet.cost[0, 0] == 0
+    weather = 0.8 * _paths(rng, (scenarios, hours, 1)) + 0.5 * _paths(rng, fleet.available.shape)
+    available = np.where(windy, fleet.capacity / (1 + np.exp(0.4 - weather)), fleet.available)
+    units = []
+    for unit, free in zip(fleet.units, windy, strict=True):
+        limit = math.inf if free else unit.capacity * float(rng.choice([0.15, 0.4, math.inf]))
+        units.append(replace(unit, owner=f"firm{rng.integers(5)}", ramp_up=limit, ramp_down=limit))
+    parts = [replace(fleet, units=tuple(units), available=available)]
+    power = float(base.demand.sum(axis=1).mean()) / 50
+    for number, bus in enumerate(rng.choice(len(base.network.buses), 3, replace=False).tolist()):
+        storage = Storage(4 * power, 4.0, 1.0, 0.92, 0.92)
+        battery = Unit(f"battery{number}", f"firm{number}", bus, -power, capacity=power, storage=storage)
+        parts.append(_fleet(battery, np.full((scenarios, hours, 1), power), 0.0))
+    profile = 0.8 + 0.2 * np.sin((np.arange(hours) - 11) * np.pi / 12)
+    agents = [*dict.fromkeys(unit.owner for part in parts for unit in part.units), CONSUMERS, ISO]
+    tails = [((rng.uniform(0.2, 0.8), float(rng.choice([0.1, 0.25, 0.5]))),) for _ in agents]
+    return replace(
+        base.horizon,
+        fleet=Fleet.join(parts),
+        loads=replace(base.loads, demand=base.loads.demand[:, None] * profile[:, None]),
+        attitudes={agent: TailMixture(base.probability, own) for agent, own in zip(agents, tails, strict=True)},
+        timeline=Timeline(tuple(Period(str(hour + 1)) for hour in range(hours)), linked=True),
+    )
+
+
 def investment_market(seed: int) -> Market:
     """A small green field, with some of: portfolios, plants to retire, ramps, precommitment, a line and auctions."""
     rng = np.random.default_rng([seed, 5])

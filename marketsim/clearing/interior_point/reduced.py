@@ -1,5 +1,7 @@
 """The dense Newton system that is left in the first-stage decisions once the scenarios are eliminated."""
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -41,18 +43,24 @@ class ReducedSystem:
         hedges = lapack.dgesv(matrix[financial, financial], matrix[financial, physical])[2]
         return matrix[physical, physical] - matrix[physical, financial] @ hedges
 
-    def factorise(self, reflect: bool) -> bool:
+    def factorise(self, reflect: bool, symmetric: bool = False) -> bool:
         """Returns whether the point is past a fold of the path, where a real eigenvalue has changed sign.
 
         Newton's step along its eigenvector then goes against the agents' own adjustment, unless it is to `reflect`
-        that eigenvalue. Otherwise the determinant's sign tells.
+        that eigenvalue. Otherwise the determinant's sign tells. A `symmetric` Jacobian gets Cholesky's method, if it can.
         """
         if not len(self._matrix):
             return False
+        if symmetric and not len(self._norms):
+            cholesky, failed = lapack.dpotrf(self._matrix.T, clean=False)
+            if not failed:
+                self._solve = partial(lapack.dpotrs, cholesky)
+                return False
         reflected = reflect and self._reflect()
-        self._lu, self._pivots, _ = lapack.dgetrf(self._matrix)
-        swaps = np.count_nonzero(self._pivots != np.arange(len(self._pivots)))
-        return reflected if reflect else bool((swaps + np.count_nonzero(self._lu.diagonal() < 0)) % 2)
+        lu, pivots, _ = lapack.dgetrf(self._matrix)
+        self._solve = partial(lapack.dgetrs, lu, pivots)
+        swaps = np.count_nonzero(pivots != np.arange(len(pivots)))
+        return reflected if reflect else bool((swaps + np.count_nonzero(lu.diagonal() < 0)) % 2)
 
     def _reflect(self) -> bool:
         response = self.response()
@@ -71,6 +79,6 @@ class ReducedSystem:
         """The steps that remove these marginal payoffs, and this excess demand in each market."""
         along = margins if self._directions is None else self._directions @ margins
         right = np.concatenate([self._scale * along, excess / self._norms])
-        found = lapack.dgetrs(self._lu, self._pivots, right)[0] if len(right) else right
+        found = self._solve(right)[0] if len(right) else right
         moves = self._scale * found[: len(along)]
         return moves if self._directions is None else moves @ self._directions, found[len(along) :] / self._norms

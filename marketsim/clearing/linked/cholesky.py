@@ -8,11 +8,15 @@ from marketsim.clearing.interior_point.compiled import compiled
 from marketsim.clearing.linked.matrices import Matrices
 from marketsim.market.arrays import Array
 
-REGULARISATION = 4e-16  # of the diagonal: what rounding leaves unknown
+_REGULARISATION = 4e-16  # of the diagonal: what rounding leaves unknown
 
 
 class SparseCholesky:
-    """The factors are stored by columns, each led by its inverse pivot, in a minimum-degree order."""
+    """The factors are stored by columns, each led by its inverse pivot, in a minimum-degree order.
+
+    `place` is each row's pivot. `starts` and `rows` give the pattern by columns, `row_starts` and `columns` give it by
+    rows, and `across` says where each of the latter entries is stored in `figures` (entries, scenarios).
+    """
 
     def __init__(self, matrix: Matrices) -> None:
         self._matrix = matrix
@@ -21,39 +25,35 @@ class SparseCholesky:
         normal = pattern @ pattern.T
         normal = sparse.csc_array(normal + sparse.diags_array(normal.sum(axis=0) + 1))
         options = {"SymmetricMode": True}
-        self._place = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c.astype(int)
-        self._order = np.argsort(self._place)
+        self.place = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c.astype(int)
+        self._order = np.argsort(self.place)
         ordered = sparse.csr_array(normal[self._order][:, self._order])
-        self._row_starts, self._columns = _fill(ordered.indptr.astype(int), ordered.indices.astype(int))
-        rows = np.r_[np.arange(size), np.repeat(np.arange(size), np.diff(self._row_starts))]
-        keys = np.r_[np.arange(size), self._columns] * size + rows
+        self.row_starts, self.columns = _fill(ordered.indptr.astype(int), ordered.indices.astype(int))
+        rows = np.r_[np.arange(size), np.repeat(np.arange(size), np.diff(self.row_starts))]
+        keys = np.r_[np.arange(size), self.columns] * size + rows
         stored = np.argsort(keys)
-        self._rows = rows[stored]
-        self._starts = np.searchsorted(keys[stored], np.arange(size + 1) * size)
-        self._across = np.argsort(stored)[size:]  # where each row's entries are stored
-        one, other = pairs_within_columns(matrix.column)
-        lower = self._place[matrix.row[one]] >= self._place[matrix.row[other]]
+        self.rows = rows[stored]
+        self.starts = np.searchsorted(keys[stored], np.arange(size + 1) * size)
+        self.across = np.argsort(stored)[size:]
+        one, other = _pairs_within_columns(matrix.column)
+        lower = self.place[matrix.row[one]] >= self.place[matrix.row[other]]
         one = one[lower]
         other = other[lower]
-        target = np.searchsorted(keys[stored], self._place[matrix.row[other]] * size + self._place[matrix.row[one]])
+        target = np.searchsorted(keys[stored], self.place[matrix.row[other]] * size + self.place[matrix.row[one]])
         self._products = target, matrix.line[one], matrix.line[other], matrix.column[one]
-        self._factors = np.empty((len(keys), matrix.table.shape[1]))
+        self.figures = np.empty((len(keys), matrix.table.shape[1]))
 
     def factorise(self, theta: Array) -> None:
-        self._factors[:] = 0
-        add_products(*self._products, self._matrix.table, theta, self._factors)
-        _factorise(self._starts, self._rows, self._row_starts, self._columns, self._across, self._factors)
+        self.figures[:] = 0
+        _add_products(*self._products, self._matrix.table, theta, self.figures)
+        _factorise(self.starts, self.rows, self.row_starts, self.columns, self.across, self.figures)
 
     def solve(self, right: Array) -> Array:
         """(rows, scenarios)."""
-        return _solve(self._starts, self._rows, self._order, self._factors, right)
-
-    def solve_many(self, scenario: int, right: Array) -> Array:
-        """(rows, right-hand sides), in one scenario."""
-        return _solve_many(self._starts, self._rows, self._order, self._factors[:, scenario].copy(), right)
+        return _solve(self.starts, self.rows, self._order, self.figures, right)
 
 
-def pairs_within_columns(column: Array) -> tuple[Array, Array]:
+def _pairs_within_columns(column: Array) -> tuple[Array, Array]:
     """All ordered pairs of entries that share a column."""
     entries = sparse.csr_array((np.ones(len(column)), column, np.arange(len(column) + 1)))
     one, other = (entries @ entries.T).nonzero()
@@ -61,7 +61,9 @@ def pairs_within_columns(column: Array) -> tuple[Array, Array]:
 
 
 @compiled
-def add_products(target: Array, one: Array, other: Array, column: Array, table: Array, theta: Array, to: Array) -> None:
+def _add_products(
+    target: Array, one: Array, other: Array, column: Array, table: Array, theta: Array, to: Array
+) -> None:
     for entry in range(len(target)):
         total, left, right, middle = to[target[entry]], table[one[entry]], table[other[entry]], theta[column[entry]]
         for s in range(len(total)):
@@ -103,7 +105,7 @@ def _factorise(starts: Array, rows: Array, row_starts: Array, columns: Array, ac
     for column in range(len(starts) - 1):
         pivot = factors[starts[column]]
         for s in range(len(pivot)):
-            noise[s] = REGULARISATION * pivot[s]
+            noise[s] = _REGULARISATION * pivot[s]
         for entry in range(starts[column], starts[column + 1]):
             where[rows[entry]] = entry
         for place in range(row_starts[column], row_starts[column + 1]):
@@ -112,9 +114,9 @@ def _factorise(starts: Array, rows: Array, row_starts: Array, columns: Array, ac
             for s in range(len(pivot)):
                 multiple[s] = top[s] * inverse[s]
             for entry in range(across[place], starts[earlier + 1]):
-                total, source = factors[where[rows[entry]]], factors[entry]
+                target = np.uint64(where[np.uint64(rows[np.uint64(entry)])])
                 for s in range(len(pivot)):
-                    total[s] -= multiple[s] * source[s]
+                    factors[target, s] -= multiple[s] * factors[np.uint64(entry), s]
         for s in range(len(pivot)):
             pivot[s] = 1 / (abs(pivot[s]) + noise[s]) if noise[s] > 0 else 0.0
 
@@ -140,24 +142,4 @@ def _solve(starts: Array, rows: Array, order: Array, factors: Array, right: Arra
         total, inverse = found[order[column]], factors[starts[column]]
         for s in range(len(work)):
             total[s] = (total[s] - work[s]) * inverse[s]
-    return found
-
-
-@compiled
-def _solve_many(starts: Array, rows: Array, order: Array, factors: Array, right: Array) -> Array:
-    found = right.copy()
-    for column in range(len(order)):
-        known = found[order[column]]
-        for entry in range(starts[column] + 1, starts[column + 1]):
-            total, factor = found[order[rows[entry]]], factors[entry] * factors[starts[column]]
-            for k in range(len(total)):
-                total[k] -= factor * known[k]
-    for column in range(len(order) - 1, -1, -1):
-        total = found[order[column]]
-        for entry in range(starts[column] + 1, starts[column + 1]):
-            known, factor = found[order[rows[entry]]], factors[entry]
-            for k in range(len(total)):
-                total[k] -= factor * known[k]
-        for k in range(len(total)):
-            total[k] *= factors[starts[column]]
     return found

@@ -21,6 +21,7 @@ from marketsim.market.arrays import Array
 
 _OPTION_WEIGHT = 0.1  # of the barrier that smooths an option's payout, for each unit that runs
 _REFINEMENTS = 5
+_FEW_DECISIONS = 200
 _SUSPECTS = 3  # the scenarios that are examined for a conflict
 
 
@@ -42,7 +43,7 @@ class LinkedSystem:
         self._real_time = real_time = RealTime(
             model.programme, choices.values, sizes, barrier, len(market.network.buses)
         )
-        self._ports = Ports(model, real_time)
+        self._ports = Ports(model, real_time.factors)
         agents = first.values("agent", int)
         self._players, player_of = list_players(model.problem, np.unique(agents[agents != NOBODY]))
         self._player = np.where(agents != NOBODY, player_of[agents], 0)  # any measure will do for what earns nothing
@@ -115,9 +116,15 @@ class LinkedSystem:
         jacobian, size = self._jacobian()
         self._reduced = ReducedSystem(jacobian, size, self._choices.equations, None, self._model.first.physical)
         can_fold = self._model.problem.is_equilibrium
-        folded = self._reduced.factorise(reflect and can_fold) and can_fold
+        folded = self._factorise_reduced(reflect and can_fold) and can_fold
         self._reflected = folded and reflect
         return folded
+
+    def _factorise_reduced(self, reflect: bool) -> bool:
+        """In a large system, eigenvalues are sought only once the determinant has changed its sign."""
+        if reflect and self._model.first.physical > _FEW_DECISIONS and not self._reduced.factorise(reflect=False):
+            return False
+        return self._reduced.factorise(reflect, symmetric=not (self._averse or self._model.problem.is_equilibrium))
 
     def _jacobian(self) -> tuple[Array, Array]:
         """Of the marginal payoffs, with the scenarios and the measures eliminated, and the size of its diagonal."""
@@ -160,7 +167,7 @@ class LinkedSystem:
         return jacobian
 
     def solve(self, target: Target) -> float:
-        """Prices answer capacities as 1/μ, and so do measures prices. Refinement wins back what that costs in digits."""
+        """Prices answer capacities as 1/μ, and so do measures prices. Refinement wins back the digits lost."""
         real_time = self._real_time
         choices = self._choices
         real_time.aim(target)
