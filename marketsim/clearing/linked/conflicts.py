@@ -15,24 +15,10 @@ def find_conflict(model: Model, scenarios: Array) -> str | None:
     programme = model.programme
     first = model.first
     market = model.market
-    left = programme.left()
-    right = programme.right(len(first.decisions))
-    blocks = [
-        [
-            sparse.vstack([-right.in_scenario(s) for s in scenarios]),
-            sparse.block_diag([left.in_scenario(s) for s in scenarios]),
-        ],
-        [sparse.csr_array(first.matrix()), None],
-    ]
-    matrix = sparse.block_array(blocks)
-    count = matrix.shape[0]
-
-    def within(figures: Array) -> Array:
-        return np.moveaxis(figures[..., scenarios], -1, 0).ravel()
-
-    totals = np.r_[within(programme.stack([row.right.constant for row in programme.rows])), first.totals()]
-    least = np.r_[first.values("least"), within(programme.of_columns("least")), np.zeros(2 * count)]
-    most = np.r_[first.values("most"), within(programme.of_columns("most")), np.full(2 * count, np.inf)]
+    matrix, totals, least, most = model.whole(scenarios)
+    count = len(totals)
+    least = np.r_[least, np.zeros(2 * count)]
+    most = np.r_[most, np.full(2 * count, np.inf)]
     elastic = sparse.hstack([matrix, sparse.eye_array(count), -sparse.eye_array(count)])
     cost = np.r_[np.zeros(matrix.shape[1]), np.ones(2 * count)]
     found = linprog(cost, A_eq=elastic, b_eq=totals, bounds=np.c_[least, most])

@@ -1,6 +1,7 @@
 """A problem as its first stage and its real-time programme, and their solution as a dispatch."""
 
 import numpy as np
+from scipy import sparse
 
 from marketsim.clearing.linked.first_stage import FirstStage
 from marketsim.clearing.linked.grid import Grid
@@ -28,6 +29,23 @@ class Model:
         for agent, response in enumerate(market.price_response.T if problem.has_market_power else ()):
             if response.any():
                 self.plants.add_conduct(agent, response, self.holdings.forward_purchases(agent))
+
+    def whole(self, scenarios: Array) -> tuple[sparse.csc_array, Array, Array, Array]:
+        """The first stage and these scenarios in one matrix, its right-hand side, and its columns' bounds."""
+        programme = self.programme
+        first = self.first
+        left = programme.left()
+        right = programme.right(len(first.decisions))
+        coupling = sparse.vstack([-right.in_scenario(each) for each in scenarios])
+        real_time = sparse.block_diag([left.in_scenario(each) for each in scenarios])
+        matrix = sparse.block_array([[coupling, real_time], [sparse.csr_array(first.matrix()), None]], format="csc")
+
+        def within(figures: Array) -> Array:
+            return np.moveaxis(figures[..., scenarios], -1, 0).ravel()
+
+        totals = np.r_[within(programme.stack([row.right.constant for row in programme.rows])), first.totals()]
+        least, most = (np.r_[first.values(name), within(programme.of_columns(name))] for name in ("least", "most"))
+        return matrix, totals, least, most
 
     def output(self, values: Array) -> Array:
         return self.programme.stack([sum(t.factor * values[t.column] for t in terms) for terms in self.plants.outputs])
