@@ -50,6 +50,11 @@ def solve(problem: Problem, solver: SolverOptions) -> Point:
 
 
 def search(problem: Problem, solver: SolverOptions, starts: int, seed: int) -> list[Point]:
+    if _needs_horizon(problem):
+        from marketsim.clearing.linked.equilibria import search_horizon
+
+        return search_horizon(problem, solver, starts, seed)
+
     from marketsim.clearing.interior_point.equilibria import search_equilibria
 
     points = search_equilibria(_without_period(problem), solver, starts, seed)

@@ -1,11 +1,13 @@
 """Solve one period, and look for its other equilibria. Finding no other is no proof that there is none."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from marketsim.clearing.interior_point.kkt import Homotopy, KKTSystem
 from marketsim.clearing.interior_point.path import EQUILIBRATING, Budget, Method, follow, iterate, solve_kkt
 from marketsim.clearing.interior_point.roles import Roles
 from marketsim.clearing.interior_point.steps import ArcLength
@@ -26,49 +28,74 @@ def solve_period(problem: Problem, options: SolverOptions, examine: bool = False
         return solve_kkt(lambda homotopy: OnePeriodSystem(problem, team, homotopy, examine), problem, options)
 
 
+class Searchable(KKTSystem, Protocol):
+    def release(self) -> None:
+        """Free the decisions that were held at the start."""
+
+
+class Space(NamedTuple):
+    """The physical decisions that a search varies: their ranges, their values at a point, and a system holding them."""
+
+    least: Array
+    most: Array
+    of: Callable[[Point], Array]
+    holding: Callable[[Homotopy, Array], Searchable]
+
+
 def search_equilibria(problem: Problem, options: SolverOptions, starts: int, seed: int) -> list[Point]:
+    first = solve_period(problem, options, examine=True)
+    if not len(Roles.of(problem).choosing):
+        return [first]
+    least, most = problem.market.fleet.precommitment_range
+    with Team(options.threads) as team:
+        space = Space(
+            least,
+            np.minimum(most, np.abs(first.precommitment) + problem.market.size),
+            lambda point: point.precommitment,
+            lambda homotopy, held: OnePeriodSystem(problem, team, homotopy, examine=True, held=held),
+        )
+        return search_space(first, space, options, starts, seed)
+
+
+def search_space(first: Point, space: Space, options: SolverOptions, starts: int, seed: int) -> list[Point]:
     """The default path's end, then the distinct equilibria that other starts lead to, each marked stable or not.
 
     The agents' adjustment leads only to stable equilibria. The path back from one of those ends, unless it is the
     path that comes from the start, at an unstable one.
     """
-    found = [solve_period(problem, options, examine=True)]
-    if not len(Roles.of(problem).choosing):
-        return found
+    found = [first]
 
-    with Team(options.threads) as team, np.errstate(all="ignore"):
+    def add(start: Array, error: float, method: Method) -> None:
+        system = space.holding(method.homotopy, start)
+        budget = Budget(options)
+        follow(system, _ADJUSTING, budget, goal=error)
+        system.release()
+        if method is _RETRACING and not _climb_to_fold(system, budget):
+            return
+        best = follow(system, method, budget)
+        if best.point and best.converged and all(_differ(space, best.point, known) for known in found):
+            found.append(replace(best.point, iterations=budget.iterations))
 
-        def add(start: Array, error: float, method: Method) -> None:
-            system = OnePeriodSystem(problem, team, method.homotopy, examine=True, held=start)
-            budget = Budget(options)
-            follow(system, _ADJUSTING, budget, goal=error)
-            system.release()
-            if method is _RETRACING and not _climb_to_fold(system, budget):
-                return
-            best = follow(system, method, budget)
-            if best.point and best.converged and all(_differ(best.point, known) for known in found):
-                found.append(replace(best.point, iterations=budget.iterations))
-
-        for start, error in _starts(problem, found[0].precommitment, starts - 1, seed):
+    with np.errstate(all="ignore"):
+        for start, error in _starts(space, space.of(first), starts - 1, seed):
             add(start, error, _ADJUSTING)
         for point in found.copy() if len(found) > 1 else ():
-            add(point.precommitment, 1.0, _RETRACING)
+            add(space.of(point), 1.0, _RETRACING)
     return found
 
 
-def _climb_to_fold(system: OnePeriodSystem, budget: Budget) -> bool:
+def _climb_to_fold(system: KKTSystem, budget: Budget) -> bool:
     for now, step in islice(iterate(system, _RETRACING.rule, budget), _RETRACING.patience):
         if step.folded or now.gap > 1e6 or budget.is_spent:
             return step.folded
     return False
 
 
-def _starts(problem: Problem, known: Array, count: int, seed: int) -> Iterator[tuple[Array, float]]:
-    """Precommitments spread over their ranges, drawn ever closer to a known equilibrium, with ever less smoothing."""
+def _starts(space: Space, known: Array, count: int, seed: int) -> Iterator[tuple[Array, float]]:
+    """Decisions spread over their ranges, drawn ever closer to a known equilibrium, with ever less smoothing."""
     from scipy.stats import qmc
 
-    least, most = problem.market.fleet.precommitment_range
-    most = np.minimum(most, np.abs(known) + problem.market.size)
+    least, most = space.least, space.most
     for number, draw in enumerate(qmc.LatinHypercube(len(least), seed=seed).random(count) if count else ()):
         radius = 0.25 ** (number % 4) * (most - least)
         low = np.maximum(least, known - radius)
@@ -76,9 +103,9 @@ def _starts(problem: Problem, known: Array, count: int, seed: int) -> Iterator[t
         yield low + draw * (high - low), 10.0 ** (3 - number % 3)
 
 
-def _differ(one: Point, other: Point) -> bool:
+def _differ(space: Space, one: Point, other: Point) -> bool:
     """Points with the same prices are one equilibrium, in which some owner is indifferent."""
-    return _apart(one.precommitment, other.precommitment) and _apart(one.dispatch.prices, other.dispatch.prices)
+    return _apart(space.of(one), space.of(other)) and _apart(one.dispatch.prices, other.dispatch.prices)
 
 
 def _apart(one: Array, other: Array) -> bool:

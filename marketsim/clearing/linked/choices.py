@@ -14,7 +14,9 @@ _LEAST_CHARGE = 0.2  # of the tolerance on regret, over the ranges of all precom
 class Choices:
     """`mean_duration` is in hours: it turns $ over the timeline into the system's money."""
 
-    def __init__(self, first: FirstStage, sizes: Sizes, mean_duration: float, weight: float, barrier: float) -> None:
+    def __init__(
+        self, first: FirstStage, sizes: Sizes, mean_duration: float, weight: float, barrier: float, held: Array | None
+    ) -> None:
         self._damping = sizes.damping
         self._least = first.values("least")[:, None]
         self._most = first.values("most")[:, None]
@@ -26,6 +28,10 @@ class Choices:
         weights = first.values("periods") * np.where(np.isin(places, first.positions), 1, weight)
         self.variables = Bounded(self._least.shape, weights)
         start = started(self._least, self._most, first.values("reach")[:, None])
+        if held is not None:
+            inset = 1e-4 * np.minimum(self.widths, sizes.peak)[:, None]
+            start[: len(held), 0] = held
+            start = np.clip(start, self._least + inset, self._most - inset)
         self.variables.start(start, self._least, self._most, barrier)
         self.equations = first.matrix()
         self._totals = first.totals()

@@ -1,5 +1,8 @@
 """Solve a horizon, and look for its other equilibria."""
 
+import numpy as np
+
+from marketsim.clearing.interior_point.equilibria import Space, search_space
 from marketsim.clearing.interior_point.path import solve_kkt
 from marketsim.clearing.linked.model import Model
 from marketsim.clearing.linked.system import LinkedSystem
@@ -7,9 +10,26 @@ from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Point, Problem
 
 
-def solve_horizon(problem: Problem, options: SolverOptions) -> Point:
+def solve_horizon(problem: Problem, options: SolverOptions, examine: bool = False) -> Point:
+    """To `examine` the point is to judge its stability."""
     model = Model(problem)
-    point = solve_kkt(lambda homotopy: LinkedSystem(model, homotopy), problem, options)
+    point = solve_kkt(lambda homotopy: LinkedSystem(model, homotopy, examine), problem, options)
     if point.investment:
         model.first.refuse_unbounded(point.investment)
     return point
+
+
+def search_horizon(problem: Problem, options: SolverOptions, starts: int, seed: int) -> list[Point]:
+    point = solve_horizon(problem, options, examine=True)
+    model = Model(problem)
+    first = model.first
+    if not first.physical:
+        return [point]
+    least, most, reach = (first.values(name)[: first.physical] for name in ("least", "most", "reach"))
+    space = Space(
+        least,
+        np.minimum(most, np.abs(first.physical_values(point)) + 2 * reach),
+        first.physical_values,
+        lambda homotopy, held: LinkedSystem(model, homotopy, examine=True, held=held),
+    )
+    return search_space(point, space, options, starts, seed)

@@ -7,7 +7,7 @@ import numpy as np
 
 from marketsim.clearing.linked.programme import Affine
 from marketsim.clearing.linked.sizes import Sizes
-from marketsim.clearing.problem import Problem, SolverError
+from marketsim.clearing.problem import Point, Problem, SolverError
 from marketsim.market.arrays import Array
 from marketsim.market.auctions import Auction
 from marketsim.market.solution import Investment
@@ -202,6 +202,17 @@ class FirstStage:
             auction_prices=looked_up(prices, self.auction_markets),
             sales=looked_up(decided, self.sales),
         )
+
+    def physical_values(self, point: Point) -> Array:
+        values = np.zeros(self.physical)
+        chosen = self.precommitments >= 0
+        values[self.precommitments[chosen]] = point.precommitment[chosen]
+        if point.investment:
+            built = np.r_[point.investment.capacity, point.investment.energy]
+            for size, value in zip(self.capacity + self.energy, built, strict=True):
+                for decision, slope in size.slopes:
+                    values[decision] = (value - size.constant) / slope if slope else values[decision]
+        return values
 
     def refuse_unbounded(self, investment: Investment) -> None:
         for sizes, built in ((self.capacity, investment.capacity), (self.energy, investment.energy)):

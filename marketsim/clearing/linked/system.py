@@ -30,16 +30,22 @@ def _means(weights: Array, values: Array) -> Array:
 
 
 class LinkedSystem:
-    """A `KKTSystem`. A decision is optimal when its marginal payoff under its player's measure meets its cost."""
+    """A `KKTSystem`. A decision is optimal when its marginal payoff under its player's measure meets its cost.
 
-    def __init__(self, model: Model, homotopy: Homotopy) -> None:
+    To `examine` a solution is to judge its stability. Physical decisions that are `held` stay there until `release`,
+    and only the gap in what is free counts as error.
+    """
+
+    def __init__(self, model: Model, homotopy: Homotopy, examine: bool = False, held: Array | None = None) -> None:
+        self._examine = examine
+        self._held = held is not None
         self._model = model
         market = model.market
         sizes = model.sizes
         first = model.first
         self._barrier = barrier = homotopy.barrier * sizes.money
         self._hours = float(market.timeline.duration.mean())
-        self._choices = choices = Choices(first, sizes, self._hours, homotopy.decision_weight, barrier)
+        self._choices = choices = Choices(first, sizes, self._hours, homotopy.decision_weight, barrier, held)
         self._real_time = real_time = RealTime(
             model.programme, choices.values, sizes, barrier, len(market.network.buses)
         )
@@ -59,6 +65,9 @@ class LinkedSystem:
         self._hedges = Hedges(model, _OPTION_WEIGHT * units / sizes.power)
         self._hedges.centre(real_time.multipliers, barrier)
         self._started = False
+
+    def release(self) -> None:
+        self._held = False
 
     @property
     def variables(self) -> list[Bounded]:
@@ -81,12 +90,13 @@ class LinkedSystem:
         self._hedges.linearise(real_time.multipliers, self._choices.values)
         gap = now.gap.max() + (self._linearise_first_stage(damping, money) if self._players else 0.0)
         imbalance = max(np.abs(real_time.residual).max(), np.abs(self._choices.excess).max(initial=0))
+        imbalance *= not self._held
         return Residuals(self._barrier, float(gap / money), float(imbalance / max(1e-8 * market.size / 2, 1e-9)))
 
     def _linearise_first_stage(self, damping: float, tolerance: float) -> float:
         """Returns a bound on the players' regrets."""
         hedges = self._hedges
-        payoffs = self._by_player(self._payoffs.current() + self._held @ hedges.payouts if self._averse else 0.0)
+        payoffs = self._by_player(self._payoffs.current() + self._positions @ hedges.payouts if self._averse else 0.0)
         if not self._started:
             self._measures.centre(payoffs, self._barrier)
             self._started = True
@@ -97,10 +107,10 @@ class LinkedSystem:
         gain = self._choices.linearise(_means(self._measure, self._marginal), tolerance)
         misstated = np.abs(hedges.held).sum(axis=0) @ hedges.misstated.max(axis=1)
         misstated += self._choices.widths @ _means(self._measure, np.abs(hedges.signs) @ hedges.misstated)
-        return overvalued + gain + float(misstated)
+        return overvalued + (0.0 if self._held else gain) + float(misstated)
 
     @property
-    def _held(self) -> Array:
+    def _positions(self) -> Array:
         """MW (risk-averse players, instruments)."""
         return self._to_averse @ self._hedges.held
 
@@ -114,7 +124,11 @@ class LinkedSystem:
         if not self._players:
             return False
         jacobian, size = self._jacobian()
-        self._reduced = ReducedSystem(jacobian, size, self._choices.equations, None, self._model.first.physical)
+        physical = self._model.first.physical
+        directions = np.eye(len(size))[physical:] if self._held else None
+        self._reduced = ReducedSystem(
+            jacobian, size, self._choices.equations, directions, 0 if self._held else physical
+        )
         can_fold = self._model.problem.is_equilibrium
         folded = self._factorise_reduced(reflect and can_fold) and can_fold
         self._reflected = folded and reflect
@@ -141,7 +155,7 @@ class LinkedSystem:
             self._exposures = self._payoffs.exposures()
             self._direct = self._rents * (np.arange(self._averse)[:, None] == self._player)[..., None]
             hedges.add_earnings(self._direct, self._bearer)
-            slopes = self._direct + np.tensordot(self._held, payouts, axes=1)
+            slopes = self._direct + np.tensordot(self._positions, payouts, axes=1)
             through_risk = self._measures.shift(self._player, self._marginal)
             for player, slope in enumerate(slopes):
                 slope += real_time.response(self._exposures[player])
@@ -198,7 +212,7 @@ class LinkedSystem:
         payoffs = self._drift
         if self._averse:
             payoffs = payoffs + np.einsum("prs,rs->ps", self._exposures, change)
-            payoffs += self._held @ payouts + self._choices.step @ self._direct
+            payoffs += self._positions @ payouts + self._choices.step @ self._direct
         shift, for_measures = self._measures.respond(self._by_player(payoffs))
         return margins + _means(shift[self._player], self._marginal), min(longest, for_measures)
 
@@ -225,11 +239,22 @@ class LinkedSystem:
             dispatch=dispatch,
             investment=first.investment(decided, prices) if market.invests else None,
             precommitment_value=model.precommitment_value(multipliers),
+            stable=self._is_stable() if self._examine else None,
             weights=self._weights().T,
             shares=self._hours * self._measures.shares(),
             positions=looked_up(decided, first.positions),
             contract_prices=np.where(first.contract_markets >= 0, looked_up(prices, first.contract_markets), fair),
         )
+
+    def _is_stable(self) -> bool:
+        """Whether disturbances die out as each decision follows its marginal payoff, while the markets clear."""
+        physical = self._model.first.physical
+        if not physical:
+            return True
+        self.linearise(damping=0.0)
+        self._real_time.factorise()
+        response = ReducedSystem(*self._jacobian(), self._choices.equations, None, physical).response()
+        return bool(np.isfinite(response).all() and np.linalg.eigvals(response).real.min() > -1e-6)
 
     def _weights(self) -> Array:
         """An agent that decides nothing beforehand gets the worst case for its payoff."""
