@@ -47,7 +47,7 @@ class ReducedSystem:
         """Returns whether the point is past a fold of the path, where a real eigenvalue has changed sign.
 
         Newton's step along its eigenvector then goes against the agents' own adjustment, unless it is to `reflect`
-        that eigenvalue. Otherwise the determinant's sign tells. A `symmetric` Jacobian gets Cholesky's method, if it can.
+        that eigenvalue. Otherwise the determinant's sign tells. A `symmetric` Jacobian gets Cholesky's method.
         """
         if not len(self._matrix):
             return False
