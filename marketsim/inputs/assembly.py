@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from marketsim.clearing.options import SolverOptions
@@ -105,10 +105,21 @@ def _prices(reader: Reader, system: System | None) -> MarketSection:
         costs = [unit.cost for unit in system.units]
         costs += [unit.top_marginal_cost for unit in system.units if unit.name not in system.unlimited]
         dearest = max(map(abs, costs))
-        if (voll := float(f"{_BARE_GRID_VOLL_FACTOR * dearest:.1g}")) > prices.voll and dearest > prices.voll / 10:
+        voll = float(f"{_BARE_GRID_VOLL_FACTOR * dearest:.1g}") if dearest > prices.voll / 10 else 0.0
+        if (built := _dearest_capacity(system)) > max(voll, prices.voll) / 2:
+            dearest = built
+            voll = float(f"{3 * built:.1g}")
+        if voll > prices.voll:
             reader.assumptions.append(f"Lost load costs {voll:g} $/MWh, since the case's own costs reach {dearest:g}.")
             return MarketSection.model_validate({**prices.model_dump(exclude_unset=True), "voll": min(voll, 1e15)})
     return prices
+
+
+def _dearest_capacity(system: System) -> float:
+    """The price at which a MW earns its capital cost in one period."""
+    periods = system.time.listed.values() if system.time else ()
+    shortest = min((period.hours * period.weight for period in periods), default=1.0)
+    return max(row.capital_cost or 0 for row in system.assets) / shortest
 
 
 def _price_range(reader: Reader, prices: MarketSection, policy: PolicySection) -> tuple[float, float]:
@@ -138,6 +149,8 @@ def _builder(
     _report(reader, ("conduct",), conduct.faults(system, other_owners))
     if _report(reader, ("policy",), policy.faults(system)) or not system.sound:
         return None
+    if uncertainty and uncertainty.years:
+        system = replace(system, time=uncertainty.time)
     network = build_network(system, policy)
     market_checks.check_network(reader, network)
     varying = uncertainty.varying if uncertainty else frozenset()

@@ -70,10 +70,16 @@ def _system(system: System, files: dict[str, str]) -> dict[str, str]:
 def _time(time: Time | None, files: dict[str, str]) -> dict[str, Any]:
     if time is None:
         return {}
+    if time.reduction:
+        return time.reduction.model_dump(exclude_defaults=True)
     if not time.listed:
         return {"hours": time.hours}
-    files["periods.csv"] = _csv(["period", "hours", "weight", "block"], map(astuple, time.listed.values()))
+    files["periods.csv"] = _periods(time)
     return {"hours": time.hours, "periods": "periods.csv"}
+
+
+def _periods(time: Time) -> str:
+    return _csv(["period", "hours", "weight", "block"], map(astuple, time.listed.values()))
 
 
 def _uncertainty(
@@ -87,10 +93,16 @@ def _uncertainty(
         if look_like_ends(uncertainty.history.series.local, STEP):
             section["history"]["stamps"] = "start"
         files["history.csv"] = _series(uncertainty.history.series if whole else uncertainty.history.used_series)
+    if uncertainty.years:
+        section["years"] = {"file": "years.csv", "stamps": "start", **uncertainty.years.options}
+        files["years.csv"] = _series(uncertainty.years.series)
     if uncertainty.fingerprint:
         name = "drawn_scenarios.csv" if uncertainty.table else "scenarios.csv"
         section["drawn"] = {"file": name, "fingerprint": uncertainty.fingerprint, "notes": list(uncertainty.notes)}
         files[name] = _scenarios(uncertainty.planning)
+        if uncertainty.time and uncertainty.time.reduction:
+            section["drawn"]["periods"] = "periods.csv"
+            files["periods.csv"] = _periods(uncertainty.time)
     return section
 
 

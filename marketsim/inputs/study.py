@@ -18,6 +18,7 @@ from marketsim.inputs.schema.policy import PolicySection
 from marketsim.inputs.schema.settings import Settings, with_settings
 from marketsim.inputs.schema.simulation import SimulationSection
 from marketsim.inputs.schema.sweep import SweepSection
+from marketsim.inputs.system.periods import Time
 from marketsim.inputs.text.document import Document, open_document
 from marketsim.inputs.text.reader import Memory, Reader
 from marketsim.inputs.text.yaml_text import KeyPath
@@ -66,6 +67,16 @@ class Study:
     def horizons(self) -> tuple[Market, ...]:
         """The markets that are cleared, each on its own: one for each period, or one for linked periods."""
         return horizons_of(self.markets)
+
+    def full_years(self) -> Market | None:
+        """The market over every hour, if `time` has reduced its years to fewer periods."""
+        uncertainty = self.parts.uncertainty
+        if not (uncertainty.years and uncertainty.time and uncertainty.time.reduction):
+            return None
+        hourly = uncertainty.years.hourly()
+        builder = self.parts.builder
+        builder = replace(builder, stated=replace(builder.stated, time=Time()), varying=frozenset(hourly[0].columns))
+        return horizons_of(builder.planned(hourly))[0]
 
     @property
     def currency(self) -> str:

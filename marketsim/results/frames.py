@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # Adds files of its own, such as the report, to a folder that is about to be put in place.
 Finisher = Callable[[Any, Path], None]
+REDUCTION_ERROR = "reduction_error"
 REPLICATIONS = "_replications"
 _WHOLE = "0|[1-9][0-9]{0,14}"
 

@@ -29,10 +29,11 @@ def triangle():
 class Draw:
     """A ring of buses with a chord, to which features are added."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, linked=False):
         self.rng = np.random.default_rng(seed)
         self.network = pypsa.Network()
-        self.network.set_snapshots(_snapshots(seed))
+        self.linked = linked
+        self.network.set_snapshots(_snapshots(seed, linked))
         self.ignore = []
         for name in RING:
             self.add_bus(name, v_nom=380)
@@ -53,6 +54,10 @@ class Draw:
         if self.chance():
             return self.between(low, high)
         return pd.Series(self.rng.uniform(low, high, SNAPSHOTS), self.network.snapshots)
+
+    def floor(self, low, high):
+        """Linked periods share a least output."""
+        return self.between(low, high) if self.linked else self.varying(low, high)
 
     def buses(self, count=2):
         return self.rng.choice(RING, count, replace=False).tolist()
@@ -79,27 +84,29 @@ class Draw:
         self.network.add("Generator", name, **usual | attributes)
 
 
-def _snapshots(seed):
+def _snapshots(seed, linked):
     hours = pd.date_range("2031-05-01", periods=SNAPSHOTS, freq="h")
-    periods = pd.MultiIndex.from_product([[2030, 2045], hours[: SNAPSHOTS // 2]], names=["period", "timestep"])
+    levels = [[2045], hours] if linked else [[2030, 2045], hours[: SNAPSHOTS // 2]]
+    periods = pd.MultiIndex.from_product(levels, names=["period", "timestep"])
     return [hours, periods, pd.Index([3, 1, 2, 0]), pd.Index(["night", "dawn", "noon", "dusk"])][seed % 4]
 
 
 def ranges(draw):
-    draw.add_generator("wind", p_max_pu=draw.varying(0.3, 1.2), p_min_pu=draw.varying(0, 0.3))
-    draw.add_generator("trader", p_min_pu=draw.varying(-1, -0.2))
+    draw.add_generator("wind", p_max_pu=draw.varying(0.3, 1.2), p_min_pu=draw.floor(0, 0.3))
+    draw.add_generator("trader", p_min_pu=draw.floor(-1, -0.2))
     draw.add_line("derated", s_max_pu=draw.between(0.2, 0.8))
 
 
 def set_points(draw):
-    draw.add_generator("fixed", p_set=draw.varying(5, 35))
-    draw.add_generator("partly fixed", p_set=pd.Series([10, np.nan, 0, np.nan], draw.network.snapshots))
+    draw.add_generator("fixed", p_set=draw.floor(5, 35))
+    if not draw.linked:
+        draw.add_generator("partly fixed", p_set=pd.Series([10, np.nan, 0, np.nan], draw.network.snapshots))
     draw.add_link("scheduled", p_set=draw.between(1, 9))
 
 
 def signs(draw):
     draw.add_generator("in kW", sign=1e-3, p_nom=5e4, marginal_cost=draw.varying(0.01, 0.06))
-    draw.add_generator("pump", sign=-2, p_nom=15, p_max_pu=draw.varying(0.5, 1), marginal_cost=draw.varying(-200, -20))
+    draw.add_generator("pump", sign=-2, p_nom=15, p_max_pu=draw.floor(0.5, 1), marginal_cost=draw.varying(-200, -20))
     draw.network.add("Load", "rooftop", bus=draw.buses(1)[0], sign=0.5, p_set=draw.varying(5, 30))
 
 
@@ -191,6 +198,103 @@ def weightings(draw):
         draw.network.snapshot_weightings[column] = draw.rng.uniform(0.5, 3, SNAPSHOTS)
 
 
+def even_weightings(draw, columns):
+    weightings = draw.network.snapshot_weightings
+    weightings[columns] = weightings[columns].iloc[0].to_numpy()
+
+
+def storage_units(draw):
+    def add(name, **attributes):
+        usual = {"bus": draw.buses(1)[0], "p_nom": draw.between(10, 40), "max_hours": draw.between(0.5, 4)}
+        usual |= {"efficiency_store": draw.between(0.7, 1), "efficiency_dispatch": draw.between(0.7, 1)}
+        draw.network.add("StorageUnit", name, **usual | attributes)
+
+    cyclic = {"cyclic_state_of_charge": True, "state_of_charge_initial": 3}
+    add("battery", standing_loss=draw.between(0, 0.05), marginal_cost=draw.varying(0, 3), carrier="cells", **cyclic)
+    add("dam", p_min_pu=0, p_max_pu=draw.between(0.5, 1), inflow=draw.varying(0, 40), state_of_charge_initial=4)
+    add("pumped", p_min_pu=-draw.between(0.2, 0.8), standing_loss=0.02, state_of_charge_initial=2, sign=2)
+    add("full", p_nom=10, max_hours=2, state_of_charge_initial=20, standing_loss=0.1)
+    add("each period", cyclic_state_of_charge_per_period=True, build_year=2040, lifetime=20)
+    add("each start", state_of_charge_initial_per_period=True, **cyclic)
+
+
+def stores(draw):
+    def add(name, **attributes):
+        draw.network.add("Store", name, **{"bus": draw.buses(1)[0], "e_nom": draw.between(20, 60)} | attributes)
+
+    add("tank", e_cyclic=True, standing_loss=draw.between(0, 0.1), carrier="water", build_year=2040, lifetime=20)
+    add("heap", e_min_pu=draw.between(-0.3, 0.2), e_max_pu=draw.between(0.8, 1), e_initial=15, sign=0.5)
+    add("each period", e_cyclic_per_period=True)
+    add("each start", e_initial_per_period=True, e_cyclic=True, e_initial=5)
+    add("idle", active=False)
+
+
+def ramp_limits(draw):
+    even_weightings(draw, ["stores"])
+    up, down = draw.rng.uniform(0.05, 0.3, 2)
+    draw.add_generator("slow", ramp_limit_up=up, ramp_limit_down=down, p_init=draw.between(0, 40))
+    draw.add_generator("slow to rise", ramp_limit_up=draw.between(0.05, 0.3), p_max_pu=draw.varying(0.5, 1))
+    draw.add_generator(
+        "slow pump", sign=-2, p_nom=20, marginal_cost=draw.varying(-250, -50), ramp_limit_up=up, p_init=2
+    )
+    draw.add_generator("swinging", p_min_pu=-1, ramp_limit_start_up=0.5, ramp_limit_shut_down=0.5)
+
+
+def expansion(draw):
+    even_weightings(draw, ["stores"])
+    n = draw.network
+
+    def cost():
+        overnight = {"overnight_cost": draw.between(1e5, 8e5), "discount_rate": draw.between(0, 0.1)}
+        return (
+            overnight | {"lifetime": 25, "build_year": 2040}
+            if draw.chance()
+            else {"capital_cost": draw.between(20, 150)}
+        )
+
+    new = {"p_nom_extendable": True, "fom_cost": draw.between(0, 10)}
+    draw.add_generator("solar", p_nom=0, p_nom_max=900, p_max_pu=draw.varying(0.1, 1), marginal_cost=1, **new, **cost())
+    draw.add_generator("retiring", p_nom_min=10, p_nom_max=160, ramp_limit_up=0.2, sign=0.5, **new, **cost())
+    draw.add_generator("ordered", p_nom_set=draw.between(5, 30), **new, overnight_cost=1e5, discount_rate=0.05)
+    for kind, size in (("StorageUnit", "p_nom"), ("Store", "e_nom")):
+        own = {"max_hours": 2, "p_max_pu": 0.8, "efficiency_store": 0.9} if kind == "StorageUnit" else {"e_max_pu": 0.9}
+        own |= {"bus": draw.buses(1)[0], f"{size}_extendable": True, "fom_cost": 1}
+        bounds = {size: 5, f"{size}_min": 2, f"{size}_max": draw.between(20, 90)}
+        n.add(kind, f"new {kind}", capital_cost=draw.between(2, 30), **own, **bounds)
+        n.add(kind, f"set {kind}", overnight_cost=1e5, discount_rate=0, lifetime=3000, **own, **{f"{size}_set": 7})
+        n.add(kind, f"fixed {kind}", bus=own["bus"], **{size: 3, f"{size}_mod": 2})
+
+
+def commitment(draw):
+    even_weightings(draw, ["stores", "objective"])
+    for name in ("first", "second", "third"):
+        up, down, before = (int(count) for count in draw.rng.integers(0, 4, 3))
+        history = {"up_time_before": before} if draw.chance() else {"up_time_before": 0, "down_time_before": before}
+        costs = {"start_up_cost": draw.between(0, 2000), "stand_by_cost": draw.between(0, 500)}
+        own = {"p_min_pu": draw.between(0.4, 0.6), "min_up_time": up, "min_down_time": down, **history, **costs}
+        if name == "second":
+            own |= {"ramp_limit_up": 0.3, "ramp_limit_down": 0.35, "p_nom": 100, "p_init": draw.between(60, 100)}
+            own |= {"ramp_limit_start_up": 0.65, "ramp_limit_shut_down": 0.7}
+        if name == "third":
+            own["p_max_pu"] = draw.varying(0.7, 1)
+        draw.add_generator(name, committable=True, marginal_cost=draw.varying(20, 250), **own)
+
+
+def scenarios(draw):
+    n = draw.network
+    first = draw.between(0.1, 0.4)
+    n.generators["control"] = "PQ"  # PyPSA fails on a PV generator in a network with scenarios
+    n.set_scenarios({"dry": first, "mild": 0.5, "cold": 0.5 - first})
+    for frame in (n.loads_t.p_set, n.generators_t.marginal_cost, n.storage_units_t.inflow):
+        frame *= draw.rng.uniform(0.6, 1.4, frame.shape)
+    for column in n.generators_t.p_max_pu:
+        if column[1] in ("solar", "slow to rise"):
+            n.generators_t.p_max_pu[column] *= draw.between(0.8, 1)
+    n.generators.loc[("dry", "coal"), "p_nom"] *= 0.5
+    n.generators.loc[("cold", "backstop a"), "marginal_cost"] *= 1.5
+    n.generators.loc["cold", "capital_cost"] = 1.2 * n.generators.loc["cold", "capital_cost"].to_numpy()
+
+
 def what_has_no_effect(draw):
     """Labels, AC data, the user's own columns, and the details of features that are switched off."""
     n = draw.network
@@ -230,13 +334,17 @@ FEATURES = [
     weightings,
     what_has_no_effect,
 ]
+LINKING = [storage_units, stores, ramp_limits, expansion]
 
 
-def drawn(seed):
-    """Seed 1 has every feature, and the others about half."""
-    draw = Draw(seed)
-    for add in FEATURES:
-        if draw.chance() or seed == 1:
+def drawn(seed, *linking, without=()):
+    """Seed 1 has every feature, and the others about half. Those in `linking` are always there."""
+    draw = Draw(seed, linked=bool(linking))
+    for add in FEATURES + LINKING * bool(linking):
+        if (draw.chance() or seed == 1 or add in linking) and add not in without:
+            add(draw)
+    for add in linking:
+        if add not in LINKING:
             add(draw)
     return draw
 
@@ -250,9 +358,9 @@ def export(network, form, folder):
 
 def optimise(network):
     """HiGHS's default regularisation of a quadratic programme would add $5/MWh to a generator that is given in kW."""
-    options = {"log_to_console": False, "solver_options": {"qp_regularization_value": 1e-12}}
+    options = {"log_to_console": False, "solver_options": {"qp_regularization_value": 1e-12, "mip_rel_gap": 0}}
     status = network.optimize(multi_investment_periods=network.has_periods, **options)
-    assert status == ("ok", "optimal")
+    assert status == ("ok", "optimal"), status
 
 
 def assert_agrees(system, optimised):
@@ -263,3 +371,14 @@ def assert_agrees(system, optimised):
     expected = optimised.buses_t.marginal_price
     prices = run.table(run.labels[0], "prices")[expected.columns]
     assert prices.to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-4, abs=1e-2)
+
+
+def assert_agrees_when_linked(study, optimised, prices=True):
+    run = marketsim.run({"market": {"voll": 1e4}, "designs": ["stochastic"], **study})
+    assert run.solved
+    assert run.summary.objective.item() == pytest.approx(optimised.objective, rel=1e-6, abs=1e-2)
+    if prices:
+        expected = optimised.buses_t.marginal_price
+        found = run.table(run.labels[0], "prices")[expected.columns]
+        assert found.to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-4, abs=1e-2)
+    return run

@@ -78,15 +78,38 @@ def test_one_snapshot(network, tmp_path):
     assert market.demand.sum() == 190
 
 
-def test_what_is_not_modelled_is_refused_unless_ignored(network, tmp_path):
+def test_what_links_snapshots_is_modelled_unless_ignored(network, tmp_path):
     n = network.copy()
-    n.add("StorageUnit", "battery", bus="a", p_nom=10)
-    n.add("Generator", "steam", bus="a", p_nom=10, committable=True, p_min_pu=0.5, ramp_limit_up=0.1)
-    found = faults(exported(n, tmp_path))
-    assert all(text in found for text in ("storage units (battery)", "commitment (steam)", "ignore: [ramping]"))
+    n.add("StorageUnit", "battery", bus="a", p_nom=10, max_hours=3)
+    n.add("Generator", "steam", bus="a", p_nom=10, committable=True, p_min_pu=0.9, ramp_limit_up=0.1)
+    n.snapshot_weightings[:] = 2.0
+    (market,) = marketsim.load_study(exported(n, tmp_path)).horizons
+    steam, battery = market.fleet.units[-2:]
+    assert (steam.min_output, steam.ramp_up, battery.storage.energy) == (9, 0.5, 30)
+    assert market.timeline.hours.tolist() == [2, 2, 2]
     study = marketsim.load_study(exported(n, tmp_path, ignore=["storage", "commitment", "ramping"]))
     assert "Ignored storage units: battery." in study.assumptions
+    assert "Ignored snapshot weightings: every period is one hour." in study.assumptions
     assert study.markets[0].fleet.units[-1].min_output == 0
+    assert len(study.horizons) == 3
+
+
+def test_what_is_ignored_links_nothing(network, tmp_path):
+    n = network.copy()
+    n.add("StorageUnit", "dam", bus="a", p_nom=10, inflow=[1, np.nan, 2])
+    n.add("Generator", "steam", bus="a", p_nom=10, committable=True, ramp_limit_start_up=0.5)
+    assert len(marketsim.load_study(exported(n, tmp_path, ignore=["storage", "commitment"])).horizons) == 3
+
+
+def test_branches_can_be_fixed_while_generators_are_built(tmp_path):
+    """A MW at the city costs 25,000, and the last 90 MW have no other source."""
+    n = triangle()
+    n.generators.loc["dear", ["p_nom", "p_nom_extendable", "capital_cost"]] = 0, True, 25_000
+    n.lines.loc["ac", "s_nom_extendable"] = True
+    assert "transformers and links (ac)" in faults(exported(n, tmp_path))
+    run = marketsim.run(tmp_path, settings={"system.ignore": "branch_expansion"})
+    assert run.summary.objective.item() == pytest.approx(900 + 90 * 25_050)
+    assert not marketsim.load_study(exported(n, tmp_path, ignore="expansion")).horizons[0].invests
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t"])
@@ -180,14 +203,26 @@ def test_a_typed_line_without_circuits(size, tmp_path):
 
 
 @pytest.mark.parametrize("with_series", [False, True])
-def test_a_network_with_scenarios_is_refused_by_name(with_series, tmp_path):
+def test_a_network_with_scenarios_is_read_with_them(with_series, tmp_path):
     n = triangle()
     n.set_snapshots(HOURS)
-    if with_series:
-        n.add("Load", "town", bus="b", p_set=[10, 20, 30])
+    n.add("Load", "town", bus="b", p_set=[10, 20, 30] if with_series else 20)
     n.set_scenarios({"mild": 0.7, "cold": 0.3})
-    assert "this network has scenarios (mild, cold)" in faults({"system": export(n, "netcdf", tmp_path)})
-    assert cleared(export(n.get_scenario("mild"), "netcdf", tmp_path))[-3:] == pytest.approx([10, 30, 50])
+    n.loads.loc[("cold", "city"), "p_set"] = 200
+    study = marketsim.load_study({"system": export(n, "netcdf", tmp_path)})
+    for (market,) in (study.horizons, marketsim.load_study(study.save(tmp_path / "saved")).horizons):
+        assert dict(zip(market.scenarios, market.probability, strict=True)) == {"mild": 0.7, "cold": 0.3}
+        assert market.demand.sum(axis=(1, 2)).tolist() == [600, 660]
+    n.lines.loc[("cold", "ac"), "s_nom"] = 70
+    assert "inflows and costs (the limit of ac)" in faults({"system": export(n, "netcdf", tmp_path)})
+
+
+def test_nothing_links_two_investment_periods(tmp_path):
+    n = triangle()
+    n.set_snapshots(pd.MultiIndex.from_product([[2030, 2040], HOURS], names=["period", "timestep"]))
+    n.add("Store", "tank", bus="a", e_nom=10)
+    assert "stores over several investment periods (tank). Choose one" in faults(exported(n, tmp_path))
+    assert len(marketsim.load_study(exported(n, tmp_path, snapshots="2040")).horizons[0].timeline) == 3
 
 
 def test_a_standard_type_needs_no_pypsa(network, tmp_path, monkeypatch):
@@ -208,11 +243,21 @@ def overloaded():
     n.set_snapshots(HOURS)
     generator = {"bus": "a", "p_nom": 10}
     link = {"bus0": "a", "bus1": "b", "p_nom": 10}
-    n.add("Generator", "committable", committable=True, **generator)
+    n.snapshot_weightings["stores"] = [1.0, 2.0, 0.0]
+    committed = {"committable": True, **generator}
+    extendable = {"p_nom_extendable": True, "capital_cost": 5, **generator}
+    n.add("Generator", "stopping", shut_down_cost=1, **committed)
+    n.add("Generator", "starting", start_up_cost=1, **committed)
+    n.add("Generator", "patient", min_up_time=2, **committed)
+    n.add("Generator", "consuming", p_min_pu=-1, **committed)
+    n.add("Generator", "slow", ramp_limit_down=0.1, **committed)
     n.add("Generator", "maintainable", maintainable=True, **generator)
-    n.add("Generator", "slow", ramp_limit_down=[0.1, 0.2, 0.3], **generator)
-    n.add("Generator", "swinging", ramp_limit_start_up=0.5, p_min_pu=-1, **generator)
-    n.add("Generator", "extendable", p_nom_extendable=True, **generator)
+    n.add("Generator", "scheduled", p_set=[1, 2, 3], **generator)
+    n.add("Generator", "modular", p_nom_mod=2, **extendable)
+    n.add("Generator", "inflexible", p_min_pu=0.5, **extendable)
+    n.add("Link", "switched", committable=True, **link)
+    n.add("Link", "swinging", ramp_limit_start_up=0.5, p_min_pu=-1, **link)
+    n.add("Link", "extendable", p_nom_extendable=True, **link)
     n.add("Generator", "rationed", e_sum_max=5, **generator)
     n.add("Generator", "curved", marginal_cost={0: 0, 0.5: 5, 1: 9}, **generator)
     n.add("Link", "three", bus2="c", **link)
@@ -221,8 +266,15 @@ def overloaded():
     n.add("Link", "quadratic", marginal_cost_quadratic=1, **link)
     n.add("Link", "seasonal", efficiency=[1, 0.9, 0.8], **link)
     n.add("Transformer", "shifter", bus0="a", bus1="b", x=0.1, s_nom=10, phase_shift_min=-5, phase_shift_max=5)
-    n.add("StorageUnit", "battery", **generator)
-    n.add("Store", "tank", bus="a", e_nom=10)
+    n.add("StorageUnit", "planned", state_of_charge_set=[1, 2, 3], **generator)
+    n.add("StorageUnit", "spilling", spill_cost=1, **generator)
+    n.add("StorageUnit", "drained", inflow=-1, **generator)
+    n.add("StorageUnit", "overfull", state_of_charge_initial=11, **generator)
+    n.add("StorageUnit", "gifted", state_of_charge_initial=1, **extendable)
+    n.add("Store", "endless", bus="a", e_nom=np.inf)
+    n.add("Store", "priced", bus="a", e_nom=10, marginal_cost=1)
+    n.add("Store", "set", bus="a", e_nom=10, e_set=1)
+    n.add("Store", "leaking", bus="a", e_nom=10, e_min_pu=0.1, standing_loss=0.1, e_cyclic=True)
     n.add("Process", "kiln", **link)
     n.add("GlobalConstraint", "cap", sense="<=", constant=1)
     return n
@@ -233,10 +285,14 @@ def test_every_refusal_names_its_feature_and_components(overloaded, form, tmp_pa
     system = export(overloaded, form, tmp_path)
     found = faults({"system": system})
     expected = [
-        *("unit commitment (committable)", "scheduling (maintainable)", "ramp limits (slow, swinging)"),
-        *("expansion (extendable)", "energy (rationed)", "piecewise curves (generators", "two ends (three, many)"),
+        *("shut-down costs (stopping)", "weights (starting)", "lengths (patient)", "infinite size (consuming)"),
+        *("lengths (slow)", "at a start (slow)", "scheduling (maintainable)", "p_set (scheduled)", "modules (modular)"),
+        *("sign (inflexible)", "of links (switched)", "of links (swinging)", "and links (extendable)"),
+        *("energy (rationed)", "piecewise curves (generators", "two ends (three, many)", "not above 0 (2024-03-01 02"),
+        *("units (planned)", "spill costs (spilling)", "inflows (drained)", "range (overfull)", "energy (gifted)"),
+        *("sign (endless)", "of stores (priced)", "of stores (set)", "e_min_pu (leaking)"),
         *("on links (late)", "of links (quadratic)", "among snapshots (seasonal)", "phase shifts (shifter)"),
-        *("storage units (battery)", "stores (tank)", "processes (kiln)", "global constraints (cap)"),
+        *("processes (kiln)", "global constraints (cap)"),
     ]
     assert [text for text in expected if text not in found] == []
     assert len(found.splitlines()) == len(expected)

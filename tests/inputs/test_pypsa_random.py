@@ -5,8 +5,9 @@ import os
 import numpy as np
 import pandas as pd
 import pypsa
+import pypsa_networks as features
 import pytest
-from pypsa_networks import assert_agrees, drawn, export, optimise
+from pypsa_networks import assert_agrees, assert_agrees_when_linked, drawn, export, optimise
 
 from marketsim.inputs.grids.pypsa import attributes
 from marketsim.inputs.grids.pypsa.attributes import ATTRIBUTES
@@ -45,10 +46,12 @@ def test_the_standard_types_are_pypsas(kind):
 
 
 def test_the_draws_vary_every_modelled_attribute():
-    components = drawn(1).network.components
+    components = drawn(1, features.commitment).network.components
     for kind in ATTRIBUTES:
         with_series = [name for name, series in components[kind].dynamic.items() if not series.empty]
         for name, default in ATTRIBUTES[kind].modelled.items():
+            if name.endswith("_opt"):  # a result, which only an ignored expansion reads
+                continue
             assert name in with_series or (components[kind].static[name].dropna() != default).any(), (kind, name)
 
 
@@ -61,3 +64,34 @@ def test_cost_and_prices_agree_with_pypsa(seed, tmp_path):
     systems.append(export(draw.network, "csv" if seed % 3 else "netcdf", tmp_path / "solved"))
     for system in systems:
         assert_agrees({**system, "ignore": draw.ignore}, draw.network)
+
+
+@pytest.mark.parametrize("seed", SEEDS[1::3])
+def test_linked_snapshots_agree_with_pypsa(seed, tmp_path):
+    network = drawn(seed, features.LINKING[seed % len(features.LINKING)], without=[features.quadratic_costs]).network
+    system = export(network, "csv" if seed % 3 else "netcdf", tmp_path)
+    optimise(network)
+    run = assert_agrees_when_linked({"system": system}, network)
+    built = run.table("stochastic", "capacity").set_index("asset").mw
+    for name, generator in network.generators.query("p_nom_extendable").iterrows():
+        assert built[name] == pytest.approx(generator.sign * generator.p_nom_opt, abs=1e-2)
+
+
+@pytest.mark.parametrize("seed", SEEDS[::3])
+def test_scenarios_and_cvar_agree_with_pypsa(seed, tmp_path):
+    unlike = [features.quadratic_costs, features.infinite_sizes, features.standard_types]
+    network = drawn(seed, features.expansion, features.scenarios, without=unlike).network
+    study = {"system": export(network, "netcdf", tmp_path)}
+    if seed % 2:
+        network.set_risk_preference(alpha=0.7, omega=0.6)
+        study |= {"risk": {"agents": {"iso": {"cvar_weight": 0.6, "tail_probability": 0.3}}}, "designs": ["sceq"]}
+    optimise(network)
+    assert_agrees_when_linked(study, network, prices=False)
+
+
+@pytest.mark.parametrize("seed", SEEDS[::3])
+def test_commitment_agrees_with_pypsa(seed, tmp_path):
+    network = drawn(seed, features.commitment, without=[features.quadratic_costs, features.expansion]).network
+    study = {"system": export(network, "csv" if seed % 3 else "netcdf", tmp_path), "solver": {"mip_gap": 1e-9}}
+    optimise(network)
+    assert_agrees_when_linked(study, network, prices=False)

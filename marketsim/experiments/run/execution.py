@@ -14,6 +14,7 @@ from marketsim.designs.auction import NOT_CONVERGED, SOLVED, Result, clear
 from marketsim.designs.commitment import Committing
 from marketsim.experiments.progress import Advance, Progress, stand_still
 from marketsim.experiments.run.comparisons import Entry, compare, entries
+from marketsim.experiments.run.full_years import check_reduction
 from marketsim.experiments.run.replications import SampleBook, checksums, replication_count
 from marketsim.experiments.run.results import Run
 from marketsim.inputs.errors import StudyError
@@ -62,7 +63,8 @@ def _clear_with_progress(study: Study, book: Book, progress: Progress) -> Manife
     replications = replication_count(study)
     clearings = len(entries(study)) * len(study.horizons) * (1 + replications)
     with progress.task("Clearing", clearings) as advance:
-        return clear_into(book, study, study.solver, replications, advance)
+        description = clear_into(book, study, study.solver, replications, advance)
+    return check_reduction(book, study, description, progress)
 
 
 def clear_into(

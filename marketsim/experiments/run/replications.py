@@ -10,7 +10,7 @@ from marketsim.inputs.schema.sweep import REPLICATION
 from marketsim.inputs.study import Study
 from marketsim.market.table import Table
 from marketsim.results.books import Book, Keys, MemoryBook
-from marketsim.results.frames import REPLICATIONS
+from marketsim.results.frames import REDUCTION_ERROR, REPLICATIONS
 from marketsim.results.manifest import Manifest
 
 _KEPT = (
@@ -50,8 +50,9 @@ class SampleBook(MemoryBook):
 
 
 def checksums(book: Book) -> dict[str, list[float]]:
-    """The sum of each kept column, with weights that tell its rows apart."""
-    tables = {path: book.read(path).values for path in book.paths if path.startswith(f"{REPLICATIONS}/")}
+    """For tables whose solutions are not stored: the sum of each column, with weights that tell its rows apart."""
+    unproved = [path for path in book.paths if path.startswith(f"{REPLICATIONS}/") or path == REDUCTION_ERROR]
+    tables = {path: book.read(path).values for path in unproved}
     return {path: (np.arange(1, len(rows) + 1) @ np.nan_to_num(rows)).tolist() for path, rows in tables.items()}
 
 

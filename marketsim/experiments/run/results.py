@@ -2,9 +2,13 @@
 
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from marketsim.results.frames import Results, open_book
+from marketsim.results.frames import REDUCTION_ERROR, Results, open_book
 from marketsim.results.manifest import read_manifest
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class Run(Results):
@@ -17,6 +21,11 @@ class Run(Results):
             return None
         view = {"designs": self.manifest["baselines"], "baselines": {}, "summary": "_baselines/summary"}
         return Run(self.book, self.manifest | view, self._study)
+
+    @property
+    def reduction_error(self) -> "DataFrame | None":
+        """Each design's capacities on the reduced and on the full years, if the study reduces them."""
+        return self.book.frame(REDUCTION_ERROR) if REDUCTION_ERROR in self.book.paths else None
 
     def baseline(self, name: str) -> "tuple[Run, str] | None":
         """Where the first design of this name is, and its label, whether the study lists it or not."""

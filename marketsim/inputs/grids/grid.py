@@ -11,9 +11,10 @@ from marketsim.inputs.schema.rows import TABLES
 from marketsim.inputs.series.series import Series
 from marketsim.inputs.system.records import Record
 from marketsim.inputs.text.reader import Reader
-from marketsim.inputs.uncertainty.scenarios import Profiles
+from marketsim.inputs.uncertainty.scenarios import Periods, Profiles
+from marketsim.market.timeline import Period
 
-IGNORABLE = ("storage", "commitment", "ramping", "expansion", "constraints", "multi_links", "other")
+IGNORABLE = ("storage", "commitment", "ramping", "expansion", "branch_expansion", "constraints", "multi_links", "other")
 
 Bus = TypeVar("Bus")
 
@@ -28,12 +29,18 @@ class Feature(NamedTuple):
 
 @dataclass
 class Grid:
-    """A unit's `capacity` and `min_output` may be infinite. `without_units` says why it has none, should that be so."""
+    """A unit's `capacity` and `min_output` may be infinite. `without_units` says why it has none, should that be so.
+
+    `periods` holds lengths and weights, which count only where the grid is `linked` or the study links its periods.
+    """
 
     tables: dict[str, list[Record]] = field(default_factory=lambda: {table: [] for table in TABLES})
     profiles: Profiles = field(default_factory=dict)
     series: Series | None = None
     without_units: str = ""
+    periods: dict[str, Period] = field(default_factory=dict)
+    linked: bool = False
+    scenarios: Periods = ()
 
     def add(self, table: str, place: Place, **values: Any) -> None:
         """Add a row. `source` and `target` stand for the columns `from` and `to`, and None for the default."""
@@ -57,11 +64,16 @@ def first_buses(buses: Sequence[Bus], branches: Iterable[tuple[Bus, Bus]]) -> di
     return {bus: first.setdefault(islands[bus], bus) for bus in buses}
 
 
+def is_ignored(feature: Feature, ignore: Sequence[str]) -> bool:
+    """`expansion` covers that of branches too."""
+    return not {feature.kind, feature.kind.removeprefix("branch_"), "all"}.isdisjoint(ignore)
+
+
 def leave_out(reader: Reader, ignore: Sequence[str], feature: Feature, names: Sequence[str], place: Place) -> None:
     """Refuse what marketsim does not model, unless the study says to ignore its kind."""
     if not len(names):
         return
-    if feature.kind in ignore or "all" in ignore:
+    if is_ignored(feature, ignore):
         reader.assumptions.append(f"Ignored {feature.what}: {some(names)}.")
     else:
         remedy = f"{feature.way_round} To go on without, add `ignore: [{feature.kind}]` to `system`.".lstrip()

@@ -130,6 +130,10 @@ class UnitRow(AssetRow):
         return self
 
     @property
+    def precommits(self) -> bool:
+        return max(self.up_cost, self.down_cost) > 0 or min(self.max_up, self.max_down) < math.inf
+
+    @property
     def links_periods(self) -> bool:
         return self.investable or self.committable or (self.ramp_up, self.ramp_down) != (math.inf, math.inf)
 

@@ -63,6 +63,7 @@ class SystemSection(Section):
     rts_gmlc: str | None = Field(default=None, description="An RTS-GMLC folder, or `package` for the installed data.")
     commitment: bool = Field(default=False, description="Commit RTS-GMLC's thermal units.")
     pypsa: str | None = Field(default=None, description="A PyPSA CSV folder or netCDF file.")
+    pglib_uc: str | None = Field(default=None, description="A PGLib-UC JSON file, or pglib-uc:<folder>/<case>.")
     snapshots: Names = Field(default=(), description="The PyPSA snapshots to clear, by name or pattern. Default: all.")
     ignore: Names = Field(
         default=(), description="What to leave out of an imported grid, such as storage or commitment."
@@ -79,8 +80,8 @@ class SystemSection(Section):
 
     @model_validator(mode="after")
     def _imports_one_grid(self) -> Self:
-        if sum(grid is not None for grid in (self.matpower, self.rts_gmlc, self.pypsa)) > 1:
-            raise ValueError("name only one of matpower, rts_gmlc and pypsa")
+        if sum(grid is not None for grid in (self.matpower, self.rts_gmlc, self.pypsa, self.pglib_uc)) > 1:
+            raise ValueError("name only one of matpower, rts_gmlc, pypsa and pglib_uc")
         if self.snapshots and not self.pypsa:
             raise ValueError("`snapshots` applies to a PyPSA network only")
         if self.commitment and not self.rts_gmlc:

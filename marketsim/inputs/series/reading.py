@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from marketsim.inputs.schema.years import YearsSection
 from marketsim.inputs.series.account import account_of, merged, readings
 from marketsim.inputs.series.clocks import Clock, clock_named, clock_through
 from marketsim.inputs.series.columns import HistoryColumns
@@ -45,10 +46,22 @@ def read_series(reader: Reader, section: HistorySection, system: System) -> Seri
             "name either one `file` of forecasts and actuals, or `forecasts` and `actuals`."
         )
     sources = {key: _sources(reader, getattr(section, key), options, (*_PATH, key)) for key in given}
-    quantities = system.quantities
+    return _remembered(reader, sources, section.timezone, system.quantities, _PATH)
+
+
+def read_known_series(reader: Reader, section: YearsSection, path: KeyPath, quantities: Quantities) -> Series | None:
+    """Tables with one figure for each name and time, which stands as the forecast."""
+    options = section.model_dump(mode="json", include=section.model_fields_set & set(TableOptions.model_fields))
+    sources = {"forecasts": _sources(reader, section.file, options, (*path, "file"))}
+    return _remembered(reader, sources, section.timezone, quantities, path)
+
+
+def _remembered(
+    reader: Reader, sources: dict[str, list[Source]], timezone: str | None, quantities: Quantities, path: KeyPath
+) -> Series | None:
     sizes = tuple((name, quantity.default, quantities.range_of(name)) for name, quantity in quantities.items())
-    read = partial(_read, reader, sources, section.timezone, quantities)
-    return reader.remember(("history", repr(sources), section.timezone, sizes), read)
+    read = partial(_read, reader, sources, timezone, quantities, path)
+    return reader.remember(("history", repr(sources), timezone, sizes), read)
 
 
 def _sources(reader: Reader, source: Any, options: dict[str, Any], path: KeyPath) -> list[Source]:
@@ -80,7 +93,7 @@ def _files(reader: Reader, name: str, path: KeyPath) -> list[str]:
 
 
 def _read(
-    reader: Reader, sources: dict[str, list[Source]], timezone: str | None, quantities: Quantities
+    reader: Reader, sources: dict[str, list[Source]], timezone: str | None, quantities: Quantities, path: KeyPath
 ) -> Series | None:
     faults = len(reader.faults)
     notices = [(found, len(found)) for found in (reader.assumptions, reader.warnings)]
@@ -111,7 +124,7 @@ def _read(
     for found, earlier in notices:
         found[earlier:] = merged(found[earlier:], [table.sheet.place.file for table in tables])
     hourly = [hourly_column(name, intervals, clock) for name, intervals in parts.items()]
-    series = joined_series(hourly, clock, readings(accounts, clock), reader.place(_PATH))
+    series = joined_series(hourly, clock, readings(accounts, clock), reader.place(path))
     return series if len(reader.faults) == faults else None
 
 

@@ -12,6 +12,7 @@ from marketsim.inputs.tables.headers import Columns
 from marketsim.inputs.tables.sheet import read_sheet
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.text.validation import keys_of
+from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.inputs.uncertainty.table import label_at, refuse_cells
 from marketsim.market.timeline import Period
 
@@ -20,10 +21,11 @@ PERIODS_PATH = ("time", "periods")
 
 @dataclass(frozen=True)
 class Time:
-    """`listed` holds the rows of `time.periods` by name, if the study has that table."""
+    """`listed` holds the rows of `time.periods` by name, if the study has that table, or those of its `reduction`."""
 
     hours: float = 1.0
     listed: Mapping[str, Period] = field(default_factory=dict)
+    reduction: TimeSection | None = None
 
     @property
     def shortest(self) -> float:
@@ -34,19 +36,23 @@ class Time:
 
 
 def read_time(reader: Reader) -> Time | None:
-    """None without a `time:` section. An empty one counts, unless a setting emptied it."""
+    """None without a `time:` section or hourly years. An empty one counts, unless a setting emptied it."""
     document = reader.document
+    uncertainty = document.data.get("uncertainty")
+    years = isinstance(uncertainty, dict) and uncertainty.get("years") is not None
     if "time" not in document.data or (document.data["time"] is None and ("time",) in document.settings):
-        return None
+        return Time() if years else None
     section = reader.section(TimeSection, "time")
+    if section.reduces and not years:
+        reader.fault(("time",), "segments and typical_days reduce hourly years. Name them under uncertainty.years.")
     if section.periods is not None:
         with reader.collecting():
-            return Time(section.hours, _read_periods(reader, section.periods, section.hours))
-    return Time(section.hours)
+            return Time(section.hours, read_periods(reader, section.periods, PERIODS_PATH, section.hours))
+    return Time(section.hours, reduction=section if section.reduces else None)
 
 
-def _read_periods(reader: Reader, source: Any, usual_hours: float) -> dict[str, Period]:
-    sheet = read_sheet(reader, source, PERIODS_PATH, Columns(keys_of(PeriodRow)))
+def read_periods(reader: Reader, source: Any, path: KeyPath, usual_hours: float) -> dict[str, Period]:
+    sheet = read_sheet(reader, source, path, Columns(keys_of(PeriodRow)))
     if not sheet.rows:
         raise sheet.place.error("the table has no rows.")
     figures = {"hours": np.full(len(sheet.rows), usual_hours), "weight": np.ones(len(sheet.rows))}

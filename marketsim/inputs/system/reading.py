@@ -22,7 +22,7 @@ from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.text.validation import validate
 from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.inputs.uncertainty.columns import Quantities
-from marketsim.inputs.uncertainty.scenarios import Profiles
+from marketsim.inputs.uncertainty.scenarios import Periods, Profiles
 from marketsim.inputs.uncertainty.table import mismatched, read_profiles
 from marketsim.market.market import CONSUMERS, ISO
 
@@ -51,6 +51,7 @@ class System:
     storage: tuple[StoreRow, ...] = ()
     time: Time | None = None
     former_owners: frozenset[str] = frozenset()
+    scenarios: Periods = ()  # those of an imported grid
 
     @property
     def assets(self) -> tuple[UnitRow | StoreRow, ...]:
@@ -111,8 +112,14 @@ def read_system(reader: Reader) -> System | None:
     quantities = Quantities(units, loads, storage)
     profiles = read_profiles(reader, section.profiles, quantities, within_ranges(grid.profiles, units))
     known = {column for figures in profiles.values() for column in figures}
-    if time is None and (storage or any(unit.links_periods for unit in units) or quantities.has_hours(known)):
+    linked = grid.linked or storage or any(unit.links_periods for unit in units)
+    if time is None and (linked or quantities.has_hours(known)):
         time = Time()
+    if grid.periods and time == Time():
+        time = Time(listed=grid.periods)
+    elif grid.periods:
+        reason = "`time` gives the periods' lengths" if time else "every period is one hour"
+        reader.assumptions.append(f"Ignored snapshot weightings: {reason}.")
     if time and time.listed:
         profiles = _in_listed_order(reader, profiles, time)
     places = {row.name: record.place for row, record in rows["units"] + rows["storage"] + rows["loads"]}
@@ -120,6 +127,7 @@ def read_system(reader: Reader) -> System | None:
     sound = len(reader.faults) == faults
     system = System(buses, lines, links, units, loads, profiles, grid.series, places, sound, unlimited, storage, time)
     former = {owner for table in rows.values() for _, record in table for owner in record.earlier_owners}
+    system = replace(system, scenarios=grid.scenarios)
     return replace(system, former_owners=frozenset(former - {*system.owners.values(), CONSUMERS, ISO}))
 
 
@@ -164,6 +172,7 @@ def _read_tables(
         section.dc_model,
         section.rts_gmlc,
         section.pypsa,
+        section.pglib_uc,
         section.snapshots,
         section.ignore,
         section.commitment,
@@ -193,6 +202,10 @@ def _import_grid(reader: Reader, section: SystemSection, time: Time | None) -> G
         from marketsim.inputs.grids.pypsa.importer import import_pypsa
 
         return import_pypsa(reader, section)
+    if section.pglib_uc:
+        from marketsim.inputs.grids.pglib_uc import import_pglib_uc
+
+        return import_pglib_uc(reader, section)
     return Grid()
 
 

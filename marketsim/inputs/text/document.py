@@ -15,6 +15,7 @@ from marketsim.inputs.text.files import decode, read_bytes
 from marketsim.inputs.text.yaml_text import KeyPath, parse_yaml
 
 PGLIB = "pglib:"
+PGLIB_UC = "pglib-uc:"
 FRAME_TIMES = "(index)"  # the header of a data frame's unnamed index of times
 _GRID_FILES = {".m": "matpower", ".mat": "matpower", ".nc": "pypsa"}
 
@@ -69,11 +70,19 @@ def open_document(source: str | Path | Mapping[str, Any]) -> Document:
         return _read_document(path / "study.yaml")
     if text.lower().startswith(PGLIB):
         return Document({"system": {"matpower": text}}, text, Path.cwd(), text[len(PGLIB) :], bare_grid=True)
+    if text.lower().startswith(PGLIB_UC) or _is_pglib_uc(path):
+        stem = Path(text.rpartition(":")[2]).stem
+        return Document({"system": {"pglib_uc": text}}, text, Path.cwd(), stem, bare_grid=True)
     if kind := "pypsa" if os.path.isfile(path / "network.csv") else _GRID_FILES.get(path.suffix.lower()):
         return Document({"system": {kind: text}}, text, Path.cwd(), path.absolute().stem, bare_grid=True)
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise Place(text).error("this is a table. Give the study, a YAML file that names it.")
     return _read_document(path)
+
+
+def _is_pglib_uc(path: Path) -> bool:
+    """A study too may be written as JSON."""
+    return path.suffix.lower() == ".json" and b'"thermal_generators"' in read_bytes(path, Place(str(path)))
 
 
 def _read_document(path: Path) -> Document:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, SkipValidation, WithJsonSchema, model_validator
 
 from marketsim.inputs.schema.fields import Amount, Fraction, Name, Names, NonNegative, Number, Section, Share, as_list
+from marketsim.inputs.schema.years import YearsSection
 from marketsim.inputs.tables.options import FreeTable, SeriesTables, TableOptions
 
 DEFAULT_COUNT = 200
@@ -122,6 +123,7 @@ class Drawn(Section):
     """Written when a study is saved. These scenarios are used for as long as what they came from is unchanged."""
 
     file: str
+    periods: str | None = None
     fingerprint: Name
     notes: tuple[str, ...] = ()
 
@@ -137,6 +139,7 @@ class UncertaintySection(Section):
     autocorrelation: Share | None = Field(default=None, description="Of each column's draws an hour apart. Default: 0.")
     sampling: Literal["random", "latin_hypercube"] = "random"
     history: SkipValidation[HistorySection | str | list[str] | None] = None
+    years: SkipValidation[YearsSection | str | list[str] | None] = None
     count: int | None = Field(
         default=None, ge=1, le=10**15, description=f"Scenarios to draw. Default: {DEFAULT_COUNT}."
     )

@@ -10,7 +10,7 @@ import numpy as np
 from marketsim.inputs import limits
 from marketsim.inputs.errors import some
 from marketsim.inputs.schema.attitudes import Attitudes
-from marketsim.inputs.system.periods import Time
+from marketsim.inputs.system.periods import Time, read_periods
 from marketsim.inputs.system.reading import System
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.columns import Quantities
@@ -20,6 +20,8 @@ from marketsim.inputs.uncertainty.reduction import Horizon, describe_reduction, 
 from marketsim.inputs.uncertainty.scenarios import Periods, Scenarios, subset_of
 from marketsim.inputs.uncertainty.section import DEFAULT_COUNT, UncertaintySection
 from marketsim.inputs.uncertainty.table import mismatched, read_scenario_table
+from marketsim.inputs.years.reduction import decides_ahead, reduce_years
+from marketsim.inputs.years.years import Years, read_years
 from marketsim.market.arrays import Array
 
 
@@ -37,6 +39,7 @@ class Uncertainty:
     fingerprint: str = ""  # of all that `planning` was drawn or reduced from
     notes: tuple[str, ...] = ()  # the assumptions that hold for as long as the fingerprint does
     resampling_seed: int | None = None
+    years: Years | None = None
 
     @property
     def source(self) -> str:
@@ -132,7 +135,7 @@ def read_uncertainty(reader: Reader, system: System | None, seed: int, attitudes
         message = "beliefs and extreme measures belong to one sample of scenarios. Remove them, or this key."
         reader.fault(("uncertainty", "replications"), message)
     names = _hash(_summary(system))
-    key = ("uncertainty", repr(data), names, seed, attitudes.columns, system.components)
+    key = ("uncertainty", repr(data), names, seed, attitudes.columns, system.components, decides_ahead(system))
     with reader.collecting():
         found = reader.remember(key, lambda: _read(reader, section, system, seed, attitudes.columns))
         return found if len(reader.faults) == faults else None
@@ -144,6 +147,8 @@ def _summary(system: System) -> list[Any]:
     units = [(u.name, u.type, u.capacity, u.min_output, u.committable, u.cost, u.quadratic_cost) for u in system.units]
     profiles = [(period, sorted(known.items())) for period, known in system.profiles.items()]
     summary: list[Any] = [units, [(load.name, load.demand, load.zone) for load in system.loads], profiles]
+    if system.scenarios:
+        summary.append(_hash(system.scenarios[0].probability, *(scenarios.values for scenarios in system.scenarios)))
     if system.time:
         summary += [system.time, [(row.name, row.cost, row.capacity_range) for row in system.assets]]
     return summary
@@ -159,6 +164,8 @@ def _hash(*parts: Any) -> str:
 def _read(
     reader: Reader, section: UncertaintySection, system: System, seed: int, beliefs: tuple[str, ...]
 ) -> Uncertainty | None:
+    if section.years is not None:
+        return _from_years(reader, section, system)
     faults = len(reader.faults)
     sources = _sources(reader, section, system, beliefs)
     if len(reader.faults) > faults or not system.sound:
@@ -174,12 +181,43 @@ def _read(
     return replace(sources, planning=planning, fingerprint=fingerprint, notes=tuple(reader.assumptions[earlier:]))
 
 
+def _from_years(reader: Reader, section: UncertaintySection, system: System) -> Uncertainty | None:
+    for key in sorted(section.model_fields_set - {"years", "drawn"}):
+        if getattr(section, key):
+            reader.fault(("uncertainty", key), "this does not go with `years`, which give all the scenarios.")
+    faults = len(reader.faults)
+    years = read_years(reader, section.years, system) if system.sound else None
+    if years is None or len(reader.faults) > faults:
+        return None
+    sources = Uncertainty(section, system.quantities, (), None, None, system.time, years=years)
+    if not (system.time and system.time.reduction):
+        return replace(sources, planning=years.hourly())
+    weather = years.weather
+    fingerprint = _hash(_summary(system), decides_ahead(system), years.options, weather.columns, weather.values)
+    drawn = section.drawn
+    if drawn and drawn.fingerprint == fingerprint and drawn.periods:
+        periods = read_periods(reader, drawn.periods, ("uncertainty", "drawn"), 1.0)
+        planning = _stored(reader, drawn.file, sources, system)
+        notes = drawn.notes
+    else:
+        fewer = reduce_years(weather, system, system.time.reduction)
+        periods = {period.name: period for period in fewer.periods}
+        planning = years.crossed(fewer.columns, fewer.values)
+        notes = (fewer.note,)
+    reader.assumptions += notes
+    time = replace(system.time, listed=periods)
+    return replace(sources, time=time, planning=planning, fingerprint=fingerprint, notes=notes)
+
+
 def _sources(reader: Reader, section: UncertaintySection, system: System, beliefs: tuple[str, ...]) -> Uncertainty:
     table: Periods = ()
     distributions = history = None
     with reader.collecting():
         if section.scenarios is not None:
             table = _table(reader, section.scenarios, system, beliefs)
+            reader.assumptions += ["The scenario table replaces the grid's own scenarios."] * bool(system.scenarios)
+        elif system.scenarios:
+            table = _over_profiles(reader, system.scenarios, system) if system.profiles else system.scenarios
     with reader.collecting():
         if section.distributions and section.history is not None:
             raise reader.place(("uncertainty",)).error("give either distributions or a history, not both.")

@@ -21,7 +21,15 @@ Values = Mapping[str, Any]
 
 # Of the attributes that are read, those for which PyPSA takes a time series.
 VARYING = {"p_set", "p_min_pu", "p_max_pu", "s_max_pu", "marginal_cost", "marginal_cost_quadratic", "efficiency"}
-VARYING |= {"phase_shift", "ramp_limit_up", "ramp_limit_down"}
+VARYING |= {"phase_shift", "ramp_limit_up", "ramp_limit_down", "start_up_cost", "shut_down_cost", "stand_by_cost"}
+VARYING |= {"efficiency_store", "efficiency_dispatch", "standing_loss", "inflow", "spill_cost", "marginal_cost_storage"}
+VARYING |= {"e_min_pu", "e_max_pu", "e_set", "p_dispatch_set", "p_store_set", "state_of_charge_set"}
+
+# Features that link snapshots. They are modelled unless the study ignores them.
+RAMPS = Feature("ramping", "ramp limits")
+COMMITMENT = Feature("commitment", "unit commitment")
+EXPANSION = Feature("expansion", "capacity expansion")
+STORAGE = {"storage_units": Feature("storage", "storage units"), "stores": Feature("storage", "stores")}
 
 # A link has these for each end after its second.
 FURTHER_BUS = re.compile(r"bus([2-9]|[1-9]\d+)")
@@ -67,7 +75,7 @@ class Attributes:
         return name in self.names or (_FURTHER_ENDS in self.refused and bool(_OF_FURTHER_END.fullmatch(name)))
 
 
-def _limits_ramps(values: Values) -> bool:
+def limits_ramps(values: Values) -> bool:
     """A limit on starts or stops also holds a unit that is never off to a ramp of its whole size."""
     if np.isfinite(values["ramp_limit_up"]).any() or np.isfinite(values["ramp_limit_down"]).any():
         return True
@@ -77,20 +85,46 @@ def _limits_ramps(values: Values) -> bool:
     return widest > 1 or not np.isnan(values["p_init"])
 
 
+def _sizes(size: str) -> dict[str, Default]:
+    return {f"{size}_extendable": False, f"{size}_opt": 0.0, f"{size}_set": nan, f"{size}_min": 0.0}
+
+
+def _investable(size: str) -> dict[str, Default]:
+    costs = {"capital_cost": 0.0, "overnight_cost": nan, "discount_rate": nan, "fom_cost": 0.0}
+    return {size: 0.0, **_sizes(size), f"{size}_max": inf, f"{size}_mod": 0.0, **costs}
+
+
+def _levels(cyclic: str, initial: str) -> dict[str, Default]:
+    flags = dict.fromkeys([cyclic, f"{cyclic}_per_period", f"{initial}_per_period"], False)
+    return {**flags, initial: 0.0, "standing_loss": 0.0}
+
+
 def _expansion(size: str) -> Refusal:
     return Refusal(
-        Feature("expansion", "capacity expansion"),
-        {f"{size}_extendable": False, f"{size}_opt": 0.0, f"{size}_set": nan, f"{size}_min": 0.0},
+        Feature("branch_expansion", "the expansion of lines, transformers and links"),
+        _sizes(size),
         lambda values: values[f"{size}_extendable"],
         f"{size}_max {size}_mod capital_cost overnight_cost discount_rate fom_cost",
     )
 
 
-_COMMITMENT = Refusal(
-    Feature("commitment", "unit commitment"),
+def _if_given(what: str, names: str, default: float) -> Refusal:
+    return Refusal(
+        Feature("other", what),
+        dict.fromkeys(names.split(), default),
+        lambda values: any(not np.allclose(values[name], default, 0, 0, equal_nan=True) for name in names.split()),
+    )
+
+
+_RAMPING: dict[str, Default] = dict.fromkeys(["ramp_limit_up", "ramp_limit_down", "p_init"], nan)
+_RAMPING |= {"ramp_limit_start_up": nan, "ramp_limit_shut_down": nan}
+_COMMITTED: dict[str, Default] = dict.fromkeys(["start_up_cost", "shut_down_cost", "stand_by_cost"], 0.0)
+_COMMITTED |= {"min_up_time": 0.0, "min_down_time": 0.0, "up_time_before": 1.0, "down_time_before": 0.0}
+_LINK_COMMITMENT = Refusal(
+    Feature("commitment", "the commitment of links"),
     {"committable": False},
     lambda values: values["committable"],
-    "start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before",
+    " ".join(_COMMITTED),
 )
 _MAINTENANCE = Refusal(
     Feature("commitment", "maintenance scheduling"),
@@ -98,11 +132,7 @@ _MAINTENANCE = Refusal(
     lambda values: values["maintainable"],
     "maintenance_duration maintenance_pu maintenance_events",
 )
-_RAMPS = Refusal(
-    Feature("ramping", "ramp limits"),
-    dict.fromkeys(["ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down", "p_init"], nan),
-    _limits_ramps,
-)
+_LINK_RAMPS = Refusal(Feature("ramping", "ramp limits of links"), _RAMPING, limits_ramps)
 _ENERGY_LIMITS = Refusal(
     Feature("constraints", "limits on energy"),
     {"e_sum_min": -inf, "e_sum_max": inf},
@@ -114,11 +144,8 @@ _FURTHER_ENDS = Refusal(
     lambda values: any(bus for name, bus in values.items() if FURTHER_BUS.fullmatch(name)),
 )
 _DELAYS = Refusal(Feature("other", "delays on links"), {"delay": 0.0}, lambda values: values["delay"], "cyclic_delay")
-_QUADRATIC_LINK_COSTS = Refusal(
-    Feature("other", "quadratic costs of links"),
-    {"marginal_cost_quadratic": 0.0},
-    lambda values: np.any(values["marginal_cost_quadratic"]),
-)
+_QUADRATIC_LINK_COSTS = _if_given("quadratic costs of links", "marginal_cost_quadratic", 0.0)
+_STORAGE_COSTS = "marginal_cost_quadratic marginal_cost_storage"
 _OPTIMISED_SHIFTS = Refusal(
     Feature("other", "optimised phase shifts"),
     {"phase_shift_min": 0.0, "phase_shift_max": 0.0},
@@ -126,6 +153,7 @@ _OPTIMISED_SHIFTS = Refusal(
 )
 
 _IN_SERVICE: dict[str, Default] = {"active": True, "build_year": 0.0, "lifetime": inf}
+_INJECTING: dict[str, Default] = {"bus": "", "carrier": "", "sign": 1.0, **_IN_SERVICE}
 _ENDS: dict[str, Default] = {"bus0": "", "bus1": ""}
 _DISPATCHED: dict[str, Default] = {"p_nom": 0.0, "p_min_pu": 0.0, "p_max_pu": 1.0, "p_set": nan}
 _DISPATCHED |= {"efficiency": 1.0, "marginal_cost": 0.0}
@@ -135,6 +163,9 @@ _DISPATCH_RESULTS = (
     "p status start_up shut_down maintenance maintenance_start mu_upper mu_lower mu_p_set mu_ramp_limit_up "
     "mu_ramp_limit_down capital_cost_piecewise_opt marginal_cost_piecewise_opt"
 )
+_STORAGE_RESULTS = (
+    "type q_set p q mu_upper mu_lower mu_energy_balance capital_cost_piecewise_opt marginal_cost_piecewise_opt"
+)
 _PASSIVE_RESULTS = "sub_network p0 q0 p1 q1 x_pu r_pu g_pu b_pu x_pu_eff r_pu_eff mu_lower mu_upper"
 
 ATTRIBUTES = {
@@ -143,18 +174,45 @@ ATTRIBUTES = {
         "type x y unit location v_mag_pu_set v_mag_pu_min v_mag_pu_max control generator sub_network "
         "p q v_mag_pu v_ang marginal_price",
     ),
-    # Limits on growth bind only what is extendable, which is refused.
-    "carriers": Attributes({"co2_emissions": 0.0}, "color nice_name max_growth max_relative_growth"),
+    # Relative growth binds only from one investment period to the next.
+    "carriers": Attributes({"co2_emissions": 0.0, "max_growth": inf}, "color nice_name max_relative_growth"),
     "generators": Attributes(
-        {"bus": "", "carrier": "", "sign": 1.0, "marginal_cost_quadratic": 0.0, **_DISPATCHED, **_IN_SERVICE},
+        {**_INJECTING, **_DISPATCHED, **_investable("p_nom"), **_RAMPING, **_COMMITTED}
+        | {"marginal_cost_quadratic": 0.0, "committable": False},
         f"control type q_set weight q {_DISPATCH_RESULTS}",
-        (_COMMITMENT, _MAINTENANCE, _RAMPS, _expansion("p_nom"), _ENERGY_LIMITS),
+        (_MAINTENANCE, _ENERGY_LIMITS),
+    ),
+    "storage_units": Attributes(
+        {**_INJECTING, **_investable("p_nom"), **_levels("cyclic_state_of_charge", "state_of_charge_initial")}
+        | {"p_min_pu": -1.0, "p_max_pu": 1.0, "max_hours": 1.0, "marginal_cost": 0.0, "inflow": 0.0}
+        | {"efficiency_store": 1.0, "efficiency_dispatch": 1.0},
+        f"control p_dispatch p_store state_of_charge spill mu_state_of_charge_set {_STORAGE_RESULTS}",
+        (
+            _if_given("set points of storage units", "p_set p_dispatch_set p_store_set state_of_charge_set", nan),
+            _if_given("storage units' quadratic, holding and spill costs", f"{_STORAGE_COSTS} spill_cost", 0.0),
+        ),
+    ),
+    "stores": Attributes(
+        {**_INJECTING, **_investable("e_nom"), **_levels("e_cyclic", "e_initial"), "e_min_pu": 0.0, "e_max_pu": 1.0},
+        f"e {_STORAGE_RESULTS}",
+        (
+            _if_given("set points of stores", "p_set e_set", nan),
+            _if_given("marginal costs of stores", f"{_STORAGE_COSTS} marginal_cost", 0.0),
+        ),
     ),
     "loads": Attributes({"bus": "", "p_set": 0.0, "sign": -1.0, "active": True}, "carrier type q_set p q"),
     "links": Attributes(
         {**_ENDS, **_DISPATCHED, **_IN_SERVICE},
         f"type carrier length terrain_factor p0 p1 {_DISPATCH_RESULTS}",
-        (_COMMITMENT, _MAINTENANCE, _RAMPS, _expansion("p_nom"), _FURTHER_ENDS, _DELAYS, _QUADRATIC_LINK_COSTS),
+        (
+            _LINK_COMMITMENT,
+            _MAINTENANCE,
+            _LINK_RAMPS,
+            _expansion("p_nom"),
+            _FURTHER_ENDS,
+            _DELAYS,
+            _QUADRATIC_LINK_COSTS,
+        ),
     ),
     "lines": Attributes(
         {**_ENDS, **_PASSIVE, "length": 0.0, "carrier": "", **_IN_SERVICE},
@@ -177,8 +235,6 @@ ATTRIBUTES = {
 
 # Components with all their attributes.
 REFUSED_COMPONENTS = {
-    "storage_units": Feature("storage", "storage units"),
-    "stores": Feature("storage", "stores"),
     "processes": Feature("multi_links", "processes"),
     "global_constraints": Feature("constraints", "global constraints"),
 }

@@ -25,6 +25,8 @@ class Component:
     place: Place
     values: dict[str, Any]
     exists: bool | Array = True
+    invested: bool = False  # whether its size is chosen in the study
+    committed: bool = False
 
     def __getitem__(self, attribute: str) -> Any:
         return self.values[attribute]

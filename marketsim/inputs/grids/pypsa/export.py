@@ -9,6 +9,7 @@ from marketsim.inputs.errors import Place, quoted
 from marketsim.market.arrays import Array
 
 _EMPTY = {"", "na", "n/a"}
+_OPTIMISED = ("p_nom_opt", "s_nom_opt", "e_nom_opt")
 _FLAGS = {"true": True, "false": False, "1": True, "0": False, "1.0": True, "0.0": False}
 
 
@@ -34,14 +35,15 @@ class Table:
 
 @dataclass
 class Export:
-    """`settings` are the network's own attributes, such as `pypsa_version`."""
+    """`settings` are the network's own attributes, such as `pypsa_version`. Each `scenario` is an export."""
 
     place: Place
     settings: Mapping[str, str]
     snapshots: Table
     tables: dict[str, Table] = field(default_factory=dict)
     piecewise: list[str] = field(default_factory=list)
-    scenarios: Sequence[str] = ()
+    scenario: str = ""
+    probability: float = 1.0
 
     @property
     def version(self) -> tuple[int, ...]:
@@ -52,7 +54,7 @@ class Export:
         """PyPSA leaves out a column of zeros, so the objective may be the only sign that all was retired."""
         if any(self.settings.get(key, "") not in ("", "nan") for key in ("_objective", "objective")):
             return True
-        sizes = (table.numbers(key) for table in self.tables.values() for key in ("p_nom_opt", "s_nom_opt"))
+        sizes = (table.numbers(key) for table in self.tables.values() for key in _OPTIMISED)
         return any(size > 0 for column in sizes for size in column)
 
 

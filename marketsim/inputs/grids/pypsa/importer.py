@@ -14,38 +14,75 @@ from marketsim.inputs.grids.pypsa.export import Export
 from marketsim.inputs.grids.pypsa.folder import read_folder
 from marketsim.inputs.grids.pypsa.injections import add_generators, add_loads
 from marketsim.inputs.grids.pypsa.netcdf import read_netcdf
+from marketsim.inputs.grids.pypsa.scenarios import merge_scenarios
 from marketsim.inputs.grids.pypsa.snapshots import choose_snapshots
+from marketsim.inputs.grids.pypsa.storage import add_storage
 from marketsim.inputs.schema.sections import SystemSection
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.scenarios import Profiles, numbered
+from marketsim.inputs.uncertainty.table import normalised
+from marketsim.market.timeline import Period
 
 _PATH = ("system", "pypsa")
+_WEIGHTLESS = Feature("other", "linked snapshots whose weighting is not above 0", "Leave them out of `snapshots`.")
+_VARYING_FLOORS = Feature(
+    "other",
+    "a least output that varies among linked snapshots, as from a series of p_min_pu or p_set",
+    "A fixed schedule can be a load with a negative p_set.",
+)
+_SHEDDING = "PyPSA builds until all load is served. Here load is shed where that costs less, at `market.voll`."
 
 
 def import_pypsa(reader: Reader, section: SystemSection) -> Grid:
-    export = _read_export(reader, section.pypsa or "")
-    if export.scenarios:
-        raise export.place.error(
-            f"this network has scenarios ({some(export.scenarios)}). Export one of them, from n.get_scenario(name), "
-            "and give what differs among them as a table under `uncertainty: scenarios:`."
-        )
-    check_tables(reader, export)
-    conversion = Conversion(reader, export, choose_snapshots(reader, export, section.snapshots))
+    exports = _read_exports(reader, section.pypsa or "")
+    check_tables(reader, exports[0])
+    snapshots = choose_snapshots(reader, exports[0], section.snapshots)
+    conversions = [Conversion(reader, export, snapshots, section.ignore) for export in exports]
+    first = conversions[0]
+    faults = len(reader.faults)
     with np.errstate(all="ignore"):
-        for add in (_add_buses, add_passive_branches, add_links, add_generators, add_loads):
-            add(conversion)
-    _report(conversion, section)
-    conversion.grid.profiles = _profiles(conversion)
-    conversion.grid.without_units = "the network has no active generator"
-    return conversion.grid
+        for conversion in conversions:
+            if len(reader.faults) == faults:
+                _convert(conversion)
+        if exports[0].scenario and len(reader.faults) == faults:
+            weights = np.array([export.probability for export in exports])
+            probability = normalised(weights, "the scenarios' weights", exports[0].place)
+            merge_scenarios(conversions, [export.scenario for export in exports], probability)
+            first.linked |= len(snapshots.rows) > 1 and not snapshots.span_periods
+    _add_time(first)
+    _report(first, section)
+    first.grid.profiles = _profiles(first)
+    first.grid.without_units = "the network has no active generator"
+    return first.grid
 
 
-def _read_export(reader: Reader, name: str) -> Export:
+def _read_exports(reader: Reader, name: str) -> list[Export]:
     path = reader.document.path_of(name)
-    export = read_folder(reader, path) if os.path.isdir(path) else read_netcdf(path, reader.place(_PATH))
-    if "buses" not in export.tables:
+    exports = [read_folder(reader, path)] if os.path.isdir(path) else read_netcdf(path, reader.place(_PATH))
+    if not exports or "buses" not in exports[0].tables:
         raise reader.place(_PATH).error(f"'{path}' is not a PyPSA network: it has no buses.")
-    return export
+    return exports
+
+
+def _convert(conversion: Conversion) -> None:
+    for add in (_add_buses, add_passive_branches, add_links, add_generators, add_loads, add_storage):
+        add(conversion)
+
+
+def _add_time(conversion: Conversion) -> None:
+    snapshots = conversion.snapshots
+    conversion.grid.linked = conversion.linked
+    if (snapshots.hours != 1).any() or (snapshots.weights != 1).any():
+        figures = zip(numbered(len(snapshots.rows)), snapshots.hours.tolist(), snapshots.weights.tolist(), strict=True)
+        conversion.grid.periods = {name: Period(name, hours, weight) for name, hours, weight in figures}
+    if not conversion.linked:
+        return
+    conversion.refused[_WEIGHTLESS] = snapshots.weightless
+    for column in [column for column in conversion.profiles if column.endswith(".min_output")]:
+        conversion.refused[_VARYING_FLOORS].append(column.removesuffix(".min_output"))
+        del conversion.profiles[column]
+    if any("capital_cost" in row.values for table in ("units", "storage") for row in conversion.grid.tables[table]):
+        conversion.reader.assumptions.append(_SHEDDING)
 
 
 def _add_buses(conversion: Conversion) -> None:
@@ -59,11 +96,11 @@ def _report(conversion: Conversion, section: SystemSection) -> None:
         conversion.refused[feature] = [component.name for component in conversion.components(kind)]
     conversion.refused[Feature("other", "piecewise curves")] = conversion.export.piecewise
     for feature, names in conversion.refused.items():
-        leave_out(reader, section.ignore, feature, names, conversion.export.place)
+        leave_out(reader, section.ignore, feature, list(dict.fromkeys(names)), conversion.export.place)
     if shunts := [shunt.name for shunt in conversion.components("shunt_impedances")]:
         conversion.assumed["Ignored shunt impedances, as PyPSA's optimisation does"] = shunts
     reader.assumptions += [f"{text}: {some(dict.fromkeys(names))}." for text, names in conversion.assumed.items()]
-    reader.warnings += [f"{text}: {some(names)}." for text, names in conversion.warned.items()]
+    reader.warnings += [f"{text}: {some(dict.fromkeys(names))}." for text, names in conversion.warned.items()]
 
 
 def _profiles(conversion: Conversion) -> Profiles:

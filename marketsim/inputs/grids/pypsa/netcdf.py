@@ -1,5 +1,6 @@
 """A PyPSA netCDF file."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ from marketsim.inputs.grids.pypsa.export import Export, Table, single_snapshot
 from marketsim.inputs.text.files import read_bytes
 
 
-def read_netcdf(path: Path, named_at: Place) -> Export:
+def read_netcdf(path: Path, named_at: Place) -> list[Export]:
+    """One for each scenario."""
     read_bytes(path, named_at)  # for its limits and its messages
     try:
         import netCDF4  # noqa: F401
@@ -22,20 +24,26 @@ def read_netcdf(path: Path, named_at: Place) -> Export:
     try:
         with xarray.open_dataset(path, engine="netcdf4") as dataset:
             limits.check_bytes(dataset.nbytes // 8, limits.DATA_BYTES, Place(str(path)))
-            return _export(dataset, Place(str(path)))
+            if "scenario" not in dataset.dims:
+                return [_export(dataset, Place(str(path)))]
+            return _scenarios(dataset, Place(str(path)))
     except StudyError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
         raise named_at.error(f"cannot read '{path}' as a PyPSA netCDF file ({error}).") from None
 
 
+def _scenarios(dataset: Any, place: Place) -> list[Export]:
+    exports = []
+    for position, name in enumerate(_texts(dataset["scenario"])):
+        own = dataset.isel(scenario=position)
+        exports.append(replace(_export(own, place), scenario=name, probability=float(own["scenario_weight"])))
+    return exports
+
+
 def _export(dataset: Any, place: Place) -> Export:
-    """Of a network with scenarios, the tables are those of the first."""
     settings = {key.removeprefix("network_"): str(value) for key, value in dataset.attrs.items()}
     export = Export(place, settings, single_snapshot(place))
-    if "scenario" in dataset.dims:
-        export.scenarios = _texts(dataset["scenario"])
-        dataset = dataset.isel(scenario=0)
     if "snapshots" in dataset.dims:
         export.snapshots = _table(dataset, "snapshots", "snapshots", place)
     for component in COMPONENTS:
@@ -61,7 +69,10 @@ def _add_series(dataset: Any, component: str, table: Table) -> None:
         attribute = key.removeprefix(f"{component}_t_")
         if is_read_as_series(component, attribute):
             values = series.transpose(f"{key}_i", "snapshots").values.astype(float)
-            table.series[attribute] = dict(zip(_texts(dataset[f"{key}_i"]), values, strict=True))
+            columns = zip(_texts(dataset[f"{key}_i"]), values, strict=True)
+            # A series that only other scenarios have is empty in this one.
+            padded = "scenario" in dataset.coords
+            table.series[attribute] = {name: row for name, row in columns if not (padded and np.isnan(row).all())}
         else:
             table.unread.append(attribute)
 

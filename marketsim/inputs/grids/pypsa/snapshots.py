@@ -6,22 +6,36 @@ import numpy as np
 
 from marketsim.inputs import limits
 from marketsim.inputs.errors import some, unknown
+from marketsim.inputs.grids.pypsa.attributes import STORAGE
 from marketsim.inputs.grids.pypsa.export import Export, snapshot_names
 from marketsim.inputs.schema.fields import matching
 from marketsim.inputs.text.reader import Reader
 from marketsim.market.arrays import Array
 
 _PATH = ("system", "snapshots")
-_WEIGHTINGS = ("objective", "weightings")  # the second in old exports
+_WEIGHTINGS = "weightings"  # in old exports, for all three
+_HOURS_A_YEAR = 8760
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshots:
-    """`rows` are their positions in the export, and `years` their investment periods, if the network has those."""
+    """`rows` are their positions in the export, and `years` their investment periods, if the network has those.
+
+    Each lasts `hours` and counts `weights` times. `span` is the years that PyPSA charges overnight costs for.
+    `weightless` names those whose weighting is not above 0, which count as 1 here.
+    """
 
     rows: list[int]
     labels: list[str]
     years: Array | None
+    hours: Array
+    weights: Array
+    span: float
+    weightless: list[str]
+
+    @property
+    def span_periods(self) -> bool:
+        return self.years is not None and len(set(self.years)) > 1
 
 
 def choose_snapshots(reader: Reader, export: Export, patterns: tuple[str, ...]) -> Snapshots:
@@ -43,15 +57,31 @@ def choose_snapshots(reader: Reader, export: Export, patterns: tuple[str, ...]) 
     chosen = [labels[row] for row in rows]
     if len(names) > 1:
         reader.assumptions.append(f"Periods 1 on are the snapshots {some(chosen)}.")
-    if any(weight != 1 for column in _WEIGHTINGS for weight in table.numbers(column)):
-        reader.assumptions.append("Ignored snapshot weightings: every period is one hour.")
-    if not periods:
-        return Snapshots(rows, chosen, None)
-    reader.assumptions.append(
-        "A component exists in the investment periods from its build_year until its lifetime ends. "
-        "Ignored the periods' weightings."
+    years = np.array(table.numbers("period")) if periods else None
+    if periods:
+        reader.assumptions.append(
+            "A component exists in the investment periods from its build_year until its lifetime ends. "
+            "Ignored the periods' weightings."
+        )
+    return _weighted(export, rows, chosen, years)
+
+
+def _weighted(export: Export, rows: list[int], labels: list[str], years: Array | None) -> Snapshots:
+    """The weighting of stores is a length. Without storage nothing needs uneven lengths, which would hinder ramps."""
+    table = export.snapshots
+    objective, stores = (
+        np.array(table.numbers(column) or table.numbers(_WEIGHTINGS) or [1.0] * len(table.rows))
+        for column in ("objective", "stores")
     )
-    return Snapshots(rows, chosen, np.array(table.numbers("period"))[rows])
+    span = objective[slice(None) if years is None else years == years[rows[0]]].sum() / _HOURS_A_YEAR
+    hours = stores[rows]
+    if np.ptp(hours) != 0 and not export.tables.keys() & STORAGE.keys():
+        hours = np.ones(len(rows))
+    sound = np.isfinite(hours * objective[rows]) & (np.minimum(hours, objective[rows]) > 0)
+    weightless = [label for label, counts in zip(labels, sound, strict=True) if not counts]
+    hours = np.where(sound, hours, 1.0)
+    weights = np.where(sound, objective[rows], 1.0) / hours
+    return Snapshots(rows, labels, None if years is None else years[rows], hours, weights, float(span), weightless)
 
 
 def _rows_matching(pattern: str, periods: list[str], names: list[str], labels: list[str]) -> list[int]:

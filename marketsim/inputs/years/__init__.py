@@ -1,0 +1,1 @@
+"""Hourly years: from a series to scenarios, and to fewer periods."""
