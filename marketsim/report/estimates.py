@@ -54,7 +54,7 @@ class Estimate(NamedTuple):
 
     @property
     def ends(self) -> tuple[Any, Any] | None:
-        return (self.low, self.high) if np.any(self.high > self.low) else None
+        return (self.low, self.high) if not np.allclose(self.high, self.low, 1e-9, 0, True) else None
 
     @property
     def sign(self) -> int:
@@ -76,8 +76,8 @@ class Estimate(NamedTuple):
     def size(self, write: Writer, share: "Estimate | None" = None) -> str:
         """Without its sign. With a `share` of some whole, the range is that of the share."""
         if share is None:
-            return self._unsigned.stated(write)
-        share = share._unsigned
+            return self.unsigned.stated(write)
+        share = share.unsigned
         return write(abs(self.value)) + _bracketed(percent(share.value), share.range(percent))
 
     def compared(self, write: Writer, than: str = "", share: "Estimate | None" = None) -> str:
@@ -98,7 +98,7 @@ class Estimate(NamedTuple):
         return f"{verb}s by {size}" if self.sign else "does not change"
 
     @property
-    def _unsigned(self) -> "Estimate":
+    def unsigned(self) -> "Estimate":
         return self if self.value >= 0 else Estimate(-self.value, -self.high, -self.low, self.firm)
 
 

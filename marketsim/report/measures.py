@@ -17,6 +17,7 @@ BILLS = "Consumers' payoff is minus their bill and their lost load, so a higher 
 MONEY_NOISE = 2e-6  # of expected cost: the tolerances of two certificates
 LEAST_MONEY = 1e-6  # $: what is left of zero where costs cancel
 POWER_NOISE = 1e-5  # of the precommitments compared
+SLIGHT_TIE = 0.01  # of a figure: a narrower tie does not qualify a finding
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,16 @@ _TERMS = (
         "fuel or plant, and rests on the attitudes to risk that the study assumes.",
     ),
     ("Shadow price", "shadow price", "What relaxing a limit by one MW would save."),
+    (
+        "Value of perfect information",
+        "value of perfect information",
+        "What knowing the outcome beforehand would save, against planning over all scenarios.",
+    ),
+    (
+        "Value of the stochastic solution",
+        "value of the stochastic solution",
+        "What planning over all scenarios saves, against planning on the forecast.",
+    ),
     ("Water value", "water value", "What one more MWh in a store is worth to its owner."),
 )
 _FIRST = ("Least-cost plan", "Precommitment", "Benchmark", "Risk-adjusted welfare", "CVaR", "N-1 secure")

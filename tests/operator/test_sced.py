@@ -50,7 +50,7 @@ def test_both_price_rules_with_their_payments(method):
     assert units["marginal_lost_opportunity"] == pytest.approx([0, 0], abs=1e-6)
     assert units["nominal_lost_opportunity"] == pytest.approx([0, 48 * 40], abs=1e-6)
     assert found.cost == pytest.approx([ENERGY + 216])
-    assert "The nominal prices are not revenue adequate: the ISO is $216.00 short." in found.notes
+    assert "Settling at the nominal prices would leave the ISO $216.00 short." in found.notes
 
 
 def test_scarce_reserve_is_priced_at_the_lost_load_that_it_saves():

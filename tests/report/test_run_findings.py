@@ -22,7 +22,7 @@ def test_the_report_opens_with_the_shortfall_the_repair_and_welfare(page):
 def test_what_consumers_pay_and_who_gains(page):
     # The mean price rises from the cost of $25 to where the firms' worst case breaks even: 25 + 23/3.
     findings = page("run").findings
-    assert "Consumers pay $25/MWh in the benchmark, and that is $7.67/MWh (31%) higher in raeq" in findings
+    assert "Consumers pay $25/MWh in the benchmark, and the price is $7.67/MWh (31%) higher in raeq" in findings
     assert "consumers are $1,150/h worse off and owners are $1,036/h better off" in findings
     assert "risk_trading repairs 77% of the extra cost of raeq." in findings
 
@@ -101,7 +101,7 @@ def test_one_equilibrium_is_never_called_the_only_one(page):
 
 def test_the_operators_designs(page):
     findings = page("operator").findings
-    assert "In dispatch, the cost is $1,400/h, and it is $720/h (51%) higher in preventive_sced" in findings
+    assert "the cost at the forecast with no outage is $1,400/h, and it is $720/h (51%) higher in prev" in findings
     assert "In dispatch, the mean price is $30/MWh and the ISO keeps a surplus of $1,600/h" in findings
     assert "prices run from $10/MWh at bus north to $30/MWh at bus south" in findings
     assert "In preventive_sced, the dispatch provides for 2 line outages" in findings

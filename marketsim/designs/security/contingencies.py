@@ -151,7 +151,7 @@ class ContingencyDesign(ScopfDesign):
         tolerance = Tolerances.of(ledger.outcome).money
         for rule, prices in (("marginal", plan.multipliers.prices), ("nominal", plan.multipliers.nominal_prices)):
             if (surplus := settlement.merchandising_surplus(plan, prices)) < -tolerance:
-                notes.append(f"The {rule} prices are not revenue adequate: the ISO is ${-surplus:,.2f} short.")
+                notes.append(f"Settling at the {rule} prices would leave the ISO ${-surplus:,.2f} short.")
         return notes
 
 

@@ -32,7 +32,7 @@ def findings(view: View) -> list[Finding]:
         *operator_findings.findings(view),
         *storage.findings(view),
         *system_findings.findings(view),
-        *(Finding(f"The {text}", "main") for text in fair_hedges(view.run.study)),
+        *(Finding(f"The {text}", "caveat") for text in fair_hedges(view.run.study)),
         *limits([view.market]),
         *_sampling(view),
         *_notes(view),

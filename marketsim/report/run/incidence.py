@@ -8,6 +8,7 @@ from marketsim.market.arrays import Array
 from marketsim.report.document import Finding
 from marketsim.report.estimates import Estimate, relative
 from marketsim.report.groups import extreme_owners, fates
+from marketsim.report.run.system_findings import deficits
 from marketsim.report.run.view import Cleared, View
 from marketsim.report.wording import listed, price
 
@@ -31,7 +32,9 @@ def bills(view: View, designs: Sequence[Cleared]) -> Iterator[Finding]:
         f"{Estimate.of(change).compared(price, share=relative(change, level))} in {design.label}"
         for design, change in changes.items()
     ]
-    rest = f", and that is {listed(parts, _MOST)}" * bool(parts)
+    rest = f", and the price is {listed(parts, _MOST)}" * bool(parts)
+    if unpaid := deficits(view, [base, *others]):
+        rest += f", not counting the ISO's deficit of {unpaid}"
     when = "" if view.linked else view.on_average
     yield Finding(f"Consumers pay {Estimate.of(level).stated(price)} in {view.name_of(base)}{when}{rest}.", "main")
     for design, change in changes.items():

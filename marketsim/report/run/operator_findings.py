@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from marketsim.report.document import Finding
@@ -19,7 +20,9 @@ def findings(view: View) -> Iterator[Finding]:
     base = view.reference(view.once_cleared[0])
     others = [design for design in view.once_cleared if design is not base][:_MOST]
     extras = [f"{view.extra_cost(design, base)} in {design.label}" for design in others]
-    cost = f"In {base.label}, the cost is {base.estimate('expected_cost').stated(dollars)}{view.on_average}"
+    when = " at the forecast" * (len(view.run.study.markets[0].scenarios) > 1)
+    when += " with no outage" * bool(view.having("outages"))
+    cost = f"In {base.label}, the cost{when} is {base.estimate('expected_cost').stated(dollars)}{view.on_average}"
     yield Finding(f"{cost}{', and it is ' * bool(extras)}{listed(extras, _MOST)}.", "main")
     yield from bills(view, view.once_cleared)
     yield from _violations(view)
@@ -46,12 +49,14 @@ def _violations(view: View) -> Iterator[Finding]:
         """On held-out scenarios, where there are any."""
         return table[table["kind"] == "any"].drop_duplicates("period", keep="last")["frequency"].mean()
 
-    designs = view.having("violations")[:_MOST]
-    parts = [
-        f"{Estimate.of(each.in_samples('violations', chance)).stated(percent)} in {each.label}" for each in designs
-    ]
+    parts = []
+    for design in view.having("violations")[:_MOST]:
+        chances = design.in_samples("violations", chance)
+        pooled = Estimate.of(chances)._replace(value=np.nanmean(chances))  # one sample holds out too few to count on
+        parts.append(f"{pooled.stated(percent)} in {design.label}")
     if parts:
-        yield Finding(f"The chance that forecast errors break some limit is {listed(parts, _MOST)}.", "main")
+        opening = f"Over all {view.samples} samples, the" if view.samples > 1 else "The"
+        yield Finding(f"{opening} chance that forecast errors break some limit is {listed(parts, _MOST)}.", "main")
 
 
 def _outages(view: View) -> Iterator[Finding]:

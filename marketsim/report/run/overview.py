@@ -13,7 +13,7 @@ from marketsim.report.measures import MEASURES, SOLVED
 from marketsim.report.palette import Pen
 from marketsim.report.run import digest, investment, market_power, welfare
 from marketsim.report.run.view import Cleared, View, design_column
-from marketsim.report.wording import denoised
+from marketsim.report.wording import denoised, listed
 
 _PRICE_LEVELS = {"Lowest price": 0.0, "Median price": 0.5, "Highest price": 1.0}
 
@@ -48,7 +48,10 @@ def _change(view: View, key: str, designs: Sequence[Cleared]) -> Panel:
 
 def _note(view: View, designs: Sequence[Cleared]) -> str:
     """The first figure must make sense alone."""
-    titles = " ".join(f"{design.label}: {design.rules.title}." for design in designs[:8])
+    labels: dict[str, list[str]] = {}
+    for design in designs[:8]:
+        labels.setdefault(design.rules.title, []).append(design.label)
+    titles = " ".join(f"{listed(names, 8)}: {title}." for title, names in labels.items())
     return view.averaged + "Black lines are ranges over the samples. " * (view.samples > 1) + titles
 
 

@@ -8,11 +8,12 @@ import pandas as pd
 from marketsim.market.arrays import Array
 from marketsim.report.document import Finding
 from marketsim.report.estimates import Estimate, relative
+from marketsim.report.measures import SLIGHT_TIE
 from marketsim.report.run import welfare
 from marketsim.report.run.incidence import bills, incidence
 from marketsim.report.run.system_findings import forward_prices
 from marketsim.report.run.view import Cleared, View
-from marketsim.report.wording import dollars, listed, megawatts, percent
+from marketsim.report.wording import dollars, listed, megawatts, number, percent
 
 _MOST = 6  # further designs that get a sentence each
 
@@ -92,26 +93,32 @@ def _missing(view: View, design: Cleared) -> Array:
     return view.power(design.samples("shortfall"))
 
 
-def _tied(view: View, design: Cleared) -> bool:
-    """Whether in every period some total is as good as its own for both it and the benchmark."""
+def _among_ties(view: View, design: Cleared) -> Array:
+    """(2, periods): the least and the most shortfall, over the totals that are as good as those reported."""
     assert view.benchmark
-    rows = [each.rows.loc[view.periods] for each in (design, view.benchmark)]
-    least = np.max([each["precommitment"] for each in rows], axis=0)
-    most = np.min([np.fmax(each["precommitment"], each["precommitment_most"]) for each in rows], axis=0)
-    return bool((view.power(least - most) <= 0).all())
+    own, base = (each.rows.loc[view.periods] for each in (design, view.benchmark))
+    least = base["precommitment"] - np.fmax(own["precommitment"], own["precommitment_most"])
+    most = np.fmax(base["precommitment"], base["precommitment_most"]) - own["precommitment"]
+    return view.power(np.array([least, most]))
 
 
 def _verdict(view: View, design: Cleared, base: str) -> str:
     assert view.benchmark
     missing = Estimate.of(_missing(view, design))
-    size = missing.size(megawatts, relative(_missing(view, design), view.benchmark.samples("precommitment")))
     if missing.unclear:
-        return f"no clear shortfall or excess ({missing.range(megawatts)}) against {base}"
-    if missing.sign and _tied(view, design):
+        side = "shortfall" if missing.low > 0 else "excess" if missing.high < 0 else "shortfall or excess"
+        spread = missing.unsigned if missing.high < 0 else missing
+        return f"no clear {side} ({spread.range(megawatts)}) against {base}"
+    if not missing.sign:
+        return f"no shortfall against {base}"
+    ties = _among_ties(view, design)
+    if (ties[0] <= 0).all() and (ties[1] >= 0).all():
         return f"no shortfall or excess beyond a tie with {base}"
-    if missing.sign:
-        return f"a shortfall of {size} against {base}" if missing.sign > 0 else f"an excess of {size} over {base}"
-    return f"no shortfall against {base}"
+    size = missing.size(megawatts, relative(_missing(view, design), view.benchmark.samples("precommitment")))
+    verdict = f"a shortfall of {size} against {base}" if missing.sign > 0 else f"an excess of {size} over {base}"
+    least, most = sorted(missing.sign * ties.mean(axis=1))
+    wide = most - least > SLIGHT_TIE * abs(missing.value)
+    return verdict + f" (or anything from {number(least)} to {megawatts(most)}, because of a tie)" * bool(wide)
 
 
 def _shortfall(view: View, design: Cleared) -> str:

@@ -27,8 +27,8 @@ def findings(view: View) -> Iterator[Finding]:
         yield Finding(f"{view.within(design)} {_congestion(view, design)}.", _weight(view))
     if text := _lost_load(view):
         yield Finding(text, "main" if any(design.mean("expected_shed") for design in _real(view)) else "detail")
-    if text := _deficits(view):
-        yield Finding(text, "main")
+    if amounts := deficits(view, view.two_stage):
+        yield Finding(f"The ISO runs an expected deficit: {amounts}.", "main")
     for finding in (_cost_recovery, _emissions):
         if text := finding(view):
             yield Finding(text)
@@ -126,10 +126,9 @@ def _cost_recovery(view: View) -> str:
     return text + f" With hedges, all do{where}." * bool(rescued)
 
 
-def _deficits(view: View) -> str:
-    short = [design for design in view.two_stage if view.money([design.mean("iso_surplus")])[0] < 0]
-    amounts = _grouped(short, lambda design: dollars(-design.mean("iso_surplus")))
-    return f"The ISO runs an expected deficit: {amounts}." if short else ""
+def deficits(view: View, designs: list[Cleared]) -> str:
+    short = [design for design in designs if view.money([design.mean("iso_surplus")])[0] < 0]
+    return _grouped(short, lambda design: dollars(-design.mean("iso_surplus")))
 
 
 def _emissions(view: View) -> str:

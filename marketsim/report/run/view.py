@@ -53,7 +53,9 @@ class Cleared:
 
     @property
     def opening(self) -> str:
-        return self.called(self.rules.setting) if self.rules.setting else f"In {self.label}"
+        words = self.called(self.rules.setting) if self.rules.setting else f"In {self.label}"
+        several = self.has("equilibria") and self.table("equilibria")["period"].duplicated().any()
+        return words + ", in the first of several equilibria" * bool(several)
 
     def called(self, words: str) -> str:
         """With its label, unless they say the same."""

@@ -7,7 +7,7 @@ import numpy as np
 from marketsim.market.arrays import Array
 from marketsim.report.document import Block, Column, Finding, Sheet
 from marketsim.report.estimates import Estimate, relative
-from marketsim.report.groups import STATE, welfare_split
+from marketsim.report.groups import OPERATOR, STATE, welfare_split
 from marketsim.report.run.view import Cleared, View, design_column
 from marketsim.report.wording import dollars, listed, percent
 
@@ -30,6 +30,8 @@ def split(view: View, design: Cleared, base: Cleared) -> str:
     risks = {group: Estimate.of(change) for group, change in risk_costs(view, design, base).items()}
     parts = welfare_split(Estimate.of(view.change("expected_cost", design, base)), risks)
     welfare = Estimate.of(view.change(WELFARE, design, base)).compared(dollars, f"in {view.name_of(base)}")
+    if design.has("planner_weights") and risks[OPERATOR].value:
+        parts += " (the risk in its own surplus, and not that in the system's cost, which it plans against)"
     return f"In {design.label}, risk-adjusted welfare is {welfare}: {parts}." if parts else ""
 
 

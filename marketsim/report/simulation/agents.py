@@ -29,7 +29,9 @@ def learning(view: View) -> Iterator[Block]:
             Plot(label, "Day", "Precommitment (MW)", [Curve(pen, total.index.to_numpy(), y) for pen, y in lines])
         )
     note = "The total of the agents that do not simply follow the design. The dotted line is what it gives them."
-    yield Chart("learning", "Learning paths against the equilibrium", curve_panels(plots, one_scale=True), note)
+    yield Chart(
+        "learning", "Precommitment day by day, against the design's plan", curve_panels(plots, one_scale=True), note
+    )
     rows = view.adapting
     columns = [
         view.design_column(rows["design"]),

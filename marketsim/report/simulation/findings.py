@@ -88,7 +88,7 @@ def _precommitment(view: View, label: str) -> str:
     if not np.nan_to_num(change):
         return ""
     size = megawatts(abs(change)) + share_of(change, levels[view.baseline])
-    return f", and it precommitted {size} {'more' if change > 0 else 'less'}"
+    return f", and generators precommitted {size} {'more' if change > 0 else 'less'}"
 
 
 def _repair(view: View) -> Iterator[Finding]:
@@ -120,7 +120,7 @@ def _learning(view: View) -> Iterator[Finding]:
         who = f"{listed(rows['agent'], 3)} ({listed(rows['behaviour'].unique())})"
         yield Finding(
             f"In {label}, {who} precommitted {megawatts(final)} on the last day: "
-            f"{compared(gap, megawatts(abs(gap)), f'the {megawatts(target)} of its equilibrium')}.",
+            f"{compared(gap, megawatts(abs(gap)), f'the {megawatts(target)} that the design plans for them')}.",
             "main",
         )
 

@@ -1,5 +1,6 @@
 """The sentences that open a sweep's report: what failed, what each key does, and what each variant changes."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -8,13 +9,14 @@ from marketsim.report.document import Finding
 from marketsim.report.estimates import Estimate, sampling_caveats
 from marketsim.report.groups import fair_hedges
 from marketsim.report.horizon import limits
-from marketsim.report.measures import MEASURES, SEARCH_NOTE, SOLVED, VERDICTS
+from marketsim.report.measures import MEASURES, SEARCH_NOTE, SLIGHT_TIE, SOLVED, VERDICTS
 from marketsim.report.sweep import incidence, investment
 from marketsim.report.sweep.grid import Axis, Grid, value_name
 from marketsim.report.wording import count, denoised, dollars, in_currency, listed, megawatts, price, sentence, shorten
 
 _AXES, _DESIGNS, _VARIANTS, _FIGURES = 3, 4, 8, 3
 _TOLD_IN_FULL = 4  # variants
+_BUILDS = re.compile(r"policy\.(renewable_scale|line_upgrades.*)|system\..*\.(capacity|limit|energy)")
 _EFFECTS = (
     *("markup", "expected_cost", "shortfall", "objective", "consumer_price", "hhi", "loss_of_load_hours"),
     *("expected_shed", "outage_shed", "violations", "emissions"),
@@ -29,7 +31,7 @@ def findings(grid: Grid) -> list[Finding]:
         found += _trends(grid, axis)
     if not grid.variants and not grid.swept:
         found += _levels(grid)
-    return [*found, *_fair_hedges(grid), *_equilibria(grid), *_caveats(grid), *_remarks(grid)]
+    return [*found, *_equilibria(grid), *_caveats(grid), *_fair_hedges(grid), *_remarks(grid)]
 
 
 def _fair_hedges(grid: Grid) -> Iterator[Finding]:
@@ -40,10 +42,23 @@ def _fair_hedges(grid: Grid) -> Iterator[Finding]:
     for text, numbers in holders.items():
         everywhere = len(numbers) == len(grid.studies) or not grid.variants
         opening = "The" if everywhere else f"With {listed(grid.points.iloc[:, 0][numbers])}, the"
-        yield Finding(f"{opening} {text}", "main")
+        yield Finding(f"{opening} {text}", "caveat")
 
 
 def _caveats(grid: Grid) -> Iterator[Finding]:
+    """The first page has room for a few, so those that could reverse a ranking come first."""
+    section = grid.sweep.study.sweep
+    assert section is not None
+    changed = dict.fromkeys([*section.columns, *(key for changes in section.variants.values() for key in changes)])
+    if keys := _yardstick(changed):
+        text = f"Changing {listed(keys, 3)} changes how welfare is measured, so welfare does not rank those points."
+        yield Finding(text, "caveat")
+    if keys := list(filter(_BUILDS.fullmatch, changed)):
+        yield Finding(f"Cost and welfare leave out the cost of building what {listed(keys, 3)} adds.", "caveat")
+    if any(study.policy.carbon_price for study in grid.studies.values()):
+        yield Finding(
+            "Cost and welfare put no value on emissions, so they leave out a carbon price's purpose.", "caveat"
+        )
     if grid.replications > 1:
         yield Finding(
             f"Figures are means of {grid.replications} replications, and ranges their 95% intervals.", "caveat"
@@ -52,21 +67,12 @@ def _caveats(grid: Grid) -> Iterator[Finding]:
         unsolved = (grid.solved[..., :1] & ~grid.solved).reshape(-1, grid.shape[-1]).any(axis=0)
         yield from sampling_caveats(grid.sweep.study, grid.further, int(unsolved.sum()))
     yield from limits([study.markets[0] for study in grid.studies.values()])
-    yield from _ties(grid)
     if grid.variants:
         yield from _other_systems(grid, grid.variants)
+    yield from _ties(grid)
     if (np.isfinite(grid.figure("precommitment")) & np.isnan(grid.figure("shortfall")))[..., 0].any():
         text = "No shortfall is stated where the benchmark is not solved, or was not stored by an earlier version."
         yield Finding(text, "caveat")
-    section = grid.sweep.study.sweep
-    assert section is not None
-    if keys := _yardstick([*section.columns, *(key for changes in section.variants.values() for key in changes)]):
-        text = f"Changing {listed(keys, 3)} changes how welfare is measured, so welfare does not rank those points."
-        yield Finding(text, "caveat")
-    if any(study.policy.carbon_price for study in grid.studies.values()):
-        yield Finding(
-            "Cost and welfare put no value on emissions, so they leave out a carbon price's purpose.", "caveat"
-        )
 
 
 def _ties(grid: Grid) -> Iterator[Finding]:
@@ -82,7 +88,7 @@ def _ties(grid: Grid) -> Iterator[Finding]:
                 f"The {subject} is not unique at {count(tied['point'].nunique(), 'point')}, where the figures have the "
                 f"{rule}. Its widest range is {write(row[least])} to {write(row[most])}, in {row['design']} at point "
                 f"{row['point']}.",
-                "caveat",
+                "caveat" if row[most] - row[least] > SLIGHT_TIE * abs(row[least]) else "detail",
             )
 
 
@@ -95,7 +101,8 @@ def _remarks(grid: Grid) -> Iterator[Finding]:
     own = [text for text in grid.sweep.warnings if text not in grid.sweep.study.warnings]
     yield from (Finding(in_currency(sentence(text)), "caveat") for text in own[:3])
     for label, notes in list(grid.sweep.notes.items())[:_DESIGNS]:
-        yield from [Finding(f"{label}: {in_currency(sentence(note))}") for note in notes if SEARCH_NOTE not in note][:1]
+        untold = [note for note in notes if SEARCH_NOTE not in note and "not unique:" not in note]
+        yield from (Finding(f"{label}: {in_currency(sentence(note))}") for note in untold[:1])
 
 
 def _equilibria(grid: Grid) -> Iterator[Finding]:
@@ -145,7 +152,8 @@ def _trends(grid: Grid, axis: Axis) -> Iterator[Finding]:
     told = [design for design, keys in moving.items() if keys][:_DESIGNS]
     for rank, design in enumerate(told):
         opening = f"In {grid.labels[design]}, {_movement(axis, names[grid.known(axis)[design]])}{held}"
-        clauses = [_trend(grid, key, axis, design) for key in moving[design][:_FIGURES]]
+        keys = [key for place, key in enumerate(moving[design]) if place < _FIGURES or _is_asked(grid, key)]
+        clauses = [_trend(grid, key, axis, design) for key in keys]
         main = rank < 3 and (rank == 0 or axis is grid.swept[0])
         yield Finding(f"{opening}, {'; '.join(clauses)}.", "main" if main else "detail")
     for design in told[:1] if axis.numbers is not None else ():
@@ -157,6 +165,11 @@ def _trends(grid: Grid, axis: Axis) -> Iterator[Finding]:
     if flat := [grid.labels[n] for n, keys in moving.items() if not keys and grid.known(axis)[n].sum() > 1]:
         text = f"Changing {axis.title}{held}{',' * bool(held)} moves none of the reported figures of {listed(flat)}."
         yield Finding(text, "detail" if told else "main")
+
+
+def _is_asked(grid: Grid, key: str) -> bool:
+    """Whether the study's question names the figure."""
+    return MEASURES[key].title.lower() in grid.sweep.study.description.lower()
 
 
 def _movement(axis: Axis, names: np.ndarray) -> str:
@@ -198,7 +211,23 @@ def _trend(grid: Grid, key: str, axis: Axis, design: int) -> str:
     least, most = map(level, sorted([abs(whole.low), abs(whole.high)]))
     size = f" (by between {least} and {most})" * (verb != "goes" and least != most)
     way = f", by way of {listed(turns)}" * bool(turns)
-    return f"{subject} {verb} from {level(values[0])} to {level(values[-1])}{size}{way}"
+    unbilled = _unbilled(grid, key, axis, (design, int(np.flatnonzero(known)[-1])))
+    end = level(values[-1]) + ", an excess" * bool(key == "shortfall" and values[-1] < 0)
+    return f"{subject} {verb} from {level(values[0])} to {end}{size}{way}{unbilled}"
+
+
+def _unbilled(grid: Grid, key: str, axis: Axis, place: tuple[int, int]) -> str:
+    """What a fall in the consumer price leaves out."""
+    if key != "consumer_price" or grid.change(key, axis).at(*place).sign >= 0:
+        return ""
+    parts = []
+    if (shed := grid.change("expected_shed", axis).at(*place)).sign > 0:
+        parts.append(f"lost load rises by {megawatts(shed.value)}")
+    for who, balance in (("the government", "government_payoff"), ("the ISO", "iso_surplus")):
+        deficit = np.maximum(-grid.figure(balance), 0)
+        if (growth := grid.change(balance, axis, deficit).at(*place)).sign > 0:
+            parts.append(f"{who} pays {dollars(growth.value)} more")
+    return f" (but {listed(parts)})" * bool(parts)
 
 
 def _variants(grid: Grid, axis: Axis) -> Iterator[Finding]:
@@ -221,16 +250,16 @@ def _effect(grid: Grid, axis: Axis, design: int, key: str) -> str:
     measure = MEASURES[key]
     changes = grid.change(key, axis).at(design)
     levels = grid.along(key, axis).value[design]
-    effects: dict[str, list[str]] = {}
+    effects: dict[tuple[str, str], list[str]] = {}
     for place, name in enumerate(axis.names[: _VARIANTS + 1]):
         if place and np.isfinite(changes.value[place]):
             effect = changes.at(place).moved(measure.amount)
             if key == "shortfall" and changes.at(place).sign:
                 effect += f" to {measure.amount(levels[place])}"
-            effects.setdefault(effect, []).append(name)
+            effects.setdefault((effect, _unbilled(grid, key, axis, (design, place))), []).append(name)
     held = f" (with {grid.holding(axis)})" if grid.holding(axis) else ""
     level = measure.amount(levels[0])
-    parts = listed((f"{effect} with {listed(names)}" for effect, names in effects.items()), _VARIANTS)
+    parts = listed((f"{effect} with {listed(names)}{but}" for (effect, but), names in effects.items()), _VARIANTS)
     return f"In {grid.labels[design]}{held}, {measure.subject} is {level} in {axis.names[0]}; it {parts}."
 
 
