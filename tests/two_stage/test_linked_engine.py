@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.linked_markets import investment_market, linked_market, strategic_market
+from benchmarks.linked_markets import green_field, investment_market, linked_market, strategic_market
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.auction import INFEASIBLE, SOLVED, clear
 from marketsim.designs.raeq import Raeq
@@ -64,6 +64,13 @@ def test_an_unreachable_level_is_named():
     result = clear(with_unit(market, store.name, storage=storage), Raeq(), FAST)
     assert result.status == INFEASIBLE
     assert f"the level of {store.name}" in result.message
+
+
+def test_too_many_precommitments_are_refused():
+    market = green_field(0, scenarios=2, days=365)
+    for name in ("ccgt", "peaker"):
+        market = with_unit(market, name, up_cost=1.0)
+    assert "above the engine's limit" in clear(market, Raeq(), FAST).message
 
 
 def test_unbounded_investment_is_named():

@@ -13,6 +13,7 @@ from marketsim.market.auctions import Auction
 from marketsim.market.solution import Investment
 
 NOBODY = -1
+MOST_DECISIONS = 15_000  # their dense Newton system then needs about 10 GB
 _LONGEST_DURATION = 1000  # hours, for each MW of `Sizes.most_built`
 
 
@@ -63,6 +64,11 @@ class FirstStage:
                 self._auction(number, auction)
         for limit in self._limits:
             self._slacken(limit)
+        if (size := len(self.decisions) + len(self.equations)) > MOST_DECISIONS:
+            raise SolverError(
+                f"{size:,} first-stage decisions and constraints are above the engine's limit of {MOST_DECISIONS:,}. "
+                "Each unit that precommits has one in every period: use fewer such units, or fewer periods"
+            )
 
     def values(self, name: str, kind: type = float) -> Array:
         return np.array([getattr(decision, name) for decision in self.decisions], kind)
