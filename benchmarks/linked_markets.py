@@ -167,7 +167,8 @@ def strategic_market(seed: int) -> Market:
     sold = np.isin(market.agents, strategic) * rng.uniform(0, 0.3 * size / len(strategic))
     bought = sold.sum() * (np.array(market.agents) == CONSUMERS)
     mandates = (Holding(Contract("forward", "forward", 0, 0.0), bought - sold),) if rng.random() < 0.4 else ()
-    return replace(market, fleet=fleet, conduct=conduct, mandates=mandates)
+    auctions = tuple(replace(auction, credit=np.r_[auction.credit, 0]) for auction in market.auctions)
+    return replace(market, fleet=fleet, conduct=conduct, mandates=mandates, auctions=auctions)
 
 
 def with_contracts(market: Market) -> Contracts:
