@@ -12,11 +12,11 @@ from marketsim.certificate.real_time import network_gaps, network_violations
 from marketsim.certificate.self_schedule import Terms
 from marketsim.market.arrays import Array
 from marketsim.market.market import CONSUMERS, ISO, Market
+from marketsim.market.outcome import Outcome
 from marketsim.market.schedule import SwitchingLimits
 from marketsim.market.solution import Commitments, Support
 from marketsim.market.timeline import Timeline
 from marketsim.market.units import Unit
-from marketsim.settlement.ledger import Ledger
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,41 +98,41 @@ class WithinGap(Claim):
 
 
 class Opportunities:
-    """What each party could earn at the prices of a `ledger`, in the `market` as it was before the commitment."""
+    """What each party could earn at the prices of an `outcome`, in the `market` as it was before the commitment."""
 
-    def __init__(self, market: Market, ledger: Ledger) -> None:
+    def __init__(self, market: Market, outcome: Outcome) -> None:
         self.market = market
-        self.ledger = ledger
-        self.tolerances = Tolerances.of(ledger.outcome)
+        self.outcome = outcome
+        self.tolerances = Tolerances.of(outcome)
         self.accuracy = 0.01 * self.tolerances.money / len(market.fleet)
-        self._prices = ledger.outcome.unit_prices
-        self._premium = np.broadcast_to(ledger.premium, self._prices.shape)
+        self._prices = outcome.unit_prices
         self._found: dict[tuple, float] = {}
 
-    def terms(self, place: int, measure: Array, premiums: bool = False) -> Terms:
-        premium = self._premium[..., place] if premiums else 0.0
-        return Terms(self.market, place, self._prices[..., place], measure, premium)
+    def terms(self, place: int, measure: Array) -> Terms:
+        return Terms(self.market, place, self._prices[..., place], measure)
 
-    def best(self, place: int, measure: Array, premiums: bool = False, relaxed: bool = False) -> float:
-        key = (place, measure.tobytes(), premiums and self._premium[..., place].any(), relaxed)
+    def best(self, place: int, measure: Array, relaxed: bool = False) -> float:
+        key = (place, measure.tobytes(), relaxed)
         if key not in self._found:
-            self._found[key] = self.terms(place, measure, premiums).best(self.accuracy, relaxed)
+            self._found[key] = self.terms(place, measure).best(self.accuracy, relaxed)
         return self._found[key]
 
     def lost(self, places: Array, measures: Array) -> Array:
         """$ (units,) that these units forgo, each by its owner's column of `measures`."""
+        outcome = self.outcome
+        profits = self.market.timeline.total(self._prices * outcome.dispatch.output) - outcome.unit_costs
         lost = np.zeros(len(self.market.fleet))
         for place in places.tolist():
             measure = measures[:, self.market.owner[place]]
-            lost[place] = self.best(place, measure, premiums=True) - measure @ self.ledger.unit_profits[:, place]
+            lost[place] = self.best(place, measure) - measure @ profits[:, place]
         return np.where(lost > self.accuracy, lost, 0.0)
 
-    def lost_by_others(self) -> Array:
+    def lost_by_others(self, measure: Array) -> Array:
         """$ (agents,) that consumers forgo in what is shed, and the ISO in its use of the network."""
-        market = self.market
-        lost = np.zeros(len(market.agents))
-        for party, gaps in network_gaps(self.ledger.outcome, self.tolerances.reach).items():
-            lost[market.agents.index(CONSUMERS if party == "lost load" else ISO)] += market.probability @ gaps
+        agents = self.market.agents
+        lost = np.zeros(len(agents))
+        for party, gaps in network_gaps(self.outcome, self.tolerances.reach).items():
+            lost[agents.index(CONSUMERS if party == "lost load" else ISO)] += measure @ gaps
         return np.where(lost > self.accuracy, lost, 0.0)
 
 
@@ -162,7 +162,7 @@ class PricesMaximiseDual(Claim):
 
     def checks(self, evidence: Evidence) -> list[Check]:
         tolerances = self.opportunities.tolerances
-        announced = self.opportunities.ledger.outcome
+        announced = self.opportunities.outcome
         prices = {name: getattr(announced.dispatch, name) for name in ("prices", "line_prices")}
         mixed = replace(announced, dispatch=replace(self.support.mixed, **prices))
         broken = network_violations(mixed)

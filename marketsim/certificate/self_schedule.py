@@ -14,13 +14,12 @@ _ROUNDING = 1e-9  # hours
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """A unit's prospects. `prices` at its bus and the `premium` on a MW precommitted are (scenarios, periods)."""
+    """A unit's prospects. The `prices` at its bus are (scenarios, periods)."""
 
     market: Market
     place: int
     prices: Array
     measure: Array
-    premium: Array | float = 0.0
 
     @property
     def worth(self) -> Array:
@@ -149,8 +148,7 @@ class _Plant:
     def _precommitment(self) -> None:
         programme = self._programme
         unit = self.unit
-        earned = self._worth * (self._terms.premium + unit.precommitment_payment)
-        level = programme.columns(earned.sum(axis=0), least=-np.inf)
+        level = programme.columns(unit.precommitment_payment * self._worth.sum(axis=0), least=-np.inf)
         programme.at_most((unit.min_output, self.on), (-1.0, level))
         self._within(self._available.max(axis=0), (1.0, level))
         up = programme.columns(-unit.up_cost * self._worth)

@@ -124,7 +124,7 @@ def _with_uplift(market: Market, design: WithCommitment, solution: Solution) -> 
     committed = market.committed(solution.commitments)
     point = _certified(committed, design, design.restricted(solution))
     ledger = planned_ledger(committed, design, solution)
-    review = design.review(market, solution, ledger)
+    review = design.review(market, solution)
     losses = ledger.expected_losses
     uplift = Uplift(np.where(losses > 1e-3 * point.tolerances.money, losses, 0.0), review.lost_opportunity)
     evidence = Evidence(ledger)

@@ -16,8 +16,8 @@ from marketsim.clearing.solve import commit, convexify
 from marketsim.designs.base import IGNORE_COMMITMENT, Design
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
+from marketsim.market.outcome import Outcome
 from marketsim.market.solution import Commitments, Dispatch, Solution, Support
-from marketsim.settlement.ledger import Ledger
 
 _CHOSEN: WeakKeyDictionary[Market, dict[tuple, Commitments]] = WeakKeyDictionary()
 
@@ -44,8 +44,8 @@ class WithCommitment(Design):
     def commit(self, market: Market, solver: SolverOptions) -> Commitments: ...
 
     @abstractmethod
-    def review(self, market: Market, solution: Any, ledger: Ledger) -> Review:
-        """`ledger` is at the announced prices, before uplift."""
+    def review(self, market: Market, solution: Any) -> Review:
+        """At the announced prices."""
 
     def solve_committed(self, market: Market, solver: SolverOptions) -> list[Solution]:
         commitments = self.commit(market, solver)
@@ -103,26 +103,26 @@ class Committing(WithCommitment):
         """Those of the scenarios of its `problem`, by which the ISO weighs their costs."""
         return self.measures(market, solution)[:, 0]
 
-    def committing_ledger(self, market: Market, solution: Any, ledger: Ledger) -> Ledger:
-        """The books of the dispatch in which units are committed."""
-        return ledger
+    def committing_outcome(self, market: Market, solution: Any) -> Outcome:
+        """That of its `problem`, in which units are committed."""
+        return self.outcome(market, solution)
 
-    def review(self, market: Market, solution: Any, ledger: Ledger) -> Review:
+    def review(self, market: Market, solution: Any) -> Review:
         """At restricted prices, only a committable unit can have lost anything."""
         commitments = solution.commitments
         free = self.problem(market).market
-        books = self.committing_ledger(market, solution, ledger)
-        opportunities = Opportunities(free, books)
+        outcome = self.committing_outcome(market, solution)
+        opportunities = Opportunities(free, outcome)
         weights = self.weights(market, solution)
-        within = WithinGap(float(weights @ books.outcome.cost(free.price_cap)), commitments)
+        within = WithinGap(float(weights @ outcome.cost(free.price_cap)), commitments)
         claims = [ScheduleHolds(commitments.on), within]
         places = free.fleet.committable
         others: Array | float = 0.0
         if commitments.support:
             claims.append(PricesMaximiseDual(opportunities, weights, commitments.support, self.pricing == "relaxed"))
             places = np.arange(len(free.fleet))
-            others = opportunities.lost_by_others()
-        lost = opportunities.lost(places, np.tile(free.probability[:, None], len(free.agents)))
+            others = opportunities.lost_by_others(weights)
+        lost = opportunities.lost(places, np.tile(weights[:, None], len(free.agents)))
         return Review(claims, lost, free.by_owner(lost) + others, within.gap)
 
 
@@ -168,7 +168,7 @@ class GivenCommitment(WithCommitment):
     def formulation(self, market: Market) -> Any:
         return super().formulation(market.committed(self.commit(market, SolverOptions())) if market.commits else market)
 
-    def review(self, market: Market, solution: Any, ledger: Ledger) -> Review:
-        opportunities = Opportunities(self.settled_market(market), ledger)
+    def review(self, market: Market, solution: Any) -> Review:
+        opportunities = Opportunities(self.settled_market(market), self.outcome(market, solution))
         lost = opportunities.lost(market.fleet.committable, self.measures(market, solution))
         return Review([ScheduleHolds(solution.commitments.on)], lost)

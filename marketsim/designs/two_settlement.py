@@ -18,7 +18,7 @@ from marketsim.market.market import Market
 from marketsim.market.outcome import Outcome
 from marketsim.market.solution import Dispatch, Solution, Stored, Ties
 from marketsim.market.table import Table
-from marketsim.settlement.ledger import Ledger, settle
+from marketsim.settlement.ledger import Ledger
 from marketsim.settlement.transfers import ForwardSchedule, Transfer
 
 
@@ -65,16 +65,15 @@ class TwoSettlement(Committing):
         return [ForwardSchedule.of(market.at_forecast(), solution.forward)]
 
     def claims(self, market: Market, solution: Scheduled) -> list[Claim]:
-        return [RealTimeClears(), FollowsAuction(self._auction(market, solution))]
+        return [RealTimeClears(), FollowsAuction(self.committing_outcome(market, solution))]
 
     def weights(self, market: Market, solution: Scheduled) -> Array:
         return np.ones(1)
 
-    def committing_ledger(self, market: Market, solution: Scheduled, ledger: Ledger) -> Ledger:
-        return settle(self._auction(market.committed(solution.commitments), solution))
-
-    def _auction(self, market: Market, solution: Scheduled) -> Outcome:
-        return Outcome(self.problem(market).market, np.zeros(solution.precommitment.shape), solution.forward)
+    def committing_outcome(self, market: Market, solution: Scheduled) -> Outcome:
+        """The auction's."""
+        forecast = self.problem(market.committed(solution.commitments)).market
+        return Outcome(forecast, np.zeros(solution.precommitment.shape), solution.forward)
 
     def tables(self, market: Market, solution: Scheduled, ledger: Ledger) -> dict[str, Table]:
         schedule = ForwardSchedule.of(market.at_forecast(), solution.forward)

@@ -126,4 +126,4 @@ def sampling_caveats(study: Study, further: int, unsolved: int) -> list[Finding]
         f"These figures rest on one sample of {scenarios}, and another would give others. "
         "Set uncertainty.replications to see their range."
     )
-    return [Finding(text, "caveat")] * study.sampled
+    return [Finding(text, "caveat")] * (study.sampled and any(len(market.scenarios) > 1 for market in study.markets))

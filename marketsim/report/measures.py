@@ -87,6 +87,7 @@ MEASURES = {
     "hhi": Measure(
         "HHI", "", "The HHI sums the squares of the owners' percentages of output: 10,000 is a monopoly.", "the HHI"
     ),
+    "uplift": Measure("Uplift", "$/h", "Uplift is what consumers pay units beyond the prices."),
     "seconds": Measure("Time", "s"),
     "consumer_payoff": Measure("Consumers' payoff", "$/h", "Consumers' payoff is minus their bill and lost load."),
     "owner_payoff": Measure("Owners' payoff", "$/h"),

@@ -31,6 +31,11 @@ _TERMS = (
         "did not mind risk would build them.",
     ),
     ("Lost load", "lost load", "Demand that is not served. It is costed at the value of lost load."),
+    (
+        "Lost opportunity",
+        "lost.opportunity",
+        "What a unit could have earned beyond its profit, had it chosen its own output at the same prices.",
+    ),
     ("N-1 secure", "n-1", "Able to withstand the loss of any one line that does not split the network."),
     (
         "Precommitment",
@@ -38,6 +43,12 @@ _TERMS = (
         "The output that a unit prepares for before the uncertainty is resolved. Producing more or less than that "
         "costs extra, or is limited. A shortfall is the benchmark's total less a design's, and a negative one is an "
         "excess.",
+    ),
+    (
+        "Pricing rule",
+        "(restricted|relaxed|convex-hull) pric",
+        "How prices are set where units are on or off. Restricted prices take the schedule as given, and ignore start "
+        "and fixed costs. Relaxed prices let a unit be partly on. Convex-hull prices leave the least lost opportunity.",
     ),
     (
         "Risk trading",
@@ -53,6 +64,7 @@ _TERMS = (
         "fuel or plant, and rests on the attitudes to risk that the study assumes.",
     ),
     ("Shadow price", "shadow price", "What relaxing a limit by one MW would save."),
+    ("Uplift", "uplift", "What consumers pay units beyond the prices. A make-whole payment covers a unit's loss."),
     (
         "Value of perfect information",
         "value of perfect information",
@@ -65,7 +77,16 @@ _TERMS = (
     ),
     ("Water value", "water value", "What one more MWh in a store is worth to its owner."),
 )
-_FIRST = ("Least-cost plan", "Precommitment", "Benchmark", "Risk-adjusted welfare", "CVaR", "N-1 secure")
+_FIRST = (
+    "Uplift",
+    "Pricing rule",
+    "Least-cost plan",
+    "Precommitment",
+    "Benchmark",
+    "Risk-adjusted welfare",
+    "CVaR",
+    "N-1 secure",
+)
 
 
 def first_terms(document: Document) -> dict[str, str]:

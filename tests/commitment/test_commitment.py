@@ -66,7 +66,9 @@ def test_a_risk_averse_iso_commits_more():
 
 def test_a_scenario_without_weight_keeps_its_restricted_price():
     given = uncertain(under_each_rule("sceq")[2:]) | {"risk": {"default": {"cvar_weight": 1, "tail_probability": 0.05}}}
-    assert column(solved(given), "convex_hull", "prices", "main") == pytest.approx([20, 50])
+    run = solved(given)
+    assert column(run, "convex_hull", "prices", "main") == pytest.approx([20, 50])
+    assert run.summary["regret"].tolist() == pytest.approx([800])
 
 
 @pytest.mark.parametrize("design", ["raeq", "contracts", "risk_trading", "raeq_newsvendor", "perfect_foresight"])

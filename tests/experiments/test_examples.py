@@ -19,7 +19,9 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def shrunk(study):
     """Settings for few scenarios, one hour and a sweep's last point."""
     uncertainty = study.document.data.get("uncertainty", {})
-    settings = {"uncertainty.count": 20, "uncertainty.replications": 0} if "count" in uncertainty else {}
+    settings = {}
+    if "count" in uncertainty:
+        settings = {"uncertainty.count": min(uncertainty["count"], 20), "uncertainty.replications": 0}
     if "history" in uncertainty:
         settings["uncertainty.history.hours"] = 1
     if study.sweep:

@@ -29,7 +29,7 @@ def replication_count(study: Study, points: int = 1) -> int:
     asked = study.parts.uncertainty.section.replications
     if not study.sampled or asked is not None:
         return (asked or 0) * study.sampled
-    if study.parts.builder.attitudes.given_measures:
+    if study.parts.builder.attitudes.given_measures or study.horizons[0].commits:
         return 0
     scenarios = sum(len(market.scenarios) for market in study.markets)
     each_design = study.parts.builder.system.components * scenarios + _CLEARING * len(study.markets)

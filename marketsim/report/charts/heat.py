@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap, Normalize
+from matplotlib.colors import Colormap, ListedColormap, Normalize
 
 from marketsim.market.arrays import Array
-from marketsim.report.charts.canvas import drawing, name_axis, number_axis, padded
+from marketsim.report.charts.canvas import drawing, name_axis, name_rows, number_axis, padded
 from marketsim.report.charts.plate import Plate
 from marketsim.report.wording import DASH, number, shorten
 
@@ -38,6 +38,23 @@ def heat_maps(panels: Mapping[str, Array], across: Side, up: Side, axis: str) ->
         axes.set(title=shorten(title, 40), xlabel=shorten(across.title, 44), ylabel=shorten(up.title, 34))
     bar = figure.colorbar(cells, figure.add_bar())
     number_axis(bar.ax.yaxis, axis)
+    return figure
+
+
+@drawing
+def on_off_maps(panels: Mapping[str, Array], across: Side, up: Side) -> Plate:
+    """Each panel is (up, across), with 1 for a filled cell. The first row is at the top."""
+    figure = Plate(len(panels), 2, 0.95 + len(up.names) * (0.26 if len(up.names) < 20 else 0.15))
+    name_rows(figure, up.names)
+    length = min(max(map(len, across.names)), 14)
+    colours = ListedColormap(["#eef1f4", "#35608d"])
+    for axes, (title, values) in zip(figure.panels, panels.items(), strict=True):
+        edges = (np.arange(size + 1) - 0.5 for size in values.shape[::-1])
+        cells = axes.pcolormesh(*edges, values, cmap=colours, vmin=0, vmax=1, rasterized=values.size > 400)
+        if values.shape[1] <= 72:
+            cells.set(edgecolor="white", linewidth=0.5)
+        name_axis(axes.xaxis, across.names, 80 // min(len(panels), 2) // (length + 2), length)
+        axes.set(title=shorten(title, 40), xlabel=across.title, ylim=(len(up.names) - 0.5, -0.5))
     return figure
 
 

@@ -4,6 +4,7 @@ from marketsim.experiments.run.results import Run
 from marketsim.report.assumptions import assumptions, titled
 from marketsim.report.document import Document, sections
 from marketsim.report.run import (
+    commitment,
     hedging,
     investment,
     market_power,
@@ -27,6 +28,7 @@ _TOPICS = {
     "Market power": market_power.section,
     "Investment": investment.section,
     "Auctions": investment.auctions,
+    "Unit commitment": commitment.section,
     "Precommitment": precommitment.shortfalls,
     "Several equilibria": precommitment.equilibria,
     "Over time": trajectories.section,

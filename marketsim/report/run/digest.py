@@ -15,6 +15,7 @@ from marketsim.report.run.view import Cleared, View, design_column
 _TWO_STAGE = ("expected_cost", "precommitment", "shortfall", "expected_shed", "regret", "consumer_price")
 _INVESTING = ("expected_cost", "capacity_built", "shortfall", "loss_of_load_hours", "regret", "consumer_price")
 _ONCE_CLEARED = ("expected_cost", "objective", "consumer_price", "iso_surplus", "expected_shed", "regret")
+_COMMITTED = ("expected_cost", "mean_price", "uplift", "consumer_price", "expected_shed", "regret")
 _FURTHER = (
     "objective",
     "risk_adjusted_welfare",
@@ -73,11 +74,11 @@ def by_period(view: View, keys: Sequence[str] = ()) -> Sheet:
 def _main_keys(view: View) -> Sequence[str]:
     market = view.market
     if not any(design.two_stage for design in view.designs):
-        return _ONCE_CLEARED
+        return _COMMITTED if market.commits else _ONCE_CLEARED
     keys: Sequence[str] = _INVESTING if market.fleet.investable.any() else _TWO_STAGE
     if (view.linked or market.conduct) and not market.fleet.precommits.any():
         keys = tuple(key for key in keys if key not in ("precommitment", "shortfall"))
-    return (*keys, "markup")
+    return (*keys, "markup", "uplift")
 
 
 def _shown(view: View, keys: Sequence[str]) -> list[str]:

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from marketsim.designs.commitment import GivenCommitment
 from marketsim.report.document import Finding, design_notes
 from marketsim.report.estimates import sampling_caveats
 from marketsim.report.groups import fair_hedges
 from marketsim.report.horizon import limits
 from marketsim.report.measures import SEARCH_NOTE, SOLVED, VERDICTS
 from marketsim.report.run import (
+    commitment,
     investment_findings,
     market_power,
     operator_findings,
@@ -28,7 +30,7 @@ def findings(view: View) -> list[Finding]:
         *_failures(view),
         *market_power.findings(view),
         *investment_findings.findings(view),
-        *risk_findings.findings(view),
+        *_decisions(view),
         *operator_findings.findings(view),
         *storage.findings(view),
         *system_findings.findings(view),
@@ -37,6 +39,14 @@ def findings(view: View) -> list[Finding]:
         *_sampling(view),
         *_notes(view),
     ]
+
+
+def _decisions(view: View) -> list[Finding]:
+    """The commitment comes first, unless some design takes it as given and asks what owners then do."""
+    parts = [list(commitment.findings(view)), list(risk_findings.findings(view))]
+    if any(issubclass(design.rules, GivenCommitment) for design in view.compared):
+        parts.reverse()
+    return parts[0] + parts[1]
 
 
 def _failures(view: View) -> Iterator[Finding]:

@@ -193,7 +193,7 @@ def _least_real_cost(view: View) -> Iterator[Finding]:
 
 def _benchmark_regret(view: View) -> Iterator[Finding]:
     design = view.benchmark
-    if design in view.compared:
+    if design in view.compared and not view.market.commits:
         assert design
         regret = Estimate.of(view.money(design.samples("regret")))
         if regret.sign > 0:

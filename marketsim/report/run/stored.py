@@ -23,6 +23,8 @@ _SHOWN = {
     *("risk_premia", "worst_cases", "forward_auction"),
     *("tail_weights", "step_slopes", "energy_prices", "policy_prices", "redispatch_prices", "shed_weights"),
     *("holdout_dispatch", "holdout_participation", "redispatch", "outage_shed", "reserves", "binding_limits"),
+    *("commitment", "commitment_bound", "uplift", "restricted_prices", "restricted_line_prices"),
+    *("pricing_dispatch", "pricing_schedules"),
     *("left_out_outages", *operator.SHOWN),
 }
 _OTHER_EQUILIBRIUM = re.compile(r"equilibrium_\d+_")
