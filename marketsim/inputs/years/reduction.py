@@ -15,7 +15,7 @@ from marketsim.market.arrays import Array
 from marketsim.market.timeline import Period
 
 # What is built is not known yet. Scarcity is judged as if new renewables gave each of these shares of the energy.
-_BUILT_SHARES = (0.0, 0.5, 1.0)
+_BUILT_SHARES = (0.5, 1.0, 0.0)
 
 
 class Reduced(NamedTuple):
