@@ -100,7 +100,7 @@ MEASURES = {
     "violations": Measure(
         "Chance of a broken limit",
         "%",
-        "Broken limits are counted on held-out scenarios if there are any, and otherwise on the planning ones.",
+        "Broken limits are counted on held-out scenarios if any point has some, and otherwise on the planning ones.",
         "the chance of a broken limit",
     ),
 }

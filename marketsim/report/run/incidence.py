@@ -44,6 +44,12 @@ def bills(view: View, designs: Sequence[Cleared]) -> Iterator[Finding]:
                 "price leaves out forward settlement, hedges and levies.",
                 "main",
             )
+    for design in (design for design in others if design.has("securities")):
+        yield Finding(
+            f"What each agent pays or earns on average in {design.label} includes the price of its insurance. Other "
+            "holdings of securities can be as good for everyone, and would split that price differently.",
+            "caveat",
+        )
 
 
 def incidence(view: View, design: Cleared) -> Iterator[Finding]:

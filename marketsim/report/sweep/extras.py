@@ -22,7 +22,8 @@ def extra_figures(
         yield "outage_shed", rows.assign(value=rows["expected_shed"].round(9))
     if "violations" in tables:
         rows = table("violations").query("kind == 'any'")
-        rows = rows.drop_duplicates([*keys, "period"], keep="last")  # held-out scenarios, where there are any
+        held_out = rows.query("samples == 'held_out'")
+        rows = held_out if len(held_out) else rows  # a trend must not mix the two
         yield "violations", rows.assign(value=100 * rows["frequency"])
     if "reliability" in tables:
         yield "cvar_net_load", table("reliability").rename(columns={"cvar_net_load": "value"})
