@@ -52,8 +52,9 @@ def welfare_split(cost: Estimate, risks: Mapping[str, Estimate]) -> str:
 def fair_hedges(study: Study) -> Iterator[str]:
     hedges = study.policy.mandated_hedges
     if names := dict.fromkeys(hedge.name or hedge.kind for hedge in hedges if hedge.price == "fair"):
+        strategic = "It still changes what strategic owners offer, and so prices."
         yield (
             f"mandated {listed(names)} {'are' if len(names) > 1 else 'is'} priced fairly: the premium equals the "
             "expected payout, so the contract moves risk but no money on average, whatever its strike. "
-            "Give it a premium, or use kind: cfd, to move money."
+            + (strategic if study.markets[0].conduct else "Give it a premium, or use kind: cfd, to move money.")
         )

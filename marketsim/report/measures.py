@@ -41,6 +41,9 @@ class Measure:
             return dollars(value, self.unit[1:])
         return number(value) + " " * (self.unit not in ("%", "")) + in_units(self.unit)
 
+    def difference(self, value: float) -> str:
+        return f"{number(value)} points" if self.unit == "%" else self.amount(value)
+
 
 MEASURES = {
     "expected_cost": Measure("Expected cost", "$/h", "Expected cost is the cost to society, without transfers."),
@@ -62,7 +65,10 @@ MEASURES = {
         "the consumer price",
     ),
     "mean_price": Measure(
-        "Mean price", "$/MWh", "The mean price is that of real time alone, weighted by load.", "the mean price"
+        "Mean price",
+        "$/MWh",
+        "The mean price is that of real time alone, with buses weighted by load.",
+        "the mean price",
     ),
     "forward_price": Measure("Forward price", "$/MWh", called="the forward price"),
     "iso_surplus": Measure("ISO's surplus", "$/h", called="the ISO's surplus"),

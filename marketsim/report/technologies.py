@@ -37,18 +37,24 @@ def mix(built: Mapping[str, float]) -> str:
     return (added or "nothing") + f", and retires {retired}" * bool(retired)
 
 
-def mix_change(changes: Mapping[str, Estimate], than: str) -> str:
-    """To follow "have". The largest clear differences are named, those downward first."""
+def mix_change(market: Market, changes: Mapping[str, Estimate], than: str) -> str:
+    """The largest clear differences are named, those downward first."""
+    retires = any(unit.expansion and unit.expansion.least < unit.expansion.existing for unit in market.fleet.units)
+    verb = "owners keep or build" if retires else "investors build"
     clear = sorted((name for name in changes if changes[name].sign), key=lambda name: -abs(changes[name].value))
     if not clear:
-        unclear = any(change.unclear for change in changes.values())
-        return f"no clearly different capacity from {than}" if unclear else f"the same capacity as {than}"
+        doubt = any(change.unclear for change in changes.values())
+        return f"{verb} {'no clearly different mix from' if doubt else 'the same as'} {than}"
     parts = []
     for name in sorted(clear[:_NAMED], key=lambda name: changes[name].sign):
         change = changes[name]
         size, _, spread = change.size(megawatts).partition(" (")
         parts.append(f"{size} {'more' if change.sign > 0 else 'less'} {name}" + f" ({spread}" * bool(spread))
-    return f"{listed(parts)} than {than}" + ", among smaller differences" * (len(clear) > _NAMED)
+    least = abs(changes[clear[:_NAMED][-1]].value)
+    unclear = [name for name, change in changes.items() if change.unclear and abs(change.value) > least]
+    rest = ["other differences are smaller"] * (len(clear) > _NAMED)
+    rest += [f"larger differences in {listed(unclear)} vary too much between samples to state"] * bool(unclear)
+    return f"{verb} {listed(parts)} than {than}" + f" ({'; '.join(rest)})" * bool(rest)
 
 
 def mechanism(auction: Auction) -> str:

@@ -15,6 +15,8 @@ from marketsim.market.solution import Investment, LinkedDispatch
 from marketsim.market.table import Table
 from marketsim.settlement.ledger import Ledger
 
+FORESIGHT = "Each store knows its whole scenario in advance, which overstates what a real one would earn."
+SEARCH_LIMIT = "Where no max_capacity is given, the certificate compares capacities of up to"
 _NOTICEABLE = 1e-5  # of the MW that move
 _LEAST_RATE = -0.5
 
@@ -121,7 +123,7 @@ def horizon_notes(point: Certified) -> list[str]:
         mw, mwh = search_limits(market)
         apart = any(unit.expansion and unit.expansion.energy_cost is not None for unit in fleet.units)
         limit = f"{mw:,.0f} MW" + f" and {mwh:,.0f} MWh" * apart
-        notes.append(f"Where no max_capacity is given, the certificate compares capacities of up to {limit}.")
+        notes.append(f"{SEARCH_LIMIT} {limit}.")
     return notes
 
 
@@ -151,7 +153,7 @@ def _store_notes(outcome: Outcome, noticeable: float) -> list[str]:
     assert isinstance(dispatch, LinkedDispatch)
     notes = []
     if len(fleet.stores) and len(outcome.market.scenarios) > 1:
-        notes.append("Each store knows its whole scenario in advance, which overstates what a real one would earn.")
+        notes.append(FORESIGHT)
     both = np.minimum(dispatch.charge, dispatch.output[..., fleet.stores] + dispatch.charge) > noticeable
     lossy = fleet.storage_values("charge_efficiency") * fleet.storage_values("discharge_efficiency") < 1
     burning = (both & lossy & (outcome.unit_prices[..., fleet.stores] < -1e-3)).any(axis=(0, 1))

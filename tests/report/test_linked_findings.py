@@ -92,7 +92,7 @@ def test_the_first_sentence_says_what_gets_built(report):
     run = marketsim.run(PLANT)
     text = report(run)
     assert findings(View(run))[0].text == (
-        "Without risk trading (raeq), the market ends with 20 MW less gas than the least-cost plan, and expected cost "
+        "Without risk trading (raeq), investors build 20 MW less gas than the least-cost plan, and expected cost "
         "is $2,600/h (13%) higher."
     )
     assert "The least-cost plan builds 80 MW of gas" in text
@@ -114,7 +114,7 @@ def test_an_auction_is_told_by_its_price_its_payer_and_the_gap_that_it_closes(re
     run = marketsim.run(PLANT, tmp_path / "run", settings=AUCTION, report=False)
     text = report(run)
     assert "the capacity market buys 75 MW at $70/MW/h, for which consumers pay $5,250/h" in text
-    assert "raeq has 15 MW more gas than it would without" in text
+    assert "investors build 15 MW more gas than without" in text
     assert "5 MW less gas than the least-cost plan" in text
     # Welfare is minus cost and minus the owner's premium: 23,200 + 60 × 220 without, and 21,000 + 75 × 150 with it.
     share = (36_400 - 32_250) / (36_400 - 20_600)
@@ -125,7 +125,7 @@ def test_an_auction_is_told_by_its_price_its_payer_and_the_gap_that_it_closes(re
 
 def test_a_sweep_of_auctions_says_what_each_builds(report):
     text = report(marketsim.sweep(PLANT | {"sweep": {"variants": {"auction": AUCTION}}}))
-    assert "with auction, the market ends with 15 MW more gas than in baseline" in text
+    assert "with auction, investors build 15 MW more gas than in baseline" in text
     assert "buys 75 MW at $70/MW/h" in text
 
 
@@ -138,3 +138,24 @@ def test_market_power_is_told_by_markup_withholding_and_concentration(report):
     assert f"east withholds {29 / 9 - 29 / 13:.4f} MW" in text
     assert f"the HHI of output is 5,000. The lowest residual supply index is {10 / (58 / 13):.2f}" in text
     assert "Owners decide simultaneously" in text
+
+
+def test_a_merger_moves_the_markup_by_points_and_is_no_owners_loss(report):
+    """The monopoly makes 29/17 MW in each plant."""
+    text = report(
+        marketsim.sweep(COURNOT | {"sweep": {"variants": {"merger": {"policy.ownership": {"east": "west"}}}}})
+    )
+    before, after = (100 * (1 - (30 - 8 * 29 / 9) / (30 - 8 * 29 / parts)) for parts in (13, 17))
+    assert f"the markup is {before:.2f}% in baseline; it rises by {after - before:.2f}" in text
+    assert "points with merger" in text
+    assert "the HHI is 5,000 in baseline; it rises by 5,000" in text
+    assert "loses most" not in text
+
+
+def test_a_price_rise_is_split_into_its_causes(report):
+    run = marketsim.run(PLANT | {"conduct": {"agents": {"plant": {"price_response": 1}}}})
+    split = run.market_power.set_index("measure").loc["mean_price"]
+    # Competitive prices average the 220 that a MW costs, or the 440 that the averse owner asks.
+    assert split["risk_aversion"] == pytest.approx(220, abs=0.01)
+    # A neutral owner with market power still builds 80 MW, and asks $1 more for each of its mean 52 MW.
+    assert "risk aversion alone adds $220/MWh, market power alone adds $52/MWh" in report(run)

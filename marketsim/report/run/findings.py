@@ -21,6 +21,7 @@ from marketsim.report.run import (
 )
 from marketsim.report.run.view import Cleared, View
 from marketsim.report.wording import in_currency, listed, sentence, shorten
+from marketsim.results.horizon import SEARCH_LIMIT
 
 _NOTES = 3  # of each design; the rest are among the report's remarks
 
@@ -76,7 +77,10 @@ def _sampling(view: View) -> list[Finding]:
 
 
 def _notes(view: View) -> list[Finding]:
-    """A search for equilibria has a finding of its own."""
+    """A search for equilibria has a finding of its own, and the certificate's reach is left to the remarks."""
     labels = [design.label for design in view.compared if design.solved]
-    notes = {label: [note for note in view.run.notes[label] if SEARCH_NOTE not in note] for label in labels}
+    notes = {
+        label: [note for note in view.run.notes[label] if SEARCH_NOTE not in note and SEARCH_LIMIT not in note]
+        for label in labels
+    }
     return design_notes({label: texts[:_NOTES] for label, texts in notes.items()})

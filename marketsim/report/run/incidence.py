@@ -41,7 +41,9 @@ def bills(view: View, designs: Sequence[Cleared]) -> Iterator[Finding]:
         if Estimate.of(change).sign > 0 > Estimate.of(view.change("mean_price", design, base)).sign:
             yield Finding(
                 f"{design.label} has a lower mean price than {view.name_of(base)}, yet consumers pay more: the mean "
-                "price leaves out forward settlement, hedges and levies.",
+                "price leaves out forward settlement, hedges and levies"
+                + ", and takes no account of when demand is high" * view.linked
+                + ".",
                 "main",
             )
     for design in (design for design in others if design.has("securities")):

@@ -75,7 +75,7 @@ def sized(view: View, mw: Array) -> Array:
 
 def _mix_change(view: View, design: Cleared, base: Cleared, than: str) -> str:
     changes = sized(view, capacities(view, design) - capacities(view, base))
-    return mix_change(dict(zip(investable(view.market), map(Estimate.of, changes), strict=True)), than)
+    return mix_change(view.market, dict(zip(investable(view.market), map(Estimate.of, changes), strict=True)), than)
 
 
 def against_plan(view: View, designs: list[Cleared]) -> Iterator[Finding]:
@@ -90,9 +90,10 @@ def _against_plan(view: View, design: Cleared, plan: Cleared) -> str:
     levers = ["the price cap"] * (market.price_cap < market.voll) + ([_them(view)] if market.auctions else [])
     levers += ["market power"] * bool(market.conduct and design.rules.strategic)
     levers += ["the taxes or subsidies"] * bool(market.fleet.energy_tax.any() or market.fleet.payment.any())
-    setting = design.opening + f", under {listed(levers)}" * bool(levers)
+    setting = design.called("With traded contracts") if design in view.hedged else design.opening
+    setting += f", under {listed(levers)}" * bool(levers)
     change = _mix_change(view, design, plan, PLAN)
-    return f"{setting}, the market ends with {change}, and expected cost is {view.extra_cost(design, plan)}."
+    return f"{setting}, {change}, and expected cost is {view.extra_cost(design, plan)}."
 
 
 def auctions(view: View, design: Cleared) -> Iterator[Finding]:
@@ -118,9 +119,9 @@ def _them(view: View) -> str:
 def _without_auctions(view: View, design: Cleared) -> Iterator[Finding]:
     without = view.twin(design.label, AUCTIONS)
     if without and investable(view.market):
-        change = _mix_change(view, design, without, "it would without")
+        change = _mix_change(view, design, without, "without")
         cost = view.extra_cost(design, without)
-        yield Finding(f"With {_them(view)}, {design.label} has {change}, and expected cost is {cost}.", "main")
+        yield Finding(f"In {design.label}, with {_them(view)}, {change}, and expected cost is {cost}.", "main")
 
 
 def margins(view: View, design: Cleared) -> pd.DataFrame:
@@ -132,13 +133,15 @@ def margins(view: View, design: Cleared) -> pd.DataFrame:
     cover = table["risk_adjusted_earnings"] / cost
     at_most = sized(view, mw.to_numpy() - [units[name].most for name in table.index]) == 0
     at_least = sized(view, mw.to_numpy() - [units[name].least for name in table.index]) == 0
+    built = sized(view, table["built"].to_numpy())
     verdicts = {
+        "is not built": at_least & (built == 0) & ~(cover > 1 + _EVEN),
         "breaks even": (cover - 1).abs() <= _EVEN,
         "is at its most": at_most & ~(cover < 1),
-        "is at its least" if table["built"].lt(0).any() else "is not built": at_least & ~(cover > 1),
+        "is at its least": at_least & ~(cover > 1),
     }
     return table.assign(
-        built=sized(view, table["built"].to_numpy()),
+        built=built,
         premium=denoised(table["risk_premium"] / cost, 1e-4),
         cover=cover,
         verdict=np.select(list(verdicts.values()), list(verdicts), "is off its margin"),

@@ -8,7 +8,7 @@ from marketsim.market.arrays import Array
 from marketsim.report.charts.curves import curve_panels
 from marketsim.report.distributions import Distribution
 from marketsim.report.document import Block, Chart, Column, Finding, Sheet, text_column
-from marketsim.report.run.trajectories import FAN, drawn, excerpt, fan, plot, uncertain
+from marketsim.report.run.trajectories import FAN, PRICE, SPIKES, drawn, excerpt, fan, plot, uncertain
 from marketsim.report.run.view import Cleared, View, design_column
 from marketsim.report.wording import denoised, dollars, largest_first, percent
 
@@ -66,10 +66,11 @@ def _levels(view: View, stores: list[int]) -> Chart:
     plots = []
     for store in stores[:_DRAWN]:
         holders = [design for design in designs if _sizes(view, design, "mwh")[store]]
-        for column, title, axis in (("level", "level", "MWh"), ("water_value", "water value", "$/MWh")):
+        for column, title, axis in (("level", "level", "MWh"), ("water_value", "water value", PRICE)):
             curves = [fan(view, design, _figure(design, column)[..., store]) for design in holders or designs]
             plots.append(plot(view, f"{view.market.names['store'][store]}: {title}", axis, curves))
-    note = f"{excerpt(view)}{FAN * uncertain(designs)}Levels are those at each period's end. {_FORESIGHT}"
+    note = f"{excerpt(view)}{FAN * uncertain(designs)}{SPIKES}"
+    note += f"Levels are those at each period's end. {_FORESIGHT}"
     note += f"The {_DRAWN} largest of {len(stores):,} stores." * (len(stores) > _DRAWN)
     return Chart("storage", "Storage levels and water values", curve_panels(plots), note)
 

@@ -1,6 +1,7 @@
 """Linked periods over time: what runs, what is precommitted, and the spread of prices."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,9 @@ from marketsim.report.technologies import technologies
 from marketsim.report.wording import denoised
 
 FAN = "The line is the median over the scenarios, and the band runs from their 10th percentile to their 90th. "
+SPIKES = "A spike may run off the scale. "
+PRICE = "$/MWh"
+_FENCE = 6  # times a high but usual price
 _LAYERS = 8
 _PANELS = 4
 _MOST_PERIODS = 400
@@ -26,8 +30,8 @@ def section(view: View) -> Iterator[Block]:
     designs = drawn(view)
     yield _stack(view, designs)
     prices = {design: design.market.mean_price(design.trajectories("prices")) for design in designs}
-    plots = [plot(view, design.label, "Price ($/MWh)", [fan(view, design, each)]) for design, each in prices.items()]
-    note = f"{excerpt(view)}{FAN * uncertain(designs)}Buses are weighted by load."
+    plots = [plot(view, design.label, PRICE, [fan(view, design, each)]) for design, each in prices.items()]
+    note = f"{excerpt(view)}{FAN * uncertain(designs)}{SPIKES}Buses are weighted by load."
     yield Chart("price-fans", "Prices over time", curve_panels(plots, one_scale=True), note)
     if view.market.fleet.precommits.any() and (committing := [each for each in view.compared if each.precommits]):
         curves = [_precommitment(view, design) for design in committing]
@@ -64,7 +68,28 @@ def excerpt(view: View) -> str:
 
 
 def plot(view: View, title: str, axis: str, curves: list[Curve]) -> Plot:
-    return Plot(title, "Period", axis, curves, list(view.market.names["period"])[window(view)])
+    """Lines are broken between blocks."""
+    starts = np.flatnonzero(view.market.timeline.first[window(view)][1:]) + 1
+
+    def broken(values: Array) -> Array:
+        return np.insert(values.astype(float), starts, np.nan)
+
+    lines = []
+    for curve in curves:
+        band = curve.band and (broken(curve.band[0]), broken(curve.band[1]))
+        lines.append(replace(curve, x=broken(curve.x), y=broken(curve.y), band=band))
+    periods = list(view.market.names["period"])[window(view)]
+    return Plot(title, "Period", axis, lines, periods, _price_range(curves) if axis == PRICE else None)
+
+
+def _price_range(curves: list[Curve]) -> tuple[float, float]:
+    """A scarcity price is let off the scale, where it would flatten every other."""
+    medians = np.array([curve.y for curve in curves])
+    edges = np.array([edge for curve in curves for edge in curve.band or (curve.y,)])
+    prices = np.r_[medians.ravel(), edges.ravel()]
+    usual = np.quantile(np.abs(medians), 0.8, method="higher") or np.inf
+    shown = prices[np.abs(prices) <= _FENCE * usual]
+    return shown.min(), shown.max()
 
 
 def fan(view: View, design: Cleared, values: Array) -> Curve:
@@ -74,8 +99,10 @@ def fan(view: View, design: Cleared, values: Array) -> Curve:
     reach = np.cumsum(design.market.probability[order], axis=0)
     ranked = np.take_along_axis(values, order, axis=0)
     periods = np.arange(values.shape[1])
+    timeline = view.market.timeline
     low, median, high = (ranked[(reach >= share - 1e-9).argmax(axis=0), periods] for share in (0.1, 0.5, 0.9))
-    return Curve(design.pen, periods, median, (low, high) if len(values) > 1 else None, marked=len(periods) < 8)
+    marked = len(periods) < 8 or bool((timeline.first & timeline.last).any())
+    return Curve(design.pen, periods, median, (low, high) if len(values) > 1 else None, marked=marked)
 
 
 def _precommitment(view: View, design: Cleared) -> Curve:

@@ -12,7 +12,9 @@ from marketsim.report.horizon import limits
 from marketsim.report.measures import MEASURES, SEARCH_NOTE, SLIGHT_TIE, SOLVED, VERDICTS
 from marketsim.report.sweep import incidence, investment
 from marketsim.report.sweep.grid import Axis, Grid, value_name
+from marketsim.report.sweep.variant_runs import market_power_findings
 from marketsim.report.wording import count, denoised, dollars, in_currency, listed, megawatts, price, sentence, shorten
+from marketsim.results.horizon import FORESIGHT
 
 _AXES, _DESIGNS, _VARIANTS, _FIGURES = 3, 4, 8, 3
 _TOLD_IN_FULL = 4  # variants
@@ -31,6 +33,7 @@ def findings(grid: Grid) -> list[Finding]:
         found += _trends(grid, axis)
     if not grid.variants and not grid.swept:
         found += _levels(grid)
+    found += market_power_findings(grid)
     return [*found, *_equilibria(grid), *_caveats(grid), *_fair_hedges(grid), *_remarks(grid)]
 
 
@@ -66,7 +69,10 @@ def _caveats(grid: Grid) -> Iterator[Finding]:
     else:
         unsolved = (grid.solved[..., :1] & ~grid.solved).reshape(-1, grid.shape[-1]).any(axis=0)
         yield from sampling_caveats(grid.sweep.study, grid.further, int(unsolved.sum()))
-    yield from limits([study.markets[0] for study in grid.studies.values()])
+    markets = [study.markets[0] for study in grid.studies.values()]
+    yield from limits(markets)
+    if any(market.fleet.bidding.any() for market in markets):
+        yield Finding("Cost is net of what price-responsive loads bid for their consumption.", "caveat")
     if grid.variants:
         yield from _other_systems(grid, grid.variants)
     yield from _ties(grid)
@@ -100,8 +106,10 @@ def _yardstick(keys: Iterable[str]) -> list[str]:
 def _remarks(grid: Grid) -> Iterator[Finding]:
     own = [text for text in grid.sweep.warnings if text not in grid.sweep.study.warnings]
     yield from (Finding(in_currency(sentence(text)), "caveat") for text in own[:3])
+    foresight = any(FORESIGHT in note for notes in grid.sweep.notes.values() for note in notes)
+    yield from [Finding(FORESIGHT, "caveat")] * foresight
     for label, notes in list(grid.sweep.notes.items())[:_DESIGNS]:
-        untold = [note for note in notes if SEARCH_NOTE not in note and "not unique:" not in note]
+        untold = [note for note in notes if not any(told in note for told in (SEARCH_NOTE, "not unique:", FORESIGHT))]
         yield from (Finding(f"{label}: {in_currency(sentence(note))}") for note in untold[:1])
 
 
@@ -201,14 +209,14 @@ def _trend(grid: Grid, key: str, axis: Axis, design: int) -> str:
         return (
             f"{subject} runs from {at(extremes[0])} to {at(extremes[1])}"
             if whole.sign
-            else f"{subject} {whole.moved(level)}"
+            else f"{subject} {whole.moved(MEASURES[key].difference)}"
         )
     whole = change(0, -1)
     turns = [at(place) for place in sorted(set(extremes)) if change(0, place).sign * change(-1, place).sign > 0]
     if whole.unclear and not turns:
-        return f"{subject} {whole.moved(level)}"
+        return f"{subject} {whole.moved(MEASURES[key].difference)} from {level(values[0])}"
     verb = "goes" if turns or not whole.sign else "rises" if whole.sign > 0 else "falls"
-    least, most = map(level, sorted([abs(whole.low), abs(whole.high)]))
+    least, most = map(MEASURES[key].difference, sorted([abs(whole.low), abs(whole.high)]))
     size = f" (by between {least} and {most})" * (verb != "goes" and least != most)
     way = f", by way of {listed(turns)}" * bool(turns)
     unbilled = _unbilled(grid, key, axis, (design, int(np.flatnonzero(known)[-1])))
@@ -253,7 +261,7 @@ def _effect(grid: Grid, axis: Axis, design: int, key: str) -> str:
     effects: dict[tuple[str, str], list[str]] = {}
     for place, name in enumerate(axis.names[: _VARIANTS + 1]):
         if place and np.isfinite(changes.value[place]):
-            effect = changes.at(place).moved(measure.amount)
+            effect = changes.at(place).moved(measure.difference)
             if key == "shortfall" and changes.at(place).sign:
                 effect += f" to {measure.amount(levels[place])}"
             effects.setdefault((effect, _unbilled(grid, key, axis, (design, place))), []).append(name)

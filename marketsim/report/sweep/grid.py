@@ -173,6 +173,12 @@ class Grid:
         return {number: self.sweep.run(number).study for number in numbers if number not in failed}
 
     @cached_property
+    def changes_owners(self) -> bool:
+        """Whether some unit has different owners at different points."""
+        owned = {(unit.name, unit.owner) for study in self.studies.values() for unit in study.markets[0].fleet.units}
+        return len(owned) > len(dict(owned))
+
+    @cached_property
     def groups(self) -> dict[str, list[str]]:
         """An agent that only some points have is an owner."""
         known = groups(self.sweep.study.markets[0])

@@ -44,6 +44,8 @@ def findings(grid: Grid, axis: Axis, place: tuple[int, int], opening: str, main:
         )
     if text := fates(gains):
         yield Finding(f"{opening}, {text}, in expectation.", "main" if main and len(grid.axes) == 1 else "detail")
+    if grid.changes_owners:
+        return
     if text := extreme_owners({owner: _gain(grid, axis, [owner]).at(*place) for owner in grid.groups[OWNERS]}):
         yield Finding(f"{opening}, among owners, {text}.")
 
@@ -63,6 +65,7 @@ def tables(grid: Grid) -> Iterator[Sheet]:
             names = np.array(axis.names)[axis.order][shown]
             columns = [Column(str(name), row, "$/h") for name, row in zip(names, values, strict=True)]
             note = f"{_against(grid, axis)} Expected payoffs, with hedges. {grid.note(axis, ranges=False)}"
+            note += " Profits pass to an asset's new owner, who pays nothing for it." * grid.changes_owners
             sheet = Sheet(
                 f"owner-gains-{design + 1}",
                 f"{label}: each owner's gain",

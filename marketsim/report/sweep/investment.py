@@ -10,9 +10,9 @@ from marketsim.report.charts.curves import curve_panels
 from marketsim.report.document import Block, Chart, Column, Finding, Sheet, text_column
 from marketsim.report.palette import other_pens
 from marketsim.report.run import investment_findings
-from marketsim.report.run.view import View
 from marketsim.report.sweep.figures import axis_plot
 from marketsim.report.sweep.grid import Axis, Grid
+from marketsim.report.sweep.variant_runs import in_variant, views
 from marketsim.report.technologies import CAPACITY_NOISE, investable, mix_change, technologies
 from marketsim.report.wording import denoised, dollars, largest_first
 
@@ -51,9 +51,9 @@ def findings(grid: Grid) -> Iterator[Finding]:
         return
     names = np.array(axis.names)[axis.order]
     held = f" (with {grid.holding(axis)})" * bool(grid.holding(axis))
-    views = _views(grid) if axis is grid.variants and not held and grid.replications == 1 else {}
-    if 0 in views:
-        yield from _at(names[0], investment_findings.against_plan(views[0], views[0].featured[:1]))
+    runs = views(grid, lambda market: market.invests)
+    if baseline := runs.get(names[0]):
+        yield from in_variant(names[0], investment_findings.against_plan(baseline, baseline.featured[:1]))
     for place in known[1:][:_VARIANTS] if axis is grid.variants else known[-1:]:
         at = "with" if axis is grid.variants else f"with {axis.title} at"
         changes = {
@@ -63,23 +63,12 @@ def findings(grid: Grid) -> Iterator[Finding]:
         cost = grid.change("expected_cost", axis).at(design, place).compared(dollars)
         than = f"{'in' if axis is grid.variants else 'at'} {names[known[0]]}"
         if changes:
-            opening = f"In {grid.labels[design]}{held}, {at} {names[place]}, the market ends with"
-            yield Finding(f"{opening} {mix_change(changes, than)}, and expected cost is {cost}.", "main")
-    for place, view in views.items():
+            opening = f"In {grid.labels[design]}{held}, {at} {names[place]},"
+            change = mix_change(grid.sweep.study.markets[0], changes, than)
+            yield Finding(f"{opening} {change}, and expected cost is {cost}.", "main")
+    for name, view in runs.items():
         for cleared in [each for each in view.featured if each.has("auctions")][:1]:
-            yield from _at(names[place], investment_findings.auctions(view, cleared))
-
-
-def _views(grid: Grid) -> dict[int, View]:
-    """By the variant's place: those that invest or hold auctions, each as a run of its own."""
-    assert grid.variants
-    variants = grid.points.iloc[:, 0]
-    numbers = [number for number, study in grid.studies.items() if study.markets[0].invests][: _VARIANTS + 1]
-    return {grid.variants.names.index(variants[number]): View(grid.sweep.run(number)) for number in numbers}
-
-
-def _at(variant: str, found: Iterator[Finding]) -> Iterator[Finding]:
-    return (Finding(f"{variant}: {finding.text}", finding.kind) for finding in found)
+            yield from in_variant(name, investment_findings.auctions(view, cleared))
 
 
 def section(grid: Grid) -> Iterator[Block]:
