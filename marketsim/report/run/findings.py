@@ -45,7 +45,7 @@ def findings(view: View) -> list[Finding]:
 def _decisions(view: View) -> list[Finding]:
     """The commitment comes first, unless some design takes it as given and asks what owners then do."""
     parts = [list(commitment.findings(view)), list(risk_findings.findings(view))]
-    if any(issubclass(design.rules, GivenCommitment) for design in view.compared):
+    if view.market.fleet.precommits.any() and any(issubclass(each.rules, GivenCommitment) for each in view.compared):
         parts.reverse()
     return parts[0] + parts[1]
 
