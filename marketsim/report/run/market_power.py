@@ -93,6 +93,8 @@ def _told(view: View, design: Cleared, key: str) -> str:
 
 
 def _effect(change: Estimate, write: Callable[[float], str]) -> str:
+    if change.unclear and (change.low > 0 or change.high < 0):
+        return f"may {'add' if change.value > 0 else 'take off'} {write(abs(change.value))}"
     if not change.sign:
         return "has no clear effect" if change.unclear else "has no effect"
     return f"{'adds' if change.sign > 0 else 'takes off'} {write(abs(change.value))}"
@@ -118,7 +120,8 @@ def _concentration(view: View, design: Cleared) -> str:
         return ""
     owner = table["residual_supply_index"].idxmin()
     index, pivotal = table.loc[owner, ["residual_supply_index", "pivotal"]]
-    need = f"could not meet demand {percent(pivotal)} of the time" if pivotal else "could always meet demand"
+    needs = {0: "could always meet demand", 1: "could never meet demand"}
+    need = needs.get(round(pivotal, 9), f"fall short of demand {percent(pivotal)} of the time")
     return (
         f"In {design.label}, the HHI of output is {design.mean('hhi'):,.0f}. The lowest residual supply index is "
         f"{number(index, 3)}, that of {owner}: lines aside, the other owners {need}."
