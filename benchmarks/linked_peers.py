@@ -61,6 +61,8 @@ def solve_clarabel(market: Market, time_limit: float) -> tuple[float, float]:
         sparse.csc_matrix((count, count)), whole.cost, matrix, right, cones, settings
     ).solve()
     solved = str(found.status) in ("Solved", "AlmostSolved")
+    if not solved and str(found.status) != "MaxTime":
+        raise AssertionError(f"Clarabel ended with {found.status}")
     return found.obj_val * whole.hours if solved else math.nan, process_time() - started
 
 
@@ -79,7 +81,10 @@ def solve_highs(market: Market, time_limit: float, method: str) -> tuple[float, 
     highs.addRows(len(whole.right), whole.right, whole.right, rows.nnz, rows.indptr, rows.indices, rows.data)
     started = process_time()
     highs.run()
-    solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    status = highs.getModelStatus()
+    solved = status == highspy.HighsModelStatus.kOptimal
+    if not solved and status != highspy.HighsModelStatus.kTimeLimit:
+        raise AssertionError(f"HiGHS ended with {status}")
     return highs.getObjectiveValue() * whole.hours if solved else math.nan, process_time() - started
 
 
