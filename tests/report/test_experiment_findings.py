@@ -78,7 +78,7 @@ def test_a_simulation_states_the_shortfall_and_the_days_out_of_pocket(page):
     ledger = sample("simulation").ledger.query("agent in ['east', 'west', 'wind']")
     most = (ledger["payoff"] < -1e-3).groupby([ledger["design"], ledger["agent"]]).sum().max()
     findings = page("simulation").findings
-    assert "it precommitted 30 MW (24%) less." in findings
+    assert "generators precommitted 30 MW (24%) less." in findings
     assert f"on {most} of 60 days" in findings
     assert "The value of the stochastic solution" in findings
     assert "against $321 on the planning scenarios" in findings

@@ -149,3 +149,9 @@ def test_what_must_not_matter_changes_no_finding(seed):
         found = findings(changed)
         differs = ~np.isclose(found, expected, rtol=1e-4, atol=2e-3, equal_nan=True)
         assert not differs.any(), f"{change.__name__}\n{found[differs].stack()}\n{expected[differs].stack()}"
+
+
+def test_the_rule_holds_after_highs_has_started_its_threads():
+    study = one_unit((10, 40, 70, 90), 150, up_cost=10, down_cost=10) | {"designs": ["stochastic"]}
+    marketsim.run(study, settings={"solver.method": "reference", "solver.break_ties": False})
+    assert run(study).summary.precommitment[0] == pytest.approx(80)

@@ -23,7 +23,6 @@ class Face:
         self.separators: list[Callable[[Array], bool]] = []
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("threads", 1)
 
     def add_columns(self, chosen: Array, least: Array | float = -np.inf, most: Array | float = np.inf) -> Array:
         """The number of each chosen figure's column, and NONE for the others."""
