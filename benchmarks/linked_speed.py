@@ -79,7 +79,7 @@ if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("cases", nargs="*", default=CASES)
     options.add_argument("--solvers", nargs="+", default=["stochastic", "raeq", "contracts", *PEERS])
-    options.add_argument("--seed", type=int, default=1)
+    options.add_argument("--seed", type=int, default=1000)
     options.add_argument("--time-limit", type=float, default=900.0, help="wall-clock seconds for each solver")
     given = options.parse_args()
     print_table(rows(["green_field:3:1"] if given.quick else given.cases, given.solvers, given.seed, given.time_limit))

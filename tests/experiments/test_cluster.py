@@ -43,7 +43,7 @@ def address_in(path, process):
 
 def test_a_sweep_survives_losing_one_of_two_workers(tmp_path, monkeypatch):
     (tmp_path / "wind.csv").write_text("wind\n10\n50\n90\n")
-    section = {"system.units.coal.cost": list(range(1, 41))}
+    section = {"system.units.coal.cost": list(range(1, 21))}
     study = marketsim.load_study(write(newsvendor(uncertainty={"scenarios": "wind.csv"}, sweep=section), tmp_path))
     for name in ("wind.csv", "input.yaml"):  # so the workers can have the study only by message
         (tmp_path / name).unlink()

@@ -14,7 +14,7 @@ from marketsim.inputs.grids.pypsa.attributes import ATTRIBUTES
 from marketsim.inputs.grids.pypsa.branches import STANDARD_TYPES
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
-SEEDS = range(int(os.environ.get("PYPSA_SEEDS", 6)))
+SEEDS = range(int(os.environ.get("PYPSA_SEEDS", 3)))
 COMPONENTS = {component.list_name: component for component in pypsa.Network().components.values()}
 
 

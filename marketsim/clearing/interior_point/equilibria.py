@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from marketsim.clearing.interior_point.kkt import Homotopy, KKTSystem
-from marketsim.clearing.interior_point.path import EQUILIBRATING, Budget, Method, follow, iterate, solve_kkt
+from marketsim.clearing.interior_point.path import EQUILIBRATING, OPTIMISING, Budget, Method, follow, iterate, solve_kkt
 from marketsim.clearing.interior_point.roles import Roles
 from marketsim.clearing.interior_point.steps import ArcLength
 from marketsim.clearing.interior_point.system import OnePeriodSystem
@@ -24,8 +24,9 @@ _RETRACING = Method(_ADJUSTING.homotopy._replace(overshoot=1), ArcLength(0.5, ba
 
 def solve_period(problem: Problem, options: SolverOptions, examine: bool = False) -> Point:
     """To `examine` the point is to judge its stability."""
+    methods = EQUILIBRATING if problem.is_equilibrium else OPTIMISING
     with Team(options.threads) as team:
-        return solve_kkt(lambda homotopy: OnePeriodSystem(problem, team, homotopy, examine), problem, options)
+        return solve_kkt(lambda homotopy: OnePeriodSystem(problem, team, homotopy, examine), methods, options)
 
 
 class Searchable(KKTSystem, Protocol):

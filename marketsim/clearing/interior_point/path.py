@@ -1,7 +1,7 @@
 """Follow the central path of a KKT system to its end."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from marketsim.clearing.interior_point.kkt import Homotopy, KKTSystem, Residuals
 from marketsim.clearing.interior_point.steps import GOAL, ArcLength, LongStep, Step
 from marketsim.clearing.iterations import Iteration, report
 from marketsim.clearing.options import SolverOptions
-from marketsim.clearing.problem import InfeasibleError, Point, Problem, SolverError
+from marketsim.clearing.problem import InfeasibleError, Point, SolverError
 
 _GOOD_ENOUGH = 0.5  # the error that is accepted once it has stopped falling
 _JAMMED = 1e-4  # a step this short counts as ten
@@ -89,11 +89,11 @@ def follow(system: KKTSystem, method: Method, budget: Budget, goal: float = GOAL
     return best
 
 
-def solve_kkt(build: Callable[[Homotopy], KKTSystem], problem: Problem, options: SolverOptions) -> Point:
+def solve_kkt(build: Callable[[Homotopy], KKTSystem], methods: Sequence[Method], options: SolverOptions) -> Point:
     """The best point, whether or not it converged. Each method is tried when those before it have stalled."""
     budget = Budget(options)
     best = Best()
-    for number, method in enumerate(EQUILIBRATING if problem.is_equilibrium else OPTIMISING):
+    for number, method in enumerate(methods):
         with np.errstate(all="ignore"):
             system = build(method.homotopy)
             best = min(best, follow(system, method, budget), key=lambda each: each.error)

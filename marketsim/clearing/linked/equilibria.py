@@ -3,17 +3,24 @@
 import numpy as np
 
 from marketsim.clearing.interior_point.equilibria import Space, search_space
-from marketsim.clearing.interior_point.path import solve_kkt
+from marketsim.clearing.interior_point.kkt import Homotopy
+from marketsim.clearing.interior_point.path import EQUILIBRATING, OPTIMISING, Method, solve_kkt
+from marketsim.clearing.interior_point.steps import LongStep
 from marketsim.clearing.linked.model import Model
 from marketsim.clearing.linked.system import LinkedSystem
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Point, Problem
 
+# Over many periods the path seldom folds, and cautious steps only crawl along it.
+_BOLDEST = LongStep(to_boundary=0.95, most_centring=0.1, trusted=0.01, least_gain=0.0)
+_DIRECT = Method(Homotopy(30, 0.01, 0.1), _BOLDEST, 50)
+
 
 def solve_horizon(problem: Problem, options: SolverOptions, examine: bool = False) -> Point:
     """To `examine` the point is to judge its stability."""
     model = Model(problem)
-    point = solve_kkt(lambda homotopy: LinkedSystem(model, homotopy, examine), problem, options)
+    methods = (_DIRECT, *EQUILIBRATING) if problem.is_equilibrium else OPTIMISING
+    point = solve_kkt(lambda homotopy: LinkedSystem(model, homotopy, examine), methods, options)
     if point.investment:
         model.first.refuse_unbounded(point.investment)
     return point
