@@ -97,8 +97,9 @@ def _starts(space: Space, known: Array, count: int, seed: int) -> Iterator[tuple
     from scipy.stats import qmc
 
     least, most = space.least, space.most
+    nearby = np.abs(known) + 0.01 * (most - least)
     for number, draw in enumerate(qmc.LatinHypercube(len(least), seed=seed).random(count) if count else ()):
-        radius = 0.25 ** (number % 4) * (most - least)
+        radius = 0.5 ** (number % 4 - 1) * nearby if number % 4 else most - least
         low = np.maximum(least, known - radius)
         high = np.minimum(most, known + radius)
         yield low + draw * (high - low), 10.0 ** (3 - number % 3)
