@@ -47,6 +47,7 @@ class Raeq(GivenCommitment):
         if self.starts == 1:
             return super().solve(market, solver)
         points = search(self.problem(market), solver, self.starts, self.seed)
+        points.sort(key=lambda point: (not point.stable, point.precommitment.sum()))
         return [self.published(market, point) for point in points]
 
     def claims(self, market: Market, solution: Equilibrium) -> list[Claim]:
