@@ -10,7 +10,7 @@ from benchmarks.convergence import GENERAL, ROWS, UNTUNED, benchmark_market, tri
 from benchmarks.grid_markets import grid_market
 from benchmarks.one_period import OnePeriod
 from benchmarks.random_markets import FEATURES, features, random_market, rescaled, with_general_attitudes
-from marketsim.clearing.interior_point import path
+from marketsim.clearing.interior_point import equilibria, path
 from marketsim.clearing.interior_point.equilibria import solve_period
 from marketsim.clearing.interior_point.reduced import ReducedSystem
 from marketsim.clearing.iterations import observing
@@ -92,7 +92,7 @@ def test_the_engine_s_scales_follow_what_moves(change):
 
 
 def test_arc_length_alone_passes_folds_by_raising_the_barrier(monkeypatch):
-    monkeypatch.setattr(path, "EQUILIBRATING", path.EQUILIBRATING[-2:])
+    monkeypatch.setattr(equilibria, "EQUILIBRATING", path.EQUILIBRATING[-2:])
     log = []
     with observing(log.append):
         for seed in (27, 31, 88):
