@@ -1,9 +1,8 @@
 """The engine's iterations, for whoever wants to watch them."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import NamedTuple
+
+from marketsim.clearing.watch import Channel
 
 HEADER = "iter  rule         barrier        gap  imbalance  centring    step"
 
@@ -26,18 +25,6 @@ class Iteration(NamedTuple):
         return f"{self.number:4}  {self.rule:9} {point} {step}" + "  fold" * self.folded
 
 
-_observer: ContextVar[Callable[[Iteration], None] | None] = ContextVar("observer", default=None)
-
-
-@contextmanager
-def observing(observer: Callable[[Iteration], None] | None) -> Iterator[None]:
-    token = _observer.set(observer)
-    try:
-        yield
-    finally:
-        _observer.reset(token)
-
-
-def report(iteration: Iteration) -> None:
-    if observer := _observer.get():
-        observer(iteration)
+_iterations = Channel[Iteration]("iterations")
+observing = _iterations.watching
+report = _iterations.tell

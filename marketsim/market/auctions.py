@@ -44,7 +44,3 @@ class Auction:
         price = prices[..., [self.bus]]
         rates = {"capacity": 0 * price, "forward": price, "call": np.maximum(price - self.strike, 0)}
         return np.broadcast_to(rates[self.kind], fleet.available.shape)
-
-    def forward_volume(self, fleet: Fleet) -> Array | float:
-        """The MW (scenarios, periods, units) that each MW sold commits its seller to at a fixed price."""
-        return fleet.available_share if self.kind == "ppa" else float(self.kind == "forward")
