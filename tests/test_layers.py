@@ -6,6 +6,9 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
+from marketsim.designs.base import Design
+from marketsim.designs.registry import DESIGNS
+
 PACKAGE = Path(__file__).parents[1] / "marketsim"
 
 # A part may import itself and the parts before it.
@@ -68,3 +71,16 @@ def test_a_heavy_library_is_imported_only_in_its_home(library, home):
     }
     assert users
     assert not [name for name in users if part_of(name) not in home]
+
+
+def test_no_code_outside_the_designs_asks_which_one_it_has():
+    kinds = {kind.__name__ for design in DESIGNS.values() for kind in design.__mro__ if issubclass(kind, Design)}
+    asked = [
+        (name, ast.unparse(node))
+        for name, tree in MODULES.items()
+        for node in ast.walk(tree)
+        if part_of(name) != "designs" and isinstance(node, ast.Call)
+        if ast.unparse(node.func) in ("isinstance", "issubclass")
+        if set(ast.unparse(node.args[1]).split(" | ")) & (kinds - {"Design"})
+    ]
+    assert not asked

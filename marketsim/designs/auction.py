@@ -12,7 +12,7 @@ from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import InfeasibleError, SolverError
 from marketsim.clearing.threads import one_blas_thread
 from marketsim.designs.base import Design
-from marketsim.designs.commitment import Committing, WithCommitment
+from marketsim.designs.commitment import WithCommitment
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.solution import Solution
@@ -77,7 +77,7 @@ def clear(market: Market, design: Design, solver: SolverOptions | None = None) -
     market = market.horizon
     solver = solver or SolverOptions()
     methods = ["fast", "reference"] if solver.method == "auto" else [solver.method]
-    if market.commits and isinstance(design, Committing):
+    if market.commits and design.pricing_rule:
         methods = ["reference"]
     results = []
     with one_blas_thread():

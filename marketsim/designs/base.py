@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -19,8 +19,8 @@ from marketsim.market.contracts import Holding
 from marketsim.market.market import FORECAST, Market
 from marketsim.market.names import listed
 from marketsim.market.outcome import Breaches, Outcome
-from marketsim.market.solution import Solution
-from marketsim.market.table import Axes, Table
+from marketsim.market.solution import Dispatch, Solution
+from marketsim.market.table import Axes, Table, Tables
 from marketsim.settlement.ledger import Ledger
 from marketsim.settlement.transfers import Transfer
 
@@ -57,6 +57,7 @@ class Design(BaseModel, ABC):
     clears_real_time: ClassVar[bool] = True  # False: on a simulated day the system must `follow` its solution
     agents_precommit: ClassVar[bool] = True  # False: behaviours have nothing to choose
     trades_some_risk: ClassVar[bool] = False  # True: it is placed between no risk trading and full risk trading
+    leaves_risk: ClassVar[bool] = False  # True: agents bear risk that an auction could take from them
     foresight: ClassVar[bool] = False  # True: it knows the outcome, so it is a bound and makes no precommitment
     prominence: ClassVar[int] = 9  # a report speaks first of the design with the lowest
     setting: ClassVar[str] = ""  # how a finding about it opens, if not with "In <label>"
@@ -95,6 +96,25 @@ class Design(BaseModel, ABC):
     def commitment_fault(self, market: Market) -> str | None:
         """Why it cannot clear this market, in which units are on or off."""
         return f"{self.name} takes no committable units. Set {IGNORE_COMMITMENT}"
+
+    @property
+    def pricing_rule(self) -> str | None:
+        """How it prices on-off units, if it is the one that commits them."""
+        return None
+
+    @property
+    def source_label(self) -> str | None:
+        """The label of the design whose commitment it is asked to keep."""
+        return None
+
+    @property
+    def source(self) -> "Design | None":
+        """The design whose commitment it keeps."""
+        return None
+
+    def following(self, source: "Design | None") -> Self:
+        """With that `source`, if it is of a kind that has one."""
+        return self
 
     def announce(self, market: Market, point: Point) -> Solution:
         """What the ISO makes public of the solver's point."""
@@ -157,6 +177,14 @@ class Design(BaseModel, ABC):
         fleet = self.settled_market(market).fleet if market.invests else market.fleet
         growing = [name for name, both in zip(fleet.names, fleet.growing, strict=True) if both]
         return market.names | {"scenario": market.scenarios if self.two_stage else (FORECAST,), "growing": growing}
+
+    def write_fields(self, market: Market, solution: Any) -> dict[str, Table]:
+        """The files of any fields of its solution that no `Stored` mark can describe."""
+        return {}
+
+    def read_fields(self, market: Market, dispatch: Dispatch, tables: Tables) -> dict[str, Any]:
+        """Those fields by name, from their files."""
+        return {}
 
     def objective(self, market: Market, solution: Any, ledger: Ledger) -> float | None:
         """What the design minimises, if anything."""

@@ -65,6 +65,10 @@ class Committing(WithCommitment):
         default="restricted", description="How prices are set where units are committable."
     )
 
+    @property
+    def pricing_rule(self) -> str:
+        return self.pricing
+
     def commit(self, market: Market, solver: SolverOptions) -> Commitments:
         """Designs that differ only in `pricing` share one schedule."""
         chosen = _CHOSEN.setdefault(market, {})
@@ -135,10 +139,15 @@ class GivenCommitment(WithCommitment):
     _source: Committing | None = PrivateAttr(None)
 
     @property
+    def source_label(self) -> str | None:
+        return self.commitment_from
+
+    @property
     def source(self) -> Committing | None:
         return self._source
 
-    def following(self, source: Committing | None) -> Self:
+    def following(self, source: Design | None) -> Self:
+        assert source is None or isinstance(source, Committing)
         design = self.model_copy()
         design._source = source
         return design

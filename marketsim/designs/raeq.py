@@ -33,6 +33,7 @@ class Raeq(GivenCommitment):
     prominence = 0
     propositions = (9, 12, False)
     strategic = True
+    leaves_risk = True
 
     starts: int = Field(1, ge=1, le=10_000, description="Search for several equilibria from this many starts.")
     seed: int = Field(0, ge=0, description="Seeds the starts.")

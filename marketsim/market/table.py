@@ -54,3 +54,6 @@ class Table:
 
     def __getitem__(self, column: str) -> Array:
         return self.values[:, list(self.columns).index(column)]
+
+
+Tables = Mapping[str, Table]  # by file name

@@ -60,10 +60,11 @@ def record(label: str, result: Result) -> Record:
     if point is None:
         return Record(summary, {"certificate": _certificate(())})
     settled = result.market, point.solution, point.ledger
-    tables = solution_tables(design, result.market, point.solution) | _books(point) | design.tables(*settled)
+    linked = horizon_tables(point) if result.market.timeline.linked else {}
+    tables = solution_tables(design, result.market, point.solution, held=linked)
+    tables |= _books(point) | design.tables(*settled) | linked
     notes = design.notes(*settled)
-    if result.market.timeline.linked:
-        tables |= horizon_tables(point)
+    if linked:
         summary |= horizon_figures(point.ledger.market, tables)
         notes += horizon_notes(point)
     if uplift := point.uplift:

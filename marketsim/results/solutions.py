@@ -1,23 +1,19 @@
 """The one writer and the one reader of solutions. A solution's `Stored` fields say how each is laid out."""
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Container
 from dataclasses import fields, replace
 
 import numpy as np
 
 from marketsim.designs.base import Design
-from marketsim.designs.commitment import Committing
-from marketsim.designs.security.base import ScopfDesign
 from marketsim.market.arrays import Array
 from marketsim.market.market import FORECAST, Market
-from marketsim.market.security.solution import ScopfSolution
 from marketsim.market.solution import Commitments, Dispatch, Investment, LinkedDispatch, Solution, Stored, Support, Ties
-from marketsim.market.table import Axes, Linked, Table
-from marketsim.results.security import plan_tables, read_plan
+from marketsim.market.table import Axes, Linked, Table, Tables
 from marketsim.results.sheets import values_under
 
-Tables = Mapping[str, Table]
 _OPTIONAL_AXES = ("store", "ramp", "auction", "growing")
 
 
@@ -35,12 +31,14 @@ def layouts(kind: type) -> dict[str, Stored]:
     return {name: mark for name, given in marks for mark in given if isinstance(mark, Stored)}
 
 
-def solution_tables(design: Design, market: Market, solution: Solution) -> dict[str, Table]:
-    """By file name. Each further equilibrium has the same tables under a prefix, with its dispatch in one."""
+def solution_tables(design: Design, market: Market, solution: Solution, held: Container[str] = ()) -> dict[str, Table]:
+    """By file name. Each further equilibrium has the same tables under a prefix, with its dispatch in one.
+
+    It leaves out the files that are `held` already, with further columns.
+    """
     axes = design.axes(market)
-    tables = _write(solution, axes) | _write(solution.dispatch, axes)
-    if isinstance(design, ScopfDesign) and isinstance(solution, ScopfSolution):
-        tables |= plan_tables(design, market, solution)
+    tables = _write(solution, axes, held) | _write(solution.dispatch, axes, held)
+    tables |= design.write_fields(market, solution)
     if solution.commitments:
         tables |= _commitment_tables(market, solution.commitments)
     for number, other in enumerate(solution.others, start=2):
@@ -54,16 +52,25 @@ def read_solution(design: Design, market: Market, tables: Tables) -> Solution:
     axes = design.axes(market)
     kind = _kind_of_dispatch(axes)
     dispatch = kind(**_read(kind, axes, tables))
-    if isinstance(design, ScopfDesign):
-        return read_plan(design, market, _solution(Solution, axes, tables, dispatch), tables)
+    commitments = _read_commitments(design, market, tables) if market.commits else None
+
+    def solution(dispatch: Dispatch, prefix: str = "") -> Solution:
+        stability = f"{prefix}stability"
+        ties = f"{prefix}ties"
+        return design.solution_type(
+            dispatch=dispatch,
+            investment=Investment(**_read(Investment, axes, tables, prefix)) if market.invests else None,
+            commitments=commitments,
+            stable=bool(_figures(stability, {}, ["stable"], tables)[0]) if stability in tables else None,
+            ties=Ties(*_figures(ties, {}, list(Ties._fields), tables)) if ties in tables else None,
+            **_read(design.solution_type, axes, tables, prefix),
+            **design.read_fields(market, dispatch, tables),
+        )
+
     others: list[Solution] = []
     while f"{(prefix := f'equilibrium_{len(others) + 2}_')}dispatch" in tables:
-        packed = _unpacked(f"{prefix}dispatch", axes, tables)
-        others.append(_solution(design.solution_type, axes, tables, packed, prefix, market.invests))
-    commitments = _read_commitments(design, market, tables) if market.commits else None
-    first = _solution(design.solution_type, axes, tables, dispatch, "", market.invests)
-    others = [replace(other, commitments=commitments) for other in others]
-    return replace(first, commitments=commitments, others=tuple(others))
+        others.append(solution(_unpacked(f"{prefix}dispatch", axes, tables), prefix))
+    return replace(solution(dispatch), others=tuple(others))
 
 
 def _commitment_axes(market: Market, scenarios: int = 0) -> tuple[Axes, Axes]:
@@ -91,10 +98,10 @@ def _commitment_tables(market: Market, commitments: Commitments) -> dict[str, Ta
 
 def _read_commitments(design: Design, market: Market, tables: Tables) -> Commitments:
     on = _figures("commitment", _commitment_axes(market)[0], ["on"], tables)[..., 0]
-    if not isinstance(design, Committing):
+    if not design.pricing_rule:
         return Commitments(on)
     bound, allowed_gap = _figures("commitment_bound", {}, ["bound", "allowed_gap"], tables)
-    if design.pricing == "restricted":
+    if design.pricing_rule == "restricted":
         return Commitments(on, bound, allowed_gap)
     axes = _commitment_axes(market, len(design.problem(market).market.scenarios))[1]
     rows = {axis: axes[axis] for axis in ("scenario", "period")}
@@ -109,26 +116,27 @@ def _read_commitments(design: Design, market: Market, tables: Tables) -> Commitm
     return Commitments(on, bound, allowed_gap, support)
 
 
-def _write(part: Solution | Dispatch | Investment, axes: Axes) -> dict[str, Table]:
+def _write(part: Solution | Dispatch | Investment, axes: Axes, held: Container[str] = ()) -> dict[str, Table]:
     """A feature that the market lacks, such as stores, has no file."""
     tables: dict[str, Table] = {}
+    columns: dict[str, dict[str, Array]] = defaultdict(dict)
+    along: dict[str, Axes] = {}
     for name, stored in layouts(type(part)).items():
         values = getattr(part, name)
         rows = {axis: axes[axis] for axis in stored.axes}
-        if any(not rows[axis] for axis in rows if axis in _OPTIONAL_AXES):
+        if stored.file in held or any(not rows[axis] for axis in rows if axis in _OPTIONAL_AXES):
             continue
         if not rows:
             tables[stored.file] = _packed(values, {**axes, "scenario": (FORECAST,)})
         elif not stored.column:
-            columns = rows.pop(stored.axes[-1])
-            tables[stored.file] = Table.over(rows, columns, values)
+            header = rows.pop(stored.axes[-1])
+            tables[stored.file] = Table.over(rows, header, values)
         else:
-            table = Table.long(rows, **{stored.column: values})
-            if earlier := tables.get(stored.file):
-                table = Table(table.labels, [*earlier.columns, stored.column], np.c_[earlier.values, table.values])
-            tables[stored.file] = table
+            along[stored.file] = rows
+            columns[stored.file][stored.column] = values
+    tables |= {file: Table.long(along[file], **figures) for file, figures in columns.items()}
     if isinstance(part, Solution) and part.investment:
-        tables |= _write(part.investment, axes)
+        tables |= _write(part.investment, axes, held)
     if isinstance(part, Solution) and part.ties and any(part.ties):
         tables["ties"] = Table({}, Ties._fields, np.array([part.ties]))
     if isinstance(part, Solution) and part.stable is not None:
@@ -148,16 +156,6 @@ def _read(kind: type, axes: Axes, tables: Tables, prefix: str = "") -> dict:
             rows = {axis: axes[axis] for axis in along[:-1]}
             parts[name] = _figures(prefix + file, rows, list(axes[along[-1]]), tables)
     return parts
-
-
-def _solution(
-    kind: type[Solution], axes: Axes, tables: Tables, dispatch: Dispatch, prefix: str = "", invests: bool = False
-) -> Solution:
-    stability = f"{prefix}stability"
-    stable = bool(_figures(stability, {}, ["stable"], tables)[0]) if stability in tables else None
-    ties = Ties(*_figures(f"{prefix}ties", {}, list(Ties._fields), tables)) if f"{prefix}ties" in tables else None
-    investment = Investment(**_read(Investment, axes, tables, prefix)) if invests else None
-    return kind(dispatch=dispatch, investment=investment, stable=stable, ties=ties, **_read(kind, axes, tables, prefix))
 
 
 def _kind_of_dispatch(axes: Axes) -> type[Dispatch]:

@@ -1,21 +1,23 @@
 """Designs that announce one schedule and one set of prices, before anything is known."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
 from marketsim.certificate.claims import Claim
 from marketsim.certificate.security.claim import KktConditions
 from marketsim.designs.base import Design
+from marketsim.designs.security.stored import plan_tables, read_left_out, read_plan
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.outcome import Breaches, Outcome
 from marketsim.market.security import real_time
 from marketsim.market.security.problem import Scopf
 from marketsim.market.security.solution import ScopfSolution
+from marketsim.market.solution import Dispatch
+from marketsim.market.table import Table, Tables
 from marketsim.settlement import security as settlement
 from marketsim.settlement.ledger import Ledger
 from marketsim.settlement.transfers import Transfer
@@ -49,9 +51,16 @@ class ScopfDesign(OperatorDesign):
     @abstractmethod
     def scopf(self, market: Market) -> Scopf: ...
 
-    def scopf_without(self, market: Market, lines: Sequence[int]) -> Scopf:
+    def scopf_without(self, market: Market, lines: Array) -> Scopf:
         """The problem that a plan solves if it leaves out the outages of these lines, where the design lets it."""
         return self.scopf(market)
+
+    def write_fields(self, market: Market, solution: ScopfSolution) -> dict[str, Table]:
+        return plan_tables(market, self.scopf(market).contingencies, solution)
+
+    def read_fields(self, market: Market, dispatch: Dispatch, tables: Tables) -> dict[str, Any]:
+        problem = self.scopf_without(market, read_left_out(market, tables))
+        return read_plan(market, problem, dispatch, tables)
 
     def formulation(self, market: Market) -> "ConcreteModel":
         from marketsim.clearing.reference.security import Formulation

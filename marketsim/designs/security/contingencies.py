@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, Literal
@@ -81,11 +81,11 @@ class ContingencyDesign(ScopfDesign):
         own = network.line_values(field) if self.file_ratings else np.nan
         return np.where(np.isnan(own), limits, SIGNS[:, None] * own)
 
-    def scopf_without(self, market: Market, lines: Sequence[int]) -> Scopf:
+    def scopf_without(self, market: Market, lines: Array) -> Scopf:
         problem = self.scopf(market)
         if self.infeasible_outages != "leave_out":
             return problem
-        return replace(problem, contingencies=problem.contingencies.without(np.array(lines, int)))
+        return replace(problem, contingencies=problem.contingencies.without(lines))
 
     def _security_tables(self, plan: OperatingPlan, ledger: Ledger) -> dict[str, Table]:
         market = ledger.market

@@ -8,7 +8,6 @@ import numpy as np
 
 from marketsim.designs.auction import SOLVED
 from marketsim.designs.base import FULL_RISK_TRADING, LEAST_COST, NO_RISK_TRADING, Design
-from marketsim.designs.commitment import GivenCommitment
 from marketsim.designs.registry import DESIGNS
 from marketsim.experiments.run.market_power import Twins, market_power_tables
 from marketsim.inputs.study import Study
@@ -69,16 +68,12 @@ def entries(study: Study) -> list[Entry]:
     if wanted and any(market.distorted for market in study.horizons):
         folder = f"{BASELINES}/{LEAST_REAL_COST}"
         baselines.append(Entry(LEAST_REAL_COST, DESIGNS[LEAST_COST](), folder, listed=False, without="policy"))
-    exposed = [entry for entry in listed if _leaves_risk(entry.design) and study.horizons[0].auctions]
+    exposed = [entry for entry in listed if entry.design.leaves_risk and study.horizons[0].auctions]
     baselines += [_twin(entry, AUCTIONS) for entry in exposed]
     if exposed and _can_clear(complete := _baseline(FULL_RISK_TRADING, exposed[0].design), study):
         baselines.append(_twin(Entry(FULL_RISK_TRADING, complete, ""), INTERVENTION))
     strategic = [entry for entry in listed if entry.design.strategic and study.horizons[0].conduct]
     return listed + baselines + [_twin(entry, cause) for entry in strategic for cause in _CAUSES]
-
-
-def _leaves_risk(design: Design) -> bool:
-    return design.name == NO_RISK_TRADING or design.trades_some_risk
 
 
 def twin_label(label: str, without: str) -> str:
@@ -92,10 +87,7 @@ def _twin(entry: Entry, without: str) -> Entry:
 
 def _baseline(name: str, compared: Design | None) -> Design:
     """It keeps the commitment that the design compared with it keeps."""
-    design = DESIGNS[name]()
-    if isinstance(design, GivenCommitment) and isinstance(compared, GivenCommitment):
-        return design.following(compared.source)
-    return design
+    return DESIGNS[name]().following(compared and compared.source)
 
 
 def _can_clear(design: Design, study: Study) -> bool:
@@ -121,7 +113,7 @@ def compare(market: Market, records: Mapping[Entry, Record]) -> Iterator[tuple[s
     figures = [least.summary[key] if least else math.nan for key in _BENCHMARK_COLUMNS]
     yield "benchmark", Table({"period": [market.period]}, _BENCHMARK_COLUMNS, np.array([figures]))
     if market.auctions:
-        exposed = {entry.label: solved.get(entry) for entry in records if entry.listed and _leaves_risk(entry.design)}
+        exposed = {entry.label: solved.get(entry) for entry in records if entry.listed and entry.design.leaves_risk}
         yield "auction_gaps", _auction_gaps(market, exposed, twins)
     if market.conduct:
         designs = {

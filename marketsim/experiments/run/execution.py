@@ -11,7 +11,6 @@ from marketsim.clearing.problem import SolverError
 from marketsim.clearing.solve import prepare
 from marketsim.clearing.watch import watching
 from marketsim.designs.auction import NOT_CONVERGED, SOLVED, Result, clear
-from marketsim.designs.commitment import Committing
 from marketsim.experiments.progress import Advance, Progress, stand_still
 from marketsim.experiments.run.comparisons import Entry, compare, entries
 from marketsim.experiments.run.full_years import check_reduction
@@ -49,7 +48,7 @@ def run_to_folder(study: Study, out: Path, progress: Progress, finishers: Iterab
 def prepare_solver(study: Study, progress: Progress) -> None:
     """A solver that cannot be loaded is bad input."""
     solver = study.solver
-    if study.horizons[0].commits and all(isinstance(design, Committing) for design in study.designs.values()):
+    if study.horizons[0].commits and all(design.pricing_rule for design in study.designs.values()):
         solver = solver.model_copy(update={"method": "reference"})
     try:
         with progress.task("Loading the solver"):

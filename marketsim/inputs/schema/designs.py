@@ -4,9 +4,7 @@ import re
 from typing import Any
 
 from marketsim.designs.base import LEAST_COST, Design
-from marketsim.designs.commitment import Committing, GivenCommitment
 from marketsim.designs.registry import DESIGNS
-from marketsim.designs.stochastic import Stochastic
 from marketsim.inputs.errors import quoted, unknown
 from marketsim.inputs.schema.fields import as_folder_name, as_list, as_text
 from marketsim.inputs.text.reader import Reader
@@ -45,12 +43,12 @@ def read_designs(reader: Reader, uncertain: bool) -> dict[str, tuple[Design, dic
             labels.add(label.casefold())
             if design is not None:
                 designs[label] = design, entry, path
+    sources = {label: design for label, (design, _, _) in designs.items() if design.pricing_rule}
     for label, (design, entry, path) in designs.items():
-        if isinstance(design, GivenCommitment) and design.commitment_from is not None:
-            sources = {name: other for name, (other, _, _) in designs.items() if isinstance(other, Committing)}
-            if design.commitment_from not in sources:
-                reader.fault((*path, "commitment_from"), _no_source(design.commitment_from, list(sources)))
-            designs[label] = design.following(sources.get(design.commitment_from, Stochastic())), entry, path
+        if (wanted := design.source_label) is not None:
+            if wanted not in sources:
+                reader.fault((*path, "commitment_from"), _no_source(wanted, list(sources)))
+            designs[label] = design.following(sources.get(wanted) or DESIGNS[LEAST_COST]()), entry, path
     chosen = reader.document.chosen_designs
     return {label: designs[label] for label in chosen or designs if label in designs}
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from marketsim.designs.commitment import Committing
 from marketsim.market.arrays import Array
 from marketsim.report.charts.bars import Panel, bar_panels, dot_panels
 from marketsim.report.charts.heat import Side, on_off_maps
@@ -26,8 +25,8 @@ _UNITS = 80
 
 def _rule(design: Cleared) -> str:
     """Empty for a design that keeps another's schedule."""
-    options = design.run.study.designs[design.label]
-    return _RULES[options.pricing] if isinstance(options, Committing) else ""
+    rule = design.run.study.designs[design.label].pricing_rule
+    return _RULES[rule] if rule else ""
 
 
 def _on(view: View, design: Cleared) -> Array:

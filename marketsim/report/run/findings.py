@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from marketsim.designs.commitment import GivenCommitment
 from marketsim.report.document import Finding, design_notes
 from marketsim.report.estimates import sampling_caveats
 from marketsim.report.groups import fair_hedges
@@ -45,7 +44,8 @@ def findings(view: View) -> list[Finding]:
 def _decisions(view: View) -> list[Finding]:
     """The commitment comes first, unless some design takes it as given and asks what owners then do."""
     parts = [list(commitment.findings(view)), list(risk_findings.findings(view))]
-    if view.market.fleet.precommits.any() and any(issubclass(each.rules, GivenCommitment) for each in view.compared):
+    given = any(view.run.study.designs[each.label].source for each in view.compared)
+    if given and view.market.fleet.precommits.any():
         parts.reverse()
     return parts[0] + parts[1]
 

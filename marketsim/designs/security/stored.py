@@ -2,22 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
-from marketsim.designs.security.base import ScopfDesign
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.security.plan import SIDES, Binding, Kind, Limit, Multipliers, OperatingPlan, Schedule
-from marketsim.market.security.problem import Scopf
+from marketsim.market.security.problem import Contingencies, Scopf
 from marketsim.market.security.samples import Tail
 from marketsim.market.security.solution import Holdout, ScopfSolution
-from marketsim.market.solution import Solution
-from marketsim.market.table import Axes, Table
+from marketsim.market.solution import Dispatch
+from marketsim.market.table import Axes, Table, Tables
 
-Tables = Mapping[str, Table]
 KINDS: dict[Kind, str] = {"unit": "unit", "line": "line", "before": "before_redispatch", "after": "after_redispatch"}
 _COST = "cost"  # the name, among the constraints' numbers, of the tail of the energy cost
 
@@ -73,7 +71,8 @@ def _layouts(problem: Scopf, scenarios: Sequence[str]) -> dict[str, tuple[Axes, 
     }
 
 
-def plan_tables(design: ScopfDesign, market: Market, solution: ScopfSolution) -> dict[str, Table]:
+def plan_tables(market: Market, posed: Contingencies, solution: ScopfSolution) -> dict[str, Table]:
+    """The plan may have left out some of the contingencies that were `posed`."""
     schedule, multipliers = solution.plan
     problem = schedule.problem
     matrices = {
@@ -93,7 +92,6 @@ def plan_tables(design: ScopfDesign, market: Market, solution: ScopfSolution) ->
     tables = {name: matrix_table(matrix, *layouts[name]) for name, matrix in matrices.items() if matrix.size}
     tables["binding_limits"] = _limits_table(multipliers)
     tables["tail_weights"] = _tails_table(multipliers, market.scenarios)
-    posed = design.scopf(market).contingencies
     left = ~np.isin(posed.lines, problem.contingencies.lines)
     lines = [market.names["line"][line] for line in posed.lines[left]]
     tables["left_out_outages"] = Table.of({"line": lines}, probability=posed.probability[left])
@@ -102,9 +100,14 @@ def plan_tables(design: ScopfDesign, market: Market, solution: ScopfSolution) ->
     return {name: table for name, table in tables.items() if len(table.values)}
 
 
-def read_plan(design: ScopfDesign, market: Market, stated: Solution, tables: Tables) -> ScopfSolution:
-    left_out = tables["left_out_outages"].labels["line"] if "left_out_outages" in tables else []
-    problem = design.scopf_without(market, positions(left_out, market.names["line"]).tolist())
+def read_left_out(market: Market, tables: Tables) -> Array:
+    """The lines whose outages the plan leaves out."""
+    names = tables["left_out_outages"].labels["line"] if "left_out_outages" in tables else []
+    return positions(names, market.names["line"])
+
+
+def read_plan(market: Market, problem: Scopf, dispatch: Dispatch, tables: Tables) -> dict[str, Any]:
+    """The fields that a `ScopfSolution` adds to any other."""
     layouts = _layouts(problem, market.scenarios)
 
     def stored(name: str) -> sparse.csr_array:
@@ -114,7 +117,7 @@ def read_plan(design: ScopfDesign, market: Market, stated: Solution, tables: Tab
         shape = tuple(map(len, layouts[name][0].values()))
         return stored(name).toarray() if name in tables else np.zeros(shape)
 
-    output = np.r_[stated.dispatch.output[0, 0], stated.dispatch.link_flows[0, 0]]
+    output = np.r_[dispatch.output[0, 0], dispatch.link_flows[0, 0]]
     tails = _read_tails(tables, market.scenarios)
     schedule = Schedule(
         problem, output, dense("participation"), dense("reserves"), stored("redispatch"), stored("outage_shed")
@@ -131,8 +134,7 @@ def read_plan(design: ScopfDesign, market: Market, stated: Solution, tables: Tab
     )
     held_out = tables.get("holdout_dispatch")
     holdout = Holdout(held_out["mw"], dense("holdout_participation")) if held_out else None
-    plan = OperatingPlan(schedule, multipliers)
-    return ScopfSolution(stated.precommitment, stated.dispatch, plan, holdout, ties=stated.ties)
+    return {"plan": OperatingPlan(schedule, multipliers), "holdout": holdout}
 
 
 def limit_names(problem: Scopf) -> dict[Kind, Sequence[str]]:
