@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from marketsim.certificate.investment import Assets, marginal_earnings, precommitment_values
-from marketsim.certificate.linking import Margins
-from marketsim.certificate.profit import ProfitCurves, Prospect
+from marketsim.certificate.linking import Lagrangian
+from marketsim.certificate.profit import Prospect
 from marketsim.market.arrays import Array
 from marketsim.settlement.transfers import Transfer
 
@@ -29,27 +29,27 @@ class Choices:
     `forgone` is the $ (scenarios, units) that each unit could still gain in real time, with its decisions as they are.
     """
 
-    def __init__(self, margins: Margins, premium: Array | float, transfers: Sequence[Transfer]) -> None:
-        self._margins = margins
-        self._outcome = outcome = margins.outcome
-        self._premium = np.broadcast_to(premium, margins.prices.shape)
+    def __init__(self, lagrangian: Lagrangian, premium: Array | float, transfers: Sequence[Transfer]) -> None:
+        self._lagrangian = lagrangian
+        self._outcome = outcome = lagrangian.outcome
+        self._premium = np.broadcast_to(premium, lagrangian.prices.shape)
         fleet = outcome.market.fleet
-        curves = ProfitCurves(fleet, margins.prices)
-        best = curves.profit(curves.best_output(outcome.precommitment), outcome.precommitment)
+        curves = lagrangian.curves
+        best = curves.profit(lagrangian.best_output, outcome.precommitment)
         if outcome.investment:
-            values = precommitment_values(margins)
+            values = precommitment_values(lagrangian)
             best = np.where(fleet.investable, curves.bound(outcome.precommitment, values), best)
             self._asset_premium = self._premium + values + fleet.payment
-            self._rates = sum((transfer.rates(outcome) for transfer in transfers), marginal_earnings(margins))
-        gains = outcome.market.timeline.total(best - curves.profit(outcome.dispatch.output, outcome.precommitment))
+            self._rates = sum((transfer.rates(outcome) for transfer in transfers), marginal_earnings(lagrangian))
+        gains = outcome.market.timeline.total(best - lagrangian.profit)
         gains[:, fleet.stores] = 0
-        self.forgone = gains + margins.forgone
+        self.forgone = gains + lagrangian.forgone
 
     def of(self, places: Array) -> list[Decisions]:
         outcome = self._outcome
         fleet = outcome.market.fleet
         units = places[(fleet.precommits & ~fleet.investable)[places]]
-        prices = self._margins.prices[..., units]
+        prices = self._lagrangian.prices[..., units]
         precommitment = outcome.precommitment[:, units]
         decisions: list[Decisions] = []
         if len(units):
@@ -57,5 +57,5 @@ class Choices:
                 Prospect(fleet.select(units), outcome.market.timeline, prices, self._premium[..., units], precommitment)
             )
         if outcome.investment:
-            decisions.append(Assets(self._margins, self._rates, self._asset_premium, places))
+            decisions.append(Assets(self._lagrangian, self._rates, self._asset_premium, places))
         return [kind for kind in decisions if kind.can_move]

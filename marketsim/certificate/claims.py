@@ -10,7 +10,7 @@ import numpy as np
 
 from marketsim.certificate.checks import Check, Tolerances, excess
 from marketsim.certificate.investment import investment_checks
-from marketsim.certificate.linking import Margins
+from marketsim.certificate.linking import Lagrangian
 from marketsim.certificate.profit import precommitment_limits
 from marketsim.certificate.real_time import dispatch_checks
 from marketsim.market.arrays import Array
@@ -31,8 +31,8 @@ class Evidence:
         return Tolerances.of(self.outcome)
 
     @cached_property
-    def margins(self) -> Margins:
-        return Margins(self.outcome)
+    def lagrangian(self) -> Lagrangian:
+        return Lagrangian(self.outcome)
 
 
 class Claim(ABC):
@@ -55,7 +55,7 @@ class RealTimeClears(Claim):
     proves_dispatch = True
 
     def checks(self, evidence: Evidence) -> list[Check]:
-        return dispatch_checks(evidence.outcome, evidence.tolerances, "real-time")
+        return dispatch_checks(evidence.lagrangian, evidence.tolerances, "real-time")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class FollowsAuction(Claim):
         sold = np.clip(self.auction.dispatch.output[0], *precommitment_limits(evidence.market.fleet))
         mismatch = excess(evidence.outcome.precommitment, sold, sold)
         return [
-            *dispatch_checks(self.auction, Tolerances.of(self.auction), "forward"),
+            *dispatch_checks(Lagrangian(self.auction), Tolerances.of(self.auction), "forward"),
             Check("precommitment off schedule", mismatch, evidence.tolerances.power, "MW"),
         ]
 

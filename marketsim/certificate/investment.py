@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsim.certificate.checks import Check, Tolerances, excess
-from marketsim.certificate.linking import Margins
+from marketsim.certificate.linking import Lagrangian
 from marketsim.market.arrays import Array
 from marketsim.market.assets import Expansion
 from marketsim.market.auctions import Auction
@@ -25,30 +25,30 @@ def search_limits(market: Market) -> tuple[float, float]:
     return _MOST_CAPACITY * peak, _MOST_HOURS * peak
 
 
-def marginal_earnings(margins: Margins) -> Rates:
+def marginal_earnings(lagrangian: Lagrangian) -> Rates:
     """What one more MW and one more MWh of each asset would earn in real time, less their capital costs."""
-    outcome = margins.outcome
+    outcome = lagrangian.outcome
     fleet = outcome.market.fleet
-    rent = margins.prices - precommitment_values(margins) - fleet.marginal_cost(fleet.available)
+    rent = lagrangian.prices - precommitment_values(lagrangian) - fleet.marginal_cost(fleet.available)
     capacity = outcome.market.timeline.total(np.maximum(rent, 0) * fleet.available_share)
     energy = np.zeros(capacity.shape)
-    if margins.stores and margins.ramps:
-        capacity[:, margins.stores.places] = margins.stores.capacity_value
-        energy[:, margins.stores.places] = margins.stores.energy_value
-        capacity[:, margins.ramps.places] += margins.ramps.capacity_value
+    if lagrangian.stores and lagrangian.ramps:
+        capacity[:, lagrangian.stores.places] = lagrangian.stores.capacity_value
+        energy[:, lagrangian.stores.places] = lagrangian.stores.energy_value
+        capacity[:, lagrangian.ramps.places] += lagrangian.ramps.capacity_value
     expansions = [_expansion(unit) for unit in fleet.units]
     capacity -= [expansion.capital_cost for expansion in expansions]
     return Rates(capacity, energy - [expansion.energy_cost or 0 for expansion in expansions])
 
 
-def precommitment_values(margins: Margins) -> Array:
+def precommitment_values(lagrangian: Lagrangian) -> Array:
     """(scenarios, periods, units): as announced for the units that both precommit and can be built, and otherwise 0.
 
     Any values give a bound, if none pays for a deviation that has no limit.
     """
-    outcome = margins.outcome
+    outcome = lagrangian.outcome
     fleet = outcome.market.fleet
-    values = np.zeros(margins.prices.shape)
+    values = np.zeros(lagrangian.prices.shape)
     if outcome.investment and outcome.investment.precommitment_values.size:
         values[..., fleet.growing] = outcome.investment.precommitment_values
     least = np.where(np.isinf(fleet.max_down), -fleet.down_cost, -np.inf)
@@ -112,8 +112,8 @@ class Asset:
 class Assets:
     """The decisions of the assets at `places` that can be built or may sell, in the terms of a `Prospect`."""
 
-    def __init__(self, margins: Margins, rates: Rates, premium: Array, places: Array) -> None:
-        outcome = margins.outcome
+    def __init__(self, lagrangian: Lagrangian, rates: Rates, premium: Array, places: Array) -> None:
+        outcome = lagrangian.outcome
         market = outcome.market
         fleet = market.fleet
         assert outcome.investment

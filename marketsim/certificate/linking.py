@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from marketsim.certificate.profit import ProfitCurves
 from marketsim.market.arrays import Array
 from marketsim.market.outcome import Outcome
 from marketsim.market.solution import LinkedDispatch
@@ -119,8 +120,11 @@ class Stores:
         return self._timeline.total(holding) + (self._carried * self._initial_share).sum(axis=1)
 
 
-class Margins:
-    """`prices` (scenarios, periods, units) are those to which each unit's output should be the best response."""
+class Lagrangian:
+    """An outcome with its linking limits priced, so that each period stands alone. A certificate builds one.
+
+    `prices` (scenarios, periods, units) are those to which each unit's output should be the best response.
+    """
 
     def __init__(self, outcome: Outcome) -> None:
         self.outcome = outcome
@@ -131,6 +135,19 @@ class Margins:
             self.ramps = Ramps(outcome, outcome.dispatch)
             self.prices[..., self.ramps.places] -= self.ramps.surcharge
             self.stores = Stores(outcome, outcome.dispatch, self.prices)
+
+    @cached_property
+    def curves(self) -> ProfitCurves:
+        return ProfitCurves(self.outcome.market.fleet, self.prices)
+
+    @cached_property
+    def best_output(self) -> Array:
+        return self.curves.best_output(self.outcome.precommitment)
+
+    @cached_property
+    def profit(self) -> Array:
+        """$/h (scenarios, periods, units) from the output as it is."""
+        return self.curves.profit(self.outcome.dispatch.output, self.outcome.precommitment)
 
     @cached_property
     def activities(self) -> dict[str, tuple[Activity, Array]]:

@@ -9,11 +9,10 @@ from marketsim.certificate.checks import PROBABILITY_TOLERANCE, Check, Tolerance
 from marketsim.certificate.choices import Choices
 from marketsim.certificate.claims import Claim, Evidence
 from marketsim.certificate.investment import precommitment_values
-from marketsim.certificate.linking import Margins
-from marketsim.certificate.profit import ProfitCurves, precommitment_limits
+from marketsim.certificate.linking import Lagrangian
+from marketsim.certificate.profit import precommitment_limits
 from marketsim.market.arrays import Array
 from marketsim.market.market import ISO
-from marketsim.market.outcome import Outcome
 from marketsim.settlement.transfers import AuctionSales
 
 _STEPS = 10.0 ** -np.arange(7)  # of the MW that move
@@ -33,7 +32,7 @@ class PlannerOptimal(Claim):
         attitude = market.attitudes[ISO]
         cost = outcome.cost(market.price_cap)
         cost -= cost.min()  # so that a large fixed cost cannot magnify the weights' rounding
-        choices = Choices(evidence.margins, 0.0, [AuctionSales()])
+        choices = Choices(evidence.lagrangian, 0.0, [AuctionSales()])
         decisions = choices.of(np.arange(len(market.fleet)))
         regret = BestResponse(decisions, choices.forgone.sum(axis=1), np.zeros((len(cost), 0)), 0.01 * money)
         outside = attitude.distance(self.weights)
@@ -58,7 +57,7 @@ class PremiumsFollowWeights(Claim):
     def checks(self, evidence: Evidence) -> list[Check]:
         tolerances = evidence.tolerances
         tilt = (self.weights - evidence.market.probability)[:, None, None]
-        ends = tilt * np.array(supporting_slopes(evidence.outcome))
+        ends = tilt * np.array(supporting_slopes(evidence.lagrangian, tolerances))
         least = ends.min(axis=0).sum(axis=0) * self.earners
         most = ends.max(axis=0).sum(axis=0) * self.earners
         error = np.abs(self.premiums - np.clip(self.premiums, least, most))
@@ -66,16 +65,15 @@ class PremiumsFollowWeights(Claim):
         return [Check("error in the premiums", float(worth), tolerances.money)]
 
 
-def supporting_slopes(outcome: Outcome) -> tuple[Array, Array]:
+def supporting_slopes(lagrangian: Lagrangian, tolerances: Tolerances) -> tuple[Array, Array]:
     """The least and the most slope that supports each unit's profit at its precommitment, to within the tolerance.
 
     Every secant bounds them. At an end of the range, where there is none, the deviation cost or the margin does.
     """
-    tolerances = Tolerances.of(outcome)
+    outcome = lagrangian.outcome
     fleet = outcome.market.fleet
     precommitment = outcome.precommitment
-    margins = Margins(outcome)
-    curves = ProfitCurves(fleet, margins.prices)
+    curves = lagrangian.curves
     slack = tolerances.money / outcome.market.timeline.duration[..., None]
     profit, slope = curves.at(precommitment)
     limits = precommitment_limits(fleet)
@@ -91,5 +89,5 @@ def supporting_slopes(outcome: Outcome) -> tuple[Array, Array]:
             bound = np.maximum(bound, np.divide(rise, distance, out=bound.copy(), where=distance > 0))
         widest = np.minimum(side * (end + fleet.payment), side * slope) - rounding
         bounds.append(side * np.maximum(bound, widest))
-    stated = precommitment_values(margins) + fleet.payment  # the regret of a unit that can be built rests on these
+    stated = precommitment_values(lagrangian) + fleet.payment  # the regret of a unit that can be built rests on these
     return np.where(fleet.investable, stated, bounds[0]), np.where(fleet.investable, stated, bounds[1])

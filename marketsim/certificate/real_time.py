@@ -5,21 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim.certificate.checks import Check, Tolerances, largest
-from marketsim.certificate.linking import Activity, Margins
+from marketsim.certificate.linking import Activity, Lagrangian
 from marketsim.certificate.power_flow import power_flow
-from marketsim.certificate.profit import ProfitCurves, output_limits, precommitment_limits
+from marketsim.certificate.profit import output_limits, precommitment_limits
 from marketsim.market.arrays import Array
 from marketsim.market.outcome import Outcome
 
 
-def dispatch_checks(outcome: Outcome, tolerances: Tolerances, stage: str) -> list[Check]:
+def dispatch_checks(lagrangian: Lagrangian, tolerances: Tolerances, stage: str) -> list[Check]:
     """Feasibility and the duality gap, each in the scenario where it is worst, whatever its probability."""
-    broken = violations(outcome)
-    broken["a precommitment's range"] = _outside(
-        outcome.precommitment[None], *precommitment_limits(outcome.market.fleet)
-    )
+    outcome = lagrangian.outcome
+    limits = precommitment_limits(outcome.market.fleet)
+    broken = violations(lagrangian) | {"a precommitment's range": _outside(outcome.precommitment[None], *limits)}
     worst = np.max([mw.max() for mw in broken.values()])
-    gaps = duality_gaps(outcome, tolerances.reach)
+    gaps = duality_gaps(lagrangian, tolerances.reach)
     return [
         Check(f"{stage} infeasibility", float(worst), tolerances.power, "MW", largest(broken)),
         Check(f"{stage} duality gap", float(np.max(sum(gaps.values()))), tolerances.money, "$", largest(gaps)),
@@ -34,18 +33,20 @@ def errors(outcome: Outcome, money: float = 0.0) -> Array:
     cleared = np.isfinite(outcome.dispatch.prices).all(axis=(1, 2))
     known = replace(outcome, dispatch=outcome.dispatch.map(np.nan_to_num))
     tolerances = Tolerances.of(known)
-    infeasibility = np.max(list(violations(known).values()), axis=0) / tolerances.power
-    gap = sum(duality_gaps(known, tolerances.reach).values()) / max(tolerances.money, money)
+    lagrangian = Lagrangian(known)
+    infeasibility = np.max(list(violations(lagrangian).values()), axis=0) / tolerances.power
+    gap = sum(duality_gaps(lagrangian, tolerances.reach).values()) / max(tolerances.money, money)
     return np.where(cleared, np.maximum(infeasibility, gap), np.inf)
 
 
-def violations(outcome: Outcome) -> dict[str, Array]:
+def violations(lagrangian: Lagrangian) -> dict[str, Array]:
     """The MW by which each kind of constraint is broken."""
+    outcome = lagrangian.outcome
     limits = output_limits(outcome.market.fleet, outcome.precommitment)
     return {
         "a unit's limits": _outside(outcome.dispatch.output, *limits),
         **network_violations(outcome),
-        **{name: _outside(*activity[1:]) for name, (activity, _) in Margins(outcome).activities.items()},
+        **{name: _outside(*activity[1:]) for name, (activity, _) in lagrangian.activities.items()},
     }
 
 
@@ -65,22 +66,21 @@ def network_violations(outcome: Outcome) -> dict[str, Array]:
     }
 
 
-def duality_gaps(outcome: Outcome, reach: float) -> dict[str, Array]:
+def duality_gaps(lagrangian: Lagrangian, reach: float) -> dict[str, Array]:
     """The $ that each kind of party would gain by deciding again at the prices.
 
     Each moves by at most `reach` MW, which is all the power that moves. The problem is convex, so a point that no such
     move improves is optimal, and a limit that is far away cannot magnify a price's rounding.
     """
+    outcome = lagrangian.outcome
     market = outcome.market
-    dispatch = outcome.dispatch
-    margins = Margins(outcome)
-    curves = ProfitCurves(market.fleet, margins.prices)
-    best = np.clip(curves.best_output(outcome.precommitment), dispatch.output - reach, dispatch.output + reach)
-    forgone = curves.profit(best, outcome.precommitment) - curves.profit(dispatch.output, outcome.precommitment)
+    output = outcome.dispatch.output
+    best = np.clip(lagrangian.best_output, output - reach, output + reach)
+    forgone = lagrangian.curves.profit(best, outcome.precommitment) - lagrangian.profit
     forgone[..., market.fleet.stores] = 0
     most_energy = reach * float(market.timeline.hours.sum(axis=-1).max())
     gains = {"units": np.abs(forgone)}
-    gains |= {name: activity.forgone(most_energy) for name, (activity, _) in margins.activities.items()}
+    gains |= {name: activity.forgone(most_energy) for name, (activity, _) in lagrangian.activities.items()}
     return _totals(outcome, gains) | network_gaps(outcome, reach)
 
 

@@ -56,7 +56,7 @@ class _Agents:
         self._share = evidence.tolerances.money / len(market.agents)
         outcome = evidence.outcome
         ledger = evidence.ledger
-        self._choices = Choices(evidence.margins, ledger.incentive - claim.charge, ledger.transfers)
+        self._choices = Choices(evidence.lagrangian, ledger.incentive - claim.charge, ledger.transfers)
         self._payoffs = ledger.perceived - market.by_owner(market.timeline.total(claim.charge * outcome.precommitment))
         trades = np.zeros(ledger.hedges.shape) + claim.traded.hedges(outcome)
         if claim.securities:

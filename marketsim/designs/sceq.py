@@ -6,9 +6,10 @@ from typing import Annotated
 
 import numpy as np
 
+from marketsim.certificate.checks import Tolerances
 from marketsim.certificate.claims import Claim, RealTimeClears
 from marketsim.certificate.investment import marginal_earnings
-from marketsim.certificate.linking import Margins
+from marketsim.certificate.linking import Lagrangian
 from marketsim.certificate.planner import PlannerOptimal, PremiumsFollowWeights, supporting_slopes
 from marketsim.certificate.regret import NoRegret
 from marketsim.clearing.problem import Point, Problem
@@ -54,7 +55,8 @@ class Sceq(Committing):
     def announce(self, market: Market, point: Point) -> Solution:
         """At the end of a unit's range its multiplier is unbounded, so it is held to what the unit can earn there."""
         weights = point.weights[:, 0]
-        values = np.clip(point.precommitment_value, *supporting_slopes(self.outcome(market, point)))
+        outcome = self.outcome(market, point)
+        values = np.clip(point.precommitment_value, *supporting_slopes(Lagrangian(outcome), Tolerances.of(outcome)))
         premiums = np.tensordot(weights - market.probability, values, axes=1)
         if market.fleet.schedule:
             premiums *= market.fleet.schedule.on
@@ -69,7 +71,7 @@ class Sceq(Committing):
         if not solution.investment:
             return transfers
         outcome = self.outcome(market, solution)
-        earnings = marginal_earnings(Margins(outcome)) + AuctionSales().rates(outcome)
+        earnings = marginal_earnings(Lagrangian(outcome)) + AuctionSales().rates(outcome)
         tilt = solution.weights - market.probability
         premiums = (np.tensordot(tilt, rate, axes=1) if np.ndim(rate) else 0.0 for rate in vars(earnings).values())
         return [*transfers, CapacityPremium(Rates(*premiums))]

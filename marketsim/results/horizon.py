@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from marketsim.certificate.investment import marginal_earnings, search_limits
-from marketsim.certificate.linking import Margins
+from marketsim.certificate.linking import Lagrangian, Ramps
 from marketsim.designs.auction import Certified
 from marketsim.market.arrays import Array
 from marketsim.market.assets import Expansion, annuity
@@ -72,7 +72,7 @@ def break_even(ledger: Ledger, measures: Array) -> Table:
     assert outcome.investment
     places = np.flatnonzero(fleet.investable)
     units = [fleet.units[place] for place in places]
-    rates = marginal_earnings(Margins(outcome))
+    rates = marginal_earnings(Lagrangian(outcome))
     paid = sum((transfer.rates(outcome) for transfer in ledger.transfers), rates)
     size = np.where(fleet.capacity > _NOTICEABLE * market.size, fleet.capacity, np.nan)
     stated = [unit.storage.duration if unit.storage else 0 for unit in fleet.units]
@@ -167,9 +167,10 @@ def _ramp_notes(outcome: Outcome) -> list[str]:
     """Why a price lies outside every offer: the largest such case in each direction."""
     market = outcome.market
     fleet = market.fleet
-    ramps = Margins(outcome).ramps
-    if not ramps or not len(ramps.places):
+    if not len(fleet.ramping):
         return []
+    assert isinstance(outcome.dispatch, LinkedDispatch)
+    ramps = Ramps(outcome, outcome.dispatch)
     offers = fleet.marginal_cost(fleet.available)
     prices = outcome.unit_prices[..., ramps.places]
     highest = (offers + fleet.up_cost).max(axis=-1, keepdims=True)

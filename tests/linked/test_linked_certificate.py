@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import marketsim
+from marketsim.certificate.linking import Lagrangian
 from marketsim.certificate.real_time import duality_gaps, violations
 from marketsim.clearing.options import SolverOptions
 from marketsim.designs.auction import certify, clear
@@ -134,14 +135,16 @@ def test_the_least_cost_plan_is_no_equilibrium_of_averse_investors(planned):
 )
 def test_each_linking_constraint(planned, constraint, moves):
     outcome = planned.ledger.outcome
-    assert violations(outcome)[constraint].max() < 1e-6
-    assert violations(replace(outcome, dispatch=moved(outcome.dispatch, **moves)))[constraint].max() > 0.5
+    assert violations(Lagrangian(outcome))[constraint].max() < 1e-6
+    edited = replace(outcome, dispatch=moved(outcome.dispatch, **moves))
+    assert violations(Lagrangian(edited))[constraint].max() > 0.5
 
 
 @pytest.mark.parametrize("moves", [{"water_value": ((0, 1, 0), 40)}, {"ramp_prices": ((0, 2, 0), 5)}])
 def test_a_wrong_multiplier_opens_a_duality_gap(planned, moves):
     outcome = planned.ledger.outcome
-    assert sum(duality_gaps(replace(outcome, dispatch=moved(outcome.dispatch, **moves)), 400).values()).max() > 1
+    edited = replace(outcome, dispatch=moved(outcome.dispatch, **moves))
+    assert sum(duality_gaps(Lagrangian(edited), 400).values()).max() > 1
 
 
 @pytest.mark.parametrize(

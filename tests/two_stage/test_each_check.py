@@ -11,6 +11,7 @@ from small_markets import averse
 
 import marketsim
 from marketsim.certificate.claims import RealTimeClears
+from marketsim.certificate.linking import Lagrangian
 from marketsim.certificate.real_time import duality_gaps, violations
 from marketsim.designs.auction import certify, clear
 from marketsim.designs.stochastic import Stochastic
@@ -44,20 +45,40 @@ STUDY = {
     ],
 }
 
+# Its best precommitment lies at a kink of its profit, where the premium is not unique.
+NEWSVENDOR = {
+    "system": {
+        "units": [
+            {"name": "gas", "capacity": 200, "cost": 90},
+            {"name": "wind", "capacity": 80, "up_cost": 1, "down_cost": 1},
+        ],
+        "loads": [{"name": "city", "demand": 120}],
+    },
+    "uncertainty": STUDY["uncertainty"],
+    "risk": {"default": averse(0.2, 0.3)},
+    "designs": ["stochastic", "sceq"],
+}
+
+
+class Cleared:
+    def __init__(self, source, folder):
+        self.study = marketsim.load_study(source)
+        self.market = self.study.horizons[0]
+        self.points = {label: clear(self.market, design).point for label, design in self.study.designs.items()}
+        self.folder = marketsim.run(self.study, folder / "run", report=False).folder
+
+    def __getitem__(self, label):
+        return self.points[label].solution
+
 
 @pytest.fixture(scope="module")
-def study():
-    return marketsim.load_study(STUDY)
+def grid(tmp_path_factory):
+    return Cleared(STUDY, tmp_path_factory.mktemp("grid"))
 
 
 @pytest.fixture(scope="module")
-def solutions(study):
-    return {label: clear(study.horizons[0], design).point.solution for label, design in study.designs.items()}
-
-
-@pytest.fixture(scope="module")
-def stored(study, tmp_path_factory):
-    return marketsim.run(study, tmp_path_factory.mktemp("checks") / "run", report=False).folder
+def newsvendor(tmp_path_factory):
+    return Cleared(NEWSVENDOR, tmp_path_factory.mktemp("newsvendor"))
 
 
 def moved(part, **moves):
@@ -91,8 +112,36 @@ def neutral_weights(solution, others):
     return replace(plan_of("stochastic")(solution, others), weights=np.full(5, 0.2), premiums=0 * solution.premiums)
 
 
-def twice_the_tilt(name):
-    return lambda solution, _: replace(solution, **{name: 2 * getattr(solution, name) - 0.2})
+def of_more_averse_agents(label):
+    def change(solution, cleared):
+        market = cleared.study.changed({"risk.default.cvar_weight": 0.7}).horizons[0]
+        return clear(market, cleared.study.designs[label]).point.solution
+
+    return change
+
+
+def held_at_the_neutral_plan(solution, cleared):
+    """At 41 MW the weights imply a premium from -0.24 to -0.16, and any from -0.2 to 0.2 keeps a neutral owner there.
+
+    Under the weights, 22 MW is cheaper.
+    """
+    return replace(plan_of("stochastic")(solution, cleared), premiums=np.array([[0, -0.18]]))
+
+
+def insured_by_nobody(solution, cleared):
+    payoffs = cleared.points["risk_trading"].ledger.perceived
+    agent = np.ptp(payoffs, axis=0).argmax()
+    cover = solution.state_prices @ payoffs[:, agent] - payoffs[:, agent]
+    return moved(solution, securities=dict(zip(((row, agent) for row in range(5)), cover, strict=True)))
+
+
+def small_gift(solution, cleared):
+    """Whoever pays for a gift regrets it, and what nobody pays is unmatched. Here each is within the tolerance."""
+    part = 0.7 * cleared.points["risk_trading"].tolerances.money
+    gift = np.zeros(solution.securities.shape)
+    gift[:, 0] = 2 * part
+    gift[:, 1] = -part
+    return replace(solution, securities=solution.securities + gift)
 
 
 def beyond_the_limit(solution, _):
@@ -108,53 +157,49 @@ BREAKS = {
     "precommitment off schedule": ("two_settlement", plan_of("stochastic")),
     "risk-neutral regret": ("stochastic", plan_of("raeq")),
     "regret": ("raeq", plan_of("stochastic")),
-    "weights outside the ISO's risk set": ("sceq", twice_the_tilt("weights")),
+    "weights outside the ISO's risk set": ("sceq", of_more_averse_agents("sceq")),
     "weights short of the worst case": ("sceq", neutral_weights),
-    "planner's regret": ("sceq", plan_of("raeq")),
+    "planner's regret": ("sceq", held_at_the_neutral_plan),
     "error in the premiums": ("sceq", announced(premiums={(0, 1): 10_000})),
     "unmatched positions": ("contracts", announced(positions={(0, 1): -1e-4})),
     "position beyond its limit": ("contracts", beyond_the_limit),
     "error in an untraded contract's price": ("contracts", announced(contract_prices={1: 1})),
-    "state prices outside a risk set": ("risk_trading", twice_the_tilt("state_prices")),
-    "unmatched securities": ("risk_trading", announced(securities={(0, 1): 1, (1, 1): -1})),
-    "unpaid securities": ("risk_trading", announced(securities={(0, 0): 1, (0, 1): -1})),
+    "state prices outside a risk set": ("risk_trading", of_more_averse_agents("risk_trading")),
+    "unmatched securities": ("risk_trading", insured_by_nobody),
+    "unpaid securities": ("risk_trading", small_gift),
 }
-# Other conditions rest on these weights and prices, so they fail with them.
-NOT_ALONE = {"weights outside the ISO's risk set", "planner's regret", "state prices outside a risk set"}
-NOT_ALONE |= {"unmatched securities", "unpaid securities"}
 
 
-def broken(check, solutions):
+def broken(check, request):
+    cleared = request.getfixturevalue("newsvendor" if check == "planner's regret" else "grid")
     label, change = BREAKS[check]
-    return label, change(solutions[label], solutions)
+    return cleared, label, change(cleared[label], cleared)
 
 
 @pytest.mark.parametrize("check", BREAKS)
-def test_a_broken_condition_fails_its_check(check, study, solutions):
-    label, solution = broken(check, solutions)
-    failed = [each.name for each in certify(study.horizons[0], study.designs[label], solution).point.failures]
-    assert check in failed
-    assert failed == [check] or check in NOT_ALONE
+def test_a_broken_condition_fails_its_check_alone(check, request):
+    cleared, label, solution = broken(check, request)
+    failures = certify(cleared.market, cleared.study.designs[label], solution).point.failures
+    assert [each.name for each in failures] == [check]
 
 
 @pytest.mark.parametrize("check", BREAKS)
-def test_verify_finds_it_in_edited_files(check, study, solutions, stored, tmp_path):
-    label, solution = broken(check, solutions)
-    book = FolderBook(shutil.copytree(stored, tmp_path / "edited"))
-    for name, table in solution_tables(study.designs[label], study.horizons[0], solution).items():
+def test_verify_finds_it_in_edited_files(check, request, tmp_path):
+    cleared, label, solution = broken(check, request)
+    book = FolderBook(shutil.copytree(cleared.folder, tmp_path / "edited"))
+    for name, table in solution_tables(cleared.study.designs[label], cleared.market, solution).items():
         book.append(f"{label}/{name}", {"period": "1"}, table)
     book.flush()
     assert [fault for fault in marketsim.verify(book.folder).faults if "certificate fails" in fault and check in fault]
 
 
-def test_no_check_of_these_designs_is_left_out(study, solutions):
-    points = (certify(study.horizons[0], design, solutions[label]).point for label, design in study.designs.items())
-    assert {check.name for point in points for check in point.checks} == set(BREAKS)
+def test_no_check_of_these_designs_is_left_out(grid):
+    assert {check.name for point in grid.points.values() for check in point.checks} == set(BREAKS)
 
 
-def outcome(study, solutions, **moves):
-    solution = solutions["stochastic"]
-    return Outcome(study.horizons[0], solution.precommitment, moved(solution.dispatch, **moves))
+def lagrangian(grid, **moves):
+    solution = grid["stochastic"]
+    return Lagrangian(Outcome(grid.market, solution.precommitment, moved(solution.dispatch, **moves)))
 
 
 WEST, EAST, HILL = ((0, 0, bus) for bus in range(3))
@@ -175,8 +220,8 @@ WEST, EAST, HILL = ((0, 0, bus) for bus in range(3))
         ("Kirchhoff's voltage law", {"flows": LOOP}),
     ],
 )
-def test_each_constraint_of_real_time(study, solutions, constraint, moves):
-    found = violations(outcome(study, solutions, **moves))
+def test_each_constraint_of_real_time(grid, constraint, moves):
+    found = violations(lagrangian(grid, **moves))
     assert {name: mw.max() for name, mw in found.items() if mw.max() > 1e-5} == {
         constraint: pytest.approx(1 + (constraint == "a line's limit"), abs=1e-4)
     }
@@ -193,13 +238,13 @@ def test_each_constraint_of_real_time(study, solutions, constraint, moves):
         ("a price that the network does not imply", {"prices": {HILL: 1}}),
     ],
 )
-def test_each_part_of_the_duality_gap(study, solutions, party, moves):
-    gaps = duality_gaps(outcome(study, solutions, **moves), 240)
+def test_each_part_of_the_duality_gap(grid, party, moves):
+    gaps = duality_gaps(lagrangian(grid, **moves), 240)
     assert [name for name, money in gaps.items() if money.max() > 0.01] == [party]
 
 
-def test_an_idle_unit_and_a_fixed_cost_widen_no_tolerance(study, solutions):
-    tolerances = certify(study.horizons[0], Stochastic(), solutions["stochastic"]).point.tolerances
+def test_an_idle_unit_and_a_fixed_cost_widen_no_tolerance(grid):
+    tolerances = grid.points["stochastic"].tolerances
     assert tolerances.power == pytest.approx(240e-8)
     assert tolerances.money < 0.01
 
@@ -207,12 +252,12 @@ def test_an_idle_unit_and_a_fixed_cost_widen_no_tolerance(study, solutions):
 @pytest.mark.parametrize(
     ("claims", "missing"), [([], "unproven dispatch"), ([RealTimeClears()], "unproven precommitment")]
 )
-def test_a_design_is_not_solved_without_its_claims(study, claims, missing):
+def test_a_design_is_not_solved_without_its_claims(grid, claims, missing):
     class Silent(Stochastic):
         def claims(self, market, solution):
             return claims
 
-    result = clear(study.horizons[0], Silent())
+    result = clear(grid.market, Silent())
     assert result.status == "not_converged"
     assert missing in result.message
 
