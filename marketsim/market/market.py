@@ -257,10 +257,9 @@ class Market:
 
     def at_forecast(self) -> Self:
         """The market with a single scenario, the mean, and nothing to deviate from."""
-        fleet = self.fleet.without_deviation_costs()
         return replace(
             self,
-            fleet=fleet.map(self._mean),
+            fleet=self.fleet.map(self._mean).without_deviation_costs(),
             loads=replace(self.loads, demand=self._mean(self.loads.demand)),
             scenarios=(FORECAST,),
             probability=np.ones(1),

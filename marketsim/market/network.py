@@ -94,7 +94,7 @@ class Network:
     def loop_flow(self) -> Array:
         """What phase shifters drive through each line when no bus injects anything."""
         shift = self.line_values("shift_flow")
-        return shift - self._weighted_incidence @ self._angles(self.incidence.T @ shift)
+        return shift - self._weighted_incidence @ self._angles(self._line_ends @ shift)
 
     def flows(self, injection: Array) -> Array:
         """Line flows (scenarios, lines) for net injections (scenarios, buses). References absorb any imbalance."""
@@ -106,15 +106,17 @@ class Network:
 
     def lodf(self, lost: Array) -> Array:
         """Line outage distribution factors (lost lines, lines): the share of a lost flow that each line takes on."""
-        transfers = self.flows(self.incidence[lost].toarray()) - self.loop_flow
         own = np.arange(len(lost)), lost
+        chosen = np.zeros((len(lost), len(self.lines)))
+        chosen[own] = 1
+        transfers = self.flows((self._line_ends @ chosen.T).T) - self.loop_flow
         factors = np.ascontiguousarray(transfers / (1 - transfers[own])[:, None])
         factors[own] = -1
         return factors
 
     def congestion_prices(self, line_prices: Array) -> Array:
         """Each bus's price less its reference's (scenarios, buses), given the lines' shadow prices."""
-        return -self._angles(self._weighted_incidence.T @ line_prices.T).T
+        return -self._angles(self._line_ends @ (self._susceptance * line_prices).T).T
 
     def _ends(self, branches: tuple[Line, ...] | tuple[Link, ...], source: Array, target: Array) -> sparse.csr_array:
         rows = np.tile(np.arange(len(branches)), 2)
@@ -122,13 +124,21 @@ class Network:
         return sparse.csr_array((np.r_[source, target], (rows, buses)), shape=(len(branches), len(self.buses)))
 
     @cached_property
+    def _line_ends(self) -> sparse.csc_array:
+        return self.incidence.T
+
+    @cached_property
+    def _susceptance(self) -> Array:
+        return self.line_values("susceptance")
+
+    @cached_property
     def _weighted_incidence(self) -> sparse.csr_array:
-        return sparse.csr_array(self.incidence * self.line_values("susceptance")[:, None])
+        return sparse.csr_array(self.incidence * self._susceptance[:, None])
 
     @cached_property
     def _factored(self) -> tuple[Array, Any]:
         others = np.setdiff1d(np.arange(len(self.buses)), self.references)
-        laplacian = sparse.csc_array((self.incidence.T @ self._weighted_incidence)[others][:, others])
+        laplacian = sparse.csc_array((self._line_ends @ self._weighted_incidence)[others][:, others])
         return others, splu(laplacian, permc_spec="MMD_AT_PLUS_A") if len(others) else None
 
     def _angles(self, injection: Array) -> Array:

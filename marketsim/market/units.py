@@ -154,6 +154,8 @@ class Fleet:
         return replace(self, available=np.minimum(self.available * schedule.on, schedule.ceiling), schedule=schedule)
 
     def without_deviation_costs(self) -> "Fleet":
+        if not self.precommits.any():
+            return self
         free = (
             replace(unit, up_cost=0.0, down_cost=0.0, max_up=math.inf, max_down=math.inf) if unit.precommits else unit
             for unit in self.units

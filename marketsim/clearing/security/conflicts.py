@@ -29,7 +29,8 @@ def insecure_contingencies(problem: Scopf, solver: SolverOptions) -> Array:
     sizes = master[overload]
     suspects = np.argsort(sizes)[np.sort(sizes) > search.space.tolerance]
     master.program.set_costs(overload, 0)
-    master.program.set_bounds(np.delete(overload, suspects), 0, np.maximum(np.delete(sizes, suspects), 0))
+    rounding = np.maximum(np.delete(sizes, suspects), 0)
+    master.program.set_bounds(np.delete(overload, suspects), 0, rounding)
     search.screen.ignored[suspects] = True
     for contingency in suspects:
         master.program.set_bounds(overload[[contingency]], 0, 0)
@@ -44,7 +45,8 @@ def _feasibility_search(problem: Scopf, solver: SolverOptions) -> CuttingPlanes:
     """Only linear costs are kept, since they steady the search and the rest would slow it."""
     fleet = problem.market.fleet
     units = tuple(replace(unit, cost_steps=(), reserve_up_cost=0, reserve_down_cost=0) for unit in fleet.units)
-    market = replace(problem.market, fleet=replace(fleet, units=units, quadratic_cost=0 * fleet.quadratic_cost))
+    linear = replace(fleet, units=units, quadratic_cost=0 * fleet.quadratic_cost)
+    market = replace(problem.market, fleet=linear)
     search = CuttingPlanes(replace(problem, market=market, cost_tail=1), solver)
     search.feasibility_only = True
     return search

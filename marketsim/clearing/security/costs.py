@@ -23,7 +23,9 @@ class Costs:
         self.curved = np.flatnonzero(self.fleet.quadratic_cost[0])
         self.curvature = self.fleet.quadratic_cost[0, self.curved, None]
         self.stepped = problem.stepped
-        starts, rises = np.reshape(self.fleet.steps, (-1, 2, len(self.fleet)))[..., self.stepped].transpose(1, 0, 2)
+        steps: Array = np.reshape(self.fleet.steps, (-1, 2, len(self.fleet)))[..., self.stepped]
+        starts = steps[:, 0]
+        rises = steps[:, 1]
         self.starts = np.where(rises > 0, starts, np.inf)
         order = np.argsort(self.starts, axis=0)
         starts = np.take_along_axis(starts, order, axis=0)
@@ -44,7 +46,9 @@ class Costs:
         tolerances = np.full(len(self.axes), tolerance / max(self.squares.size, 1))
         tolerances[0] = min(tolerances[0], 1e-12 * gross)
         added = self._separate_squares(states, np.maximum(tolerances, min(self.master.space.tolerance, 2e-7)))
-        return added + (self._separate_tail if self.averse else self._separate_steps)(states, tolerance)
+        if self.averse:
+            return added + self._separate_tail(states, tolerance)
+        return added + self._separate_steps(states, tolerance)
 
     def multipliers(self, duals: Duals) -> tuple[Tail | None, Array]:
         """The worst-case measure of the cost, and the slopes (samples, stepped) of the steps."""
@@ -67,9 +71,9 @@ class Costs:
         weight = float(not self.averse)
         self.squares = program.add_columns(np.full((len(self.curved), len(self.axes)), weight), 0)
         most, least = master.problem.output_limits
-        for share in np.linspace(0, 1, 5):
-            levels = (least + share * (most - least))[self.curved]
-            self._add_tangents(np.arange(len(self.curved)), np.zeros(len(self.curved), int), levels)
+        levels = (least + np.linspace(0, 1, 5)[:, None] * (most - least))[:, self.curved]
+        units = np.tile(np.arange(len(self.curved)), len(levels))
+        self._add_tangents(units, np.zeros(len(units), int), levels.ravel())
         if self.averse:
             self.total = program.add_columns(np.ones(1))
             self._add_tail_cut(np.zeros(master.states.shape), None)
@@ -90,9 +94,11 @@ class Costs:
         levels = states[self.curved] @ self.axes
         missing = self.curvature * levels**2 - self.master[self.squares]
         units, axes = np.nonzero(missing > tolerances)
+        if not len(units):
+            return 0
         # The nearest tangent is this far away; two more between quarter the interval instead of halving it.
         distance = np.sqrt(missing[units, axes] / self.curvature[units, 0])
-        for offset in (-0.5, 0, 0.5) if len(units) else ():
+        for offset in (-0.5, 0, 0.5):
             self._add_tangents(units, axes, levels[units, axes] + offset * distance)
         return len(units)
 
@@ -134,9 +140,8 @@ class Costs:
         if cost - self.master[self.total][0] <= max(tolerance, 2e-7):
             return 0
         self._add_tail_cut(states, tail)
-        self._means = [
-            (1 - rate) * mean + rate * states for rate, mean in zip(_RATES, self._means or [states] * 3, strict=True)
-        ]
+        means = self._means or [states] * len(_RATES)
+        self._means = [(1 - rate) * mean + rate * states for rate, mean in zip(_RATES, means, strict=True)]
         for mean in self._means:
             self._add_tail_cut(mean, self._tail_cost(mean)[0])
         return 1

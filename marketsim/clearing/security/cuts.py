@@ -1,6 +1,7 @@
 """The default method: solve the master, add what its solution violates, and repeat."""
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +28,14 @@ _MOST_BENDERS_CUTS = 20  # in a round: outages that overload the same lines are 
 _ENOUGH = 3  # cuts from the likeliest outages, after which the others can wait for a later round
 
 
+class _Survival(NamedTuple):
+    """A point at which every outage is survived, with the redispatches that it takes."""
+
+    states: Array
+    reserve: Array
+    redispatches: list[Redispatch]
+
+
 class CuttingPlanes:
     """With `feasibility_only`, lost load is free: the rounds end at a schedule that survives every outage."""
 
@@ -44,7 +53,7 @@ class CuttingPlanes:
         self.stopped_early = False
         self._unit_margins = Margins(self.space, len(problem.resources), problem.unit_tail)
         self._line_margins = Margins(self.space, len(problem.network.lines), problem.line_tail)
-        self._survived: tuple[Array, list[Redispatch]] = np.zeros(0), []
+        self._survived = _Survival(np.zeros(0), np.zeros(0), [])
         self._found: dict[int, Redispatch] = {}
         self._flows = np.zeros(0)
         self._cutting: set[int] = set()  # the outages that gave a cut when last tried
@@ -89,7 +98,8 @@ class CuttingPlanes:
             for found in self._redispatches(states, flows, available):
                 moves[found.contingency] = self.recourse.smallest_moves(found, flows, available)
                 shed[found.contingency] = found.shed
-        needed = [np.max([np.zeros(len(states)), *(sign * row for row in moves.values())], axis=0) for sign in SIGNS]
+        every_move = np.reshape(list(moves.values()), (-1, len(states)))
+        needed = [(sign * every_move).max(axis=0, initial=0) for sign in SIGNS]
         reserve = np.where(problem.reserve_cost == 0, needed, reserve)
         moved = _stack(moves, shape)
         lost = _stack(shed, (shape[0], len(problem.voll)))
@@ -121,14 +131,17 @@ class CuttingPlanes:
         reserve = schedule.reserve * (problem.reserve_cost > 0)
         units = self._unit_margins.excess(states, problem.unit_limits - SIGNS[:, None] * reserve)
         lines = self._line_margins.excess(flows, problem.line_limits)
-        if np.c_[units, lines].max() > tolerance or len(self.screen.overloads(flows, everything=True)[0].line):
+        if np.hstack([units, lines]).max() > tolerance:
+            return None
+        before, _ = self.screen.overloads(flows, everything=True)
+        if len(before.line):
             return None
         available = self.available_reserve(states, reserve)
         found = self._redispatches(states, flows, available)
         lost_load = schedule.shed @ self.recourse.value + tolerance
         if any(each.overload or each.lost_load > lost_load[each.contingency] for each in found):
             return None
-        self._survived = np.c_[states, available.T], found
+        self._survived = _Survival(states, available, found)
         return self.schedule(states, reserve)
 
     def unknown_limits(self) -> set[int]:
@@ -138,7 +151,8 @@ class CuttingPlanes:
         tolerance = self.space.tolerance
         states = master[master.states]
         inward = SIGNS[:, None] * 2 * tolerance
-        known = {(limit.kind, limit.item, limit.contingency) for cut in master.cuts if cut for limit, *_ in cut.limits}
+        in_cuts = (binding.limit for cut in master.cuts if cut for binding in cut.limits)
+        known = {(limit.kind, limit.item, limit.contingency) for limit in in_cuts}
         lines = self._line_margins.excess(self._flows, problem.line_limits - inward) > tolerance
         touched = {("line", line, -1) for line in np.nonzero(lines)[1].tolist()} | self.screen.touched()
         if self.space.width > 1:
@@ -148,7 +162,7 @@ class CuttingPlanes:
             touched |= {("unit", unit, -1) for unit in np.nonzero(units & responding)[1].tolist()}
         cut = {contingency for kind, _, contingency in known if kind == "after"}
         uncut = (found for found in self._found.values() if found.contingency not in cut)
-        reserve = self._survived[0][:, -2:].T if self._found else np.zeros(0)
+        reserve = self._survived.reserve
         stretched = {found.contingency for found in uncut if found.free_moves(reserve, tolerance) < 2}
         return stretched | {contingency for *_, contingency in touched - known}
 
@@ -162,9 +176,10 @@ class CuttingPlanes:
 
     def _redispatches(self, states: Array, flows: Array, reserve: Array) -> list[Redispatch]:
         """Of every outage that needs one. The last round has found them all if it was at this point and cut nothing."""
-        if np.array_equal(self._survived[0], np.c_[states, reserve.T]):
-            return self._survived[1]
-        outages = self.recourse.watch(self.screen.overloads(flows, everything=True)[1])
+        if np.array_equal(self._survived.states, states) and np.array_equal(self._survived.reserve, reserve):
+            return self._survived.redispatches
+        _, after = self.screen.overloads(flows, everything=True)
+        outages = self.recourse.watch(after)
         return [self.recourse.solve(contingency, flows, reserve, moves_first=True) for contingency in outages]
 
     def _separate(self, redispatch: bool) -> int:
@@ -181,16 +196,18 @@ class CuttingPlanes:
             added = self._separate_contingencies(states, flows, redispatch, everything=True)
         if not added and redispatch:
             reserve = self.available_reserve(states, master[master.reserve])
-            self._survived = np.c_[states, reserve.T], list(self._found.values())
+            self._survived = _Survival(states, reserve, list(self._found.values()))
         return added
 
     def _separate_contingencies(self, states: Array, flows: Array, redispatch: bool, *, everything: bool) -> int:
         before, after = self.screen.overloads(flows, everything=everything)
         allowed = self.master[self.master.overload] + self.space.tolerance
-        added = cut_contingency_flows(self.master, flows, before.select(before.excess > allowed[before.contingency]))
+        before = before.select(before.excess > allowed[before.contingency])
+        added = cut_contingency_flows(self.master, flows, before)
         if (added and self.space.width == 1) or not redispatch:
             return added
-        return added + self._separate_redispatch(states, flows, after.select(after.excess > allowed[after.contingency]))
+        after = after.select(after.excess > allowed[after.contingency])
+        return added + self._separate_redispatch(states, flows, after)
 
     def _separate_redispatch(self, states: Array, flows: Array, overloads: Overloads) -> int:
         reserve = self.available_reserve(states, self.master[self.master.reserve])
@@ -227,4 +244,5 @@ class CuttingPlanes:
 def _stack(rows: dict[int, Array], shape: tuple[int, int]) -> sparse.csr_array:
     values = np.reshape(list(rows.values()), (len(rows), shape[1]))
     row, column = np.nonzero(np.abs(values) > 1e-11)
-    return sparse.csr_array((values[row, column], (np.array(list(rows), dtype=int)[row], column)), shape=shape)
+    contingency = np.array(list(rows), dtype=int)[row]
+    return sparse.csr_array((values[row, column], (contingency, column)), shape=shape)

@@ -73,7 +73,8 @@ class Master:
         self.value_at_risk = self.program.add_columns(np.full(1, self.voll), 0)
         self.beyond_var = self.program.add_columns(self.voll * contingencies.probability / contingencies.shed_tail, 0)
         # Limits may be broken at a penalty, since the simplex method can fail on an infeasible program of many cuts.
-        self._penalty = 1e3 * max(np.abs(problem.resources.marginal_cost(most[None, :, 0])).max(initial=0), 1)
+        dearest = np.abs(problem.resources.marginal_cost(most[None, :, 0])).max(initial=1)
+        self._penalty = 1e3 * dearest
         self._violation = self.program.add_columns(np.full(1, self._penalty), 0)
         for injection, fixed in zip(space.island_injection, problem.islands.T @ space.fixed_injection, strict=True):
             self._add_equations(self.states.T, np.tile(injection, (space.width, 1)), -fixed)
@@ -112,9 +113,9 @@ class Master:
             columns = self.program.add_columns(np.zeros((len(new), space.width)))
             fixed_flows = ptdf[:, count:] @ space.fixed_injection
             fixed_flows[:, 0] += space.network.loop_flow[new]
-            entries = np.c_[np.tile(self.states.T, (len(new), 1)), columns.ravel()]
-            values = np.c_[-ptdf[:, :count], np.ones(len(new))].repeat(space.width, axis=0)
-            self._add_equations(entries, values, fixed_flows.ravel())
+            entries = np.column_stack([np.tile(self.states.T, (len(new), 1)), columns.ravel()])
+            values = np.column_stack([-ptdf[:, :count], np.ones(len(new))])
+            self._add_equations(entries, values.repeat(space.width, axis=0), fixed_flows.ravel())
             self._lines.update(zip(new, columns, strict=True))
         return np.array([self._lines[line] for line in lines])
 
@@ -160,11 +161,11 @@ class Master:
     def duals(self) -> Duals:
         of_rows = self.program.row_duals
         islands = len(self.space.island_injection)
-        rows = zip(of_rows.tolist(), self.cuts, strict=False)
+        priced = ((-float(of_rows[row]), self.cuts[row]) for row in np.flatnonzero(of_rows[: len(self.cuts)] < 0))
         reduced_costs = self.program.column_duals[self.states[:, 0]] * ~self.problem.scheduled
         return Duals(
             of_rows[: islands * self.space.width].reshape(islands, -1),
-            [(-dual, cut) for dual, cut in rows if cut is not None and dual < 0],
+            [(price, cut) for price, cut in priced if cut is not None],
             [(item, cost) for item, cost in enumerate(reduced_costs.tolist()) if cost],
         )
 
@@ -176,9 +177,11 @@ class Master:
                 parts[limit].append((price * weight, tail))
         for item, price in duals.bounds:
             parts[Limit("unit", item, UP if price < 0 else DOWN)].append((abs(price), None))
-        return [
-            Binding(limit, sum(price for price, _ in some), self.mixture(some)) for limit, some in sorted(parts.items())
-        ]
+        bindings = []
+        for limit in sorted(parts):
+            total = sum(price for price, _ in parts[limit])
+            bindings.append(Binding(limit, total, self.mixture(parts[limit])))
+        return bindings
 
     def mixture(self, parts: Sequence[tuple[float, Tail | None]]) -> Tail | None:
         if all(tail is None for _, tail in parts):
@@ -191,13 +194,15 @@ class Master:
         self, items: Array, sides: Array, tails: Sequence[Tail | None], patience: float = PATIENCE
     ) -> None:
         """Output, reserve and the response to each tail's mean error must together stay within the limit."""
-        means = np.reshape([self.space.factors.mean(tail) for tail in tails], (len(tails), self.space.width - 1))
+        means = np.zeros((len(tails), self.space.width - 1))
+        for row, tail in enumerate(tails):
+            if tail is not None:
+                means[row] = self.space.factors.mean(tail)
         signs = SIGNS[sides]
-        ones = np.ones(len(items))
         limits = (Limit("unit", item, side) for item, side in zip(items.tolist(), sides.tolist(), strict=True))
         self.add(
-            np.c_[self.states[items], self.reserve[sides, items]],
-            np.c_[signs[:, None] * np.c_[ones, means], ones],
+            np.column_stack([self.states[items], self.reserve[sides, items]]),
+            np.column_stack([signs, signs[:, None] * means, np.ones(len(items))]),
             signs * self.problem.unit_limits[sides, items],
             [Cut([Binding(limit, 1.0, tail)]) for limit, tail in zip(limits, tails, strict=True)],
             patience,

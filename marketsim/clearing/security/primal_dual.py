@@ -23,13 +23,13 @@ class PrimalDual:
 
     def __init__(self, problem: Scopf) -> None:
         self.problem = problem
-        self.space = (space := FactorSpace(problem))
+        space = FactorSpace(problem)
+        self.space = space
         self.basis = np.c_[np.ones(len(space.factors)), space.factors.values]
         count = len(problem.resources)
         lines = list(range(len(problem.network.lines)))
-        effect = np.r_[
-            np.eye(count), space.ptdf(lines).reshape(len(lines), count + len(space.fixed_injection))[:, :count]
-        ]
+        ptdf = space.ptdf(lines).reshape(len(lines), count + len(space.fixed_injection))
+        effect = np.r_[np.eye(count), ptdf[:, :count]]
         offset = np.r_[np.zeros((count, space.width)), space.flows(np.zeros((count, space.width)))]
         bounds = np.c_[np.where(problem.scheduled, np.inf, problem.unit_limits), problem.line_limits]
         sides, items = np.nonzero(np.isfinite(bounds))
@@ -41,10 +41,9 @@ class PrimalDual:
         self.offset = SIGNS[sides, None] * offset[items]
         self.offset[:, 0] -= SIGNS[sides] * bounds[sides, items]
         self.shares = np.where(items < count, problem.unit_tail, problem.line_tail)
-        self.to_islands = np.linalg.pinv(space.island_injection * problem.responds)
-        self.projection = np.diag(problem.responds * 1.0) - self.to_islands @ (
-            space.island_injection * problem.responds
-        )
+        responding = space.island_injection * problem.responds
+        self.to_islands = np.linalg.pinv(responding)
+        self.projection = np.diag(problem.responds * 1.0) - self.to_islands @ responding
 
     def solve(self, iterations: int, step: float, rng: np.random.Generator, time_limit: float | None) -> OperatingPlan:
         """Steps are step/√iterations, in units of a typical unit's range and of a typical marginal cost."""
@@ -59,7 +58,8 @@ class PrimalDual:
                 self._step_up(point, second)
             if time.monotonic() > deadline:
                 break
-        return self._plan(*(total / point.count for total in point.totals))
+        totals = point.total_states, point.total_prices, point.total_gradient
+        return self._plan(*(total / point.count for total in totals))
 
     def _steps(self, states: Array, rate: float) -> "_Steps":
         """Responses and thresholds have only the errors' size to travel, and their gradients are noisier."""
@@ -69,9 +69,12 @@ class PrimalDual:
         price = float(np.abs(problem.resources.marginal_cost(states[None, :, 0])).max()) or 1.0
         tail = min(problem.line_tail, problem.unit_tail, problem.cost_tail)
         spread = min(np.linalg.norm(self.space.fixed_injection[:, 1:]), megawatts) * np.sqrt(tail) / 3
-        primal = rate / price * np.r_[megawatts, np.full(self.space.width - 1, spread)]
         return _Steps(
-            primal, rate * spread / price, rate * spread * price, rate * price / megawatts, _MOST_PRICE * price
+            states=rate / price * np.r_[megawatts, np.full(self.space.width - 1, spread)],
+            thresholds=rate * spread / price,
+            cost_threshold=rate * spread * price,
+            prices=rate * price / megawatts,
+            most_price=_MOST_PRICE * price,
         )
 
     def _start(self) -> Array:
@@ -103,15 +106,16 @@ class PrimalDual:
         point.states -= point.steps.states * (self.projection @ gradient)
         point.thresholds -= point.steps.thresholds * point.prices * (1 - in_tail)
         point.cost_threshold -= point.steps.cost_threshold * (1 - weight)
-        point.totals[2] += gradient
+        point.total_gradient += gradient
 
     def _step_up(self, point: "_Iterate", sample: Array) -> None:
         nominal = self.effect @ point.states[:, 0] + self.offset[:, 0]
         change = self.effect @ (point.states[:, 1:] @ sample[1:]) + self.offset[:, 1:] @ sample[1:]
-        margin = np.where(self.shares < 1, point.thresholds + np.maximum(change - point.thresholds, 0) / self.shares, 0)
+        beyond = np.maximum(change - point.thresholds, 0)
+        margin = np.where(self.shares < 1, point.thresholds + beyond / self.shares, 0)
         point.prices = np.clip(point.prices + point.steps.prices * (nominal + margin), 0, point.steps.most_price)
-        point.totals[0] += point.states
-        point.totals[1] += point.prices
+        point.total_states += point.states
+        point.total_prices += point.prices
         point.count += 1
 
     def _plan(self, states: Array, prices: Array, gradient: Array) -> OperatingPlan:
@@ -128,14 +132,19 @@ class PrimalDual:
         costs = schedule.sampled_cost.sum(axis=1)
         fleet = problem.resources
         cost_tail = samples.tail(costs, problem.cost_tail) if problem.cost_tail < 1 else None
-        slopes = sum(
-            (rise * (schedule.sampled_output > start) for start, rise in fleet.steps), 0 * schedule.sampled_cost
-        )
+        slopes = np.zeros(schedule.sampled_output.shape)
+        for start, rise in fleet.steps:
+            slopes += rise * (schedule.sampled_output > start)
         balance = self.to_islands.T @ gradient
-        unused = np.zeros((0, len(balance))), np.zeros(0)
-        policy_prices = -balance[:, 1:] @ space.loadings
         multipliers = Multipliers(
-            problem, balance[:, 0], policy_prices, bindings, *unused, cost_tail, slopes[:, problem.stepped]
+            problem,
+            energy_prices=balance[:, 0],
+            policy_prices=-balance[:, 1:] @ space.loadings,
+            bindings=bindings,
+            redispatch_prices=np.zeros((0, len(balance))),
+            shed_weights=np.zeros(0),
+            cost_tail=cost_tail,
+            step_slopes=slopes[:, problem.stepped],
         )
         return OperatingPlan(schedule, multipliers)
 
@@ -157,5 +166,7 @@ class _Iterate:
         self.cost_threshold = cost
         self.prices = np.zeros(len(thresholds))
         self.steps = steps
-        self.totals = [np.zeros(states.shape), np.zeros(len(thresholds)), np.zeros(states.shape)]
+        self.total_states = np.zeros(states.shape)
+        self.total_prices = np.zeros(len(thresholds))
+        self.total_gradient = np.zeros(states.shape)
         self.count = 0

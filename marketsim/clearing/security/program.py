@@ -17,7 +17,8 @@ class LinearProgram:
 
     def __init__(self, tolerance: float) -> None:
         self.highs = highspy.Highs()
-        self.values = self.row_duals = np.zeros(0)
+        self.values = np.zeros(0)
+        self.row_duals = np.zeros(0)
         self._solution = highspy.HighsSolution()
         self.objective = -np.inf
         self.highs.setOptionValue("output_flag", False)
@@ -48,20 +49,18 @@ class LinearProgram:
         """The new columns' indices, in the shape of `cost`."""
         first = self.highs.getNumCol()
         none = np.zeros(0, np.int32)
-        zeros = np.zeros(cost.shape)
-        self.highs.addCols(
-            cost.size, cost.ravel(), (zeros + least).ravel(), (zeros + most).ravel(), 0, none, none, np.zeros(0)
-        )
+        bounds = _spread(least, cost), _spread(most, cost)
+        self.highs.addCols(cost.size, cost.ravel(), *bounds, 0, none, none, np.zeros(0))
         return np.arange(first, first + cost.size, dtype=np.int32).reshape(cost.shape)
 
     def add_rows(self, columns: Array, values: Array, least: Array | float, most: Array | float) -> None:
         """`values` is (rows, entries), and `columns` is broadcast to it. No row may name a column twice."""
         kept = np.abs(values) > 1e-12
-        zeros = np.zeros(len(values))
         counts = kept.sum(axis=1)
         starts = np.cumsum(counts) - counts
         index = np.broadcast_to(columns, values.shape)[kept]
-        status = self.highs.addRows(len(values), zeros + least, zeros + most, len(index), starts, index, values[kept])
+        bounds = _spread(least, counts), _spread(most, counts)
+        status = self.highs.addRows(len(values), *bounds, len(index), starts, index, values[kept])
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused a constraint: check the study for extreme costs, limits or reactances")
 
@@ -73,11 +72,10 @@ class LinearProgram:
             self.highs.changeRowBounds(row, total, total)
 
     def set_costs(self, columns: Array, costs: Array | float) -> None:
-        self.highs.changeColsCost(columns.size, columns.ravel(), (np.zeros(columns.shape) + costs).ravel())
+        self.highs.changeColsCost(columns.size, columns.ravel(), _spread(costs, columns))
 
     def set_bounds(self, columns: Array, least: Array | float, most: Array | float) -> None:
-        zeros = np.zeros(columns.shape)
-        self.highs.changeColsBounds(columns.size, columns.ravel(), (zeros + least).ravel(), (zeros + most).ravel())
+        self.highs.changeColsBounds(columns.size, columns.ravel(), _spread(least, columns), _spread(most, columns))
 
     def solve(self) -> bool:
         """Whether there is a solution."""
@@ -105,7 +103,8 @@ class LinearProgram:
         """Which columns, and which rows' slacks, are in the basis."""
         basis = self.highs.getBasis()
         basic = highspy.HighsBasisStatus.kBasic
-        return np.array([s == basic for s in basis.col_status]), np.array([s == basic for s in basis.row_status])
+        columns = np.array([status == basic for status in basis.col_status])
+        return columns, np.array([status == basic for status in basis.row_status])
 
     def _solve_afresh(self) -> None:
         """A warm start can end in numerical trouble that a cold one avoids."""
@@ -119,6 +118,11 @@ class LinearProgram:
             if self.highs.getModelStatus() in _ANSWERS:
                 return
         raise SolverError(f"HiGHS ended with: {self.highs.modelStatusToString(self.highs.getModelStatus())}")
+
+
+def _spread(figures: Array | float, over: Array) -> Array:
+    """One figure for each entry, in a flat array."""
+    return (np.zeros(over.shape) + figures).ravel()
 
 
 @lru_cache(maxsize=64)

@@ -73,11 +73,10 @@ class Recourse:
 
     def watch(self, overloads: Overloads) -> list[int]:
         """Monitor the worst overload of each outage, and list the outages."""
-        order = np.argsort(-overloads.excess)
-        worst = overloads.select(order[np.sort(np.unique(overloads.contingency[order], return_index=True)[1])])
-        for line, side, contingency in np.c_[worst.line, worst.side, worst.contingency].tolist():
-            if (limit := Limit("after", line, side, contingency)) not in self.monitored[contingency]:
-                self.monitored[contingency].append(limit)
+        worst = overloads.worst_for_each(overloads.contingency)
+        for limit in worst.limits("after"):
+            if limit not in self.monitored[limit.contingency]:
+                self.monitored[limit.contingency].append(limit)
         return worst.contingency.tolist()
 
     def row_values(self, lodf: Array, overload: float) -> Array:
@@ -91,7 +90,8 @@ class Recourse:
         lines = [limit.item for limit in limits]
         lost = int(self.problem.contingencies.lines[limits[0].contingency])
         intact = self.space.ptdf([*lines, lost])
-        return SIGNS[[limit.side for limit in limits], None] * (intact[:-1] + lodf[lines, None] * intact[-1])
+        signs = SIGNS[[limit.side for limit in limits], None]
+        return signs * (intact[:-1] + lodf[lines, None] * intact[-1])
 
     def solve(self, contingency: int, flows: Array, reserve: Array, *, moves_first: bool = False) -> Redispatch:
         """With `moves_first`, first try the smallest moves that shed nothing, unless that failed last time."""
@@ -181,7 +181,8 @@ class Recourse:
             if len(self._matrices) * self._matrix.size < _MOST_KEPT_ENTRIES:
                 self._matrices[self._contingency] = self._matrix
         lines, sides = np.array([limit[1:3] for limit in limits]).T
-        self._bindings, self._rows = tail_rows(self.space, limits, flows := self._flows[lines])
+        flows = self._flows[lines]
+        self._bindings, self._rows = tail_rows(self.space, limits, flows)
         room = SIGNS[sides] * after[sides, lines] - (self._rows * flows).sum(axis=1)
         self._room = np.concatenate([np.zeros(len(self.balance)), room])
 
@@ -191,8 +192,18 @@ class Recourse:
         smallest = self._goal == "moves"
         priced = [] if smallest else np.flatnonzero(duals[islands:] < -1e-12).tolist()
         limits = [self._bindings[row]._replace(price=-float(duals[islands + row])) for row in priced]
-        proof = limits, self._rows[priced], duals[:islands], self._lodf
-        return Redispatch(self._contingency, moves, shed, smallest, overload, float(self.value @ shed), *proof)
+        return Redispatch(
+            self._contingency,
+            moves,
+            shed,
+            smallest,
+            overload,
+            lost_load=float(self.value @ shed),
+            limits=limits,
+            rows=self._rows[priced],
+            island_prices=duals[:islands],
+            lodf=self._lodf,
+        )
 
 
 def add_benders_cut(master: Master, recourse: Recourse, redispatch: Redispatch) -> None:
@@ -214,9 +225,8 @@ def add_benders_cut(master: Master, recourse: Recourse, redispatch: Redispatch) 
     rows = weights[:, None] * redispatch.rows
 
     optimality = float(not redispatch.overload)
-    bounded = (
-        [master.value_at_risk[0], master.beyond_var[contingency]] if optimality else [master.overload[contingency]]
-    )
+    lost_load = [master.value_at_risk[0], master.beyond_var[contingency]]
+    bounded = lost_load if optimality else [master.overload[contingency]]
     states = master.line_states([*lines, int(problem.contingencies.lines[contingency])])
     columns = np.concatenate([states.ravel(), master.reserve[UP], master.reserve[DOWN], bounded])
     on_flows = [rows.ravel(), redispatch.lodf[lines] @ rows]

@@ -70,9 +70,9 @@ class RegionExplorer(CuttingPlanes):
     def _probe(self, step: float) -> bool:
         """Leave in the master the best point within `step` of the best so far, by the pieces known."""
         if len(self.best):
-            self.master.program.set_bounds(
-                self.columns, np.maximum(self.least, self.best - step), np.minimum(self.most, self.best + step)
-            )
+            least = np.maximum(self.least, self.best - step)
+            most = np.minimum(self.most, self.best + step)
+            self.master.program.set_bounds(self.columns, least, most)
         feasible = self.run(redispatch=False)
         self.master.program.set_bounds(self.columns, self.least, self.most)
         return feasible
@@ -91,7 +91,8 @@ class RegionExplorer(CuttingPlanes):
         flows = self.space.flows(states)
         regions = []
         survived = True
-        overloaded = self.recourse.watch(self.screen.overloads(flows, everything=True)[1])
+        _, after = self.screen.overloads(flows, everything=True)
+        overloaded = self.recourse.watch(after)
         for contingency in range(len(self.problem.contingencies)):
             if contingency not in overloaded:
                 regions.append(self._line_rows(contingency, self._limits(contingency)))
@@ -110,9 +111,8 @@ class RegionExplorer(CuttingPlanes):
         contingencies = self.problem.contingencies
         assert contingencies.after is not None
         pairs = np.argwhere(np.isfinite(contingencies.after)).tolist()
-        return [
-            Limit("after", line, side, contingency) for side, line in pairs if line != contingencies.lines[contingency]
-        ]
+        lost = contingencies.lines[contingency]
+        return [Limit("after", line, side, contingency) for side, line in pairs if line != lost]
 
     def _line_rows(self, contingency: int, limits: list[Limit]) -> tuple[Array, Array]:
         """rows · point ≤ bounds: these limits hold with no redispatch."""
@@ -124,7 +124,8 @@ class RegionExplorer(CuttingPlanes):
         lodf = self.screen.lodf(np.array([contingency]))[0, lines]
         lost = contingencies.lines[contingency]
         rows = np.zeros((len(limits), len(self.columns)))
-        rows[:, :count] = SIGNS[sides, None] * (self._ptdf[lines] + lodf[:, None] * self._ptdf[lost])[:, :count]
+        ptdf = self._ptdf[lines] + lodf[:, None] * self._ptdf[lost]
+        rows[:, :count] = SIGNS[sides, None] * ptdf[:, :count]
         idle = self._idle_flows[lines] + lodf * self._idle_flows[lost]
         return rows, SIGNS[sides] * (contingencies.after[sides, lines] - idle)
 

@@ -48,7 +48,8 @@ def cut_units(master: Master, margins: Margins, states: Array) -> int:
     excess = margins.excess(states, limits)
     sides, items = np.nonzero(excess > space.tolerance)
     responses = SIGNS[sides, None] * states[items, 1:]
-    master.add_unit_cuts(items, sides, [space.factors.response_tail(row, problem.unit_tail) for row in responses])
+    tails = [space.factors.response_tail(row, problem.unit_tail) for row in responses]
+    master.add_unit_cuts(items, sides, tails)
     return len(items)
 
 
@@ -83,7 +84,8 @@ def tail_rows(space: FactorSpace, limits: Sequence[Limit], flows: Array) -> tupl
     tails = [samples.response_tail(row, space.problem.line_tail) for row in signs[:, None] * flows[:, 1:]]
     values = np.ones(flows.shape)
     values[:, 1:] = [samples.mean(tail) for tail in tails]
-    return [Binding(limit, 1.0, tail) for limit, tail in zip(limits, tails, strict=True)], signs[:, None] * values
+    bindings = [Binding(limit, 1.0, tail) for limit, tail in zip(limits, tails, strict=True)]
+    return bindings, signs[:, None] * values
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +103,24 @@ class Overloads:
 
     @staticmethod
     def join(parts: Sequence["Overloads"]) -> "Overloads":
-        return Overloads(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+        parts = [part for part in parts if len(part.line)] or [_NONE]
+        if len(parts) == 1:
+            return parts[0]
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return Overloads(*map(np.concatenate, columns))
+
+    def worst_for_each(self, keys: Array) -> "Overloads":
+        """Of those with the same line or contingency. The largest comes first."""
+        order = np.argsort(-self.excess)
+        _, firsts = np.unique(keys[order], return_index=True)
+        return self.select(order[np.sort(firsts)])
 
     def worst_for_each_line(self) -> "Overloads":
-        order = np.argsort(-self.excess)
-        return self.select(order[np.sort(np.unique(self.line[order], return_index=True)[1])])
+        return self.worst_for_each(self.line)
+
+    def limits(self, kind: Kind) -> list[Limit]:
+        entries = zip(self.line.tolist(), self.side.tolist(), self.contingency.tolist(), strict=True)
+        return [Limit(kind, *entry) for entry in entries]
 
 
 class Screen:
@@ -148,16 +163,19 @@ class Screen:
         after = [_NONE]
         for block in blocks(len(watched), len(flows)):
             outages = watched[block]
-            lodf = self.lodf(watched[block])
+            lodf = self.lodf(outages)
             lost = self.contingencies.lines[outages]
             levels = flows[:, 0] + lodf * flows[lost, :1]
-            band = reach + np.abs(lodf) * reach[lost, None] if reach.any() else 0.0
-            extremes = levels + band, levels - band
+            extremes = levels, levels
+            if reach.any():
+                band = reach + np.abs(lodf) * reach[lost, None]
+                extremes = levels + band, levels - band
             before.append(self._exceeded("before", flows, outages, lodf, extremes))
             if self.contingencies.after is not None:
                 after.append(self._exceeded("after", flows, outages, lodf, extremes))
             if self._dense_lodf is None:
-                self._watch(outages, lodf, np.r_[before[-1].worst_for_each_line().contingency, after[-1].contingency])
+                troubled = np.r_[before[-1].worst_for_each_line().contingency, after[-1].contingency]
+                self._watch(outages, lodf, troubled)
         return Overloads.join(before), Overloads.join(after)
 
     def touched(self) -> set[tuple[Kind, int, int]]:
@@ -172,7 +190,8 @@ class Screen:
     def _exceeded(self, kind: Kind, flows: Array, outages: Array, lodf: Array, extremes: tuple) -> Overloads:
         tolerance = self.space.tolerance
         limits = self._narrowed[kind]
-        row, line = np.nonzero((extremes[0] > limits[0]) | (extremes[1] < limits[1]))
+        beyond = (extremes[0] > limits[0]) | (extremes[1] < limits[1])
+        row, line = np.divmod(np.flatnonzero(beyond), len(flows))  # several times quicker than np.nonzero
         if not len(row):
             return _NONE
         intact = line != self.contingencies.lines[outages[row]]
@@ -187,7 +206,8 @@ class Screen:
         return near.select(near.excess > tolerance)
 
     def _watch(self, outages: Array, lodf: Array, troubled: Array) -> None:
-        for row in np.flatnonzero(np.isin(outages, troubled))[: max(self._capacity - len(self._watched), 0)]:
+        room = max(self._capacity - len(self._watched), 0)
+        for row in np.flatnonzero(np.isin(outages, troubled))[:room]:
             self._watched.setdefault(int(outages[row]), lodf[row].copy())
 
 
@@ -198,22 +218,17 @@ def cut_contingency_flows(master: Master, flows: Array, overloads: Overloads) ->
     """Cut off the worst overloads before redispatch. Returns the number of cuts."""
     worst = overloads.worst_for_each_line()
     contingencies = master.problem.contingencies
-    worst = worst.select(
-        _affordable(master, master.monitors(worst.line) & master.monitors(contingencies.lines[worst.contingency]))
-    )
+    monitored = master.monitors(worst.line) & master.monitors(contingencies.lines[worst.contingency])
+    worst = worst.select(_affordable(master, monitored))
     if not len(worst.line):
         return 0
     lost = contingencies.lines[worst.contingency]
     share = worst.share[:, None]
-    limits = [Limit("before", *entry) for entry in np.c_[worst.line, worst.side, worst.contingency].tolist()]
-    bindings, values = tail_rows(master.space, limits, flows[worst.line] + share * flows[lost])
+    bindings, values = tail_rows(master.space, worst.limits("before"), flows[worst.line] + share * flows[lost])
+    states = np.split(master.line_states([*worst.line.tolist(), *lost.tolist()]), 2)
     master.add(
-        np.c_[
-            master.line_states(worst.line.tolist()),
-            master.line_states(lost.tolist()),
-            master.overload[worst.contingency],
-        ],
-        np.c_[values, share * values, -np.ones(len(lost))],
+        np.column_stack([*states, master.overload[worst.contingency]]),
+        np.column_stack([values, share * values, -np.ones(len(lost))]),
         SIGNS[worst.side] * contingencies.before[worst.side, worst.line],
         [Cut([binding], binding.limit.contingency) for binding in bindings],
     )

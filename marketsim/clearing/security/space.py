@@ -32,7 +32,7 @@ class FactorSpace:
     @cached_property
     def island_injection(self) -> Array:
         """(islands, resources)."""
-        return (self.problem.injection @ self.problem.islands).T.toarray()
+        return (self.problem.injection @ self.problem.islands).toarray().T
 
     def at_buses(self, amounts: Array) -> Array:
         return self._to_buses @ amounts
@@ -75,9 +75,8 @@ class FactorSpace:
     def _dense_ptdf(self) -> Array | None:
         """On a small network a dense product is quicker than a sparse solve."""
         lines = len(self.network.lines)
-        return (
-            self._compute_ptdf(np.arange(lines)) if lines * len(self.fixed_injection) <= _MOST_DENSE_ENTRIES else None
-        )
+        small = lines * len(self.fixed_injection) <= _MOST_DENSE_ENTRIES
+        return self._compute_ptdf(np.arange(lines)) if small else None
 
     def _compute_ptdf(self, lines: Array) -> Array:
         nodal = self.network.ptdf(lines)

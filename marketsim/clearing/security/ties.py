@@ -28,8 +28,9 @@ def break_ties(plan: OperatingPlan, planes: CuttingPlanes) -> tuple[OperatingPla
     if ends := _PriceRange(planes).ends(suspects):
         market = schedule.problem.market
         multipliers = planes.multipliers(Duals.mean(ends))
-        low, high = sorted(market.mean_price(planes.multipliers(end).prices[None])[0] for end in ends)
-        half = float(high - low) / 2 if high - low > 1e-9 * abs(high) else 0.0
+        middle = market.mean_price(multipliers.prices[None])[0]
+        end = market.mean_price(planes.multipliers(ends[0]).prices[None])[0]
+        half = float(abs(middle - end)) if abs(middle - end) > 5e-10 * abs(middle) else 0.0
         ties = Ties(price_fall=half, price_rise=half)
     return OperatingPlan(shared, multipliers), ties
 
@@ -42,7 +43,8 @@ class _PriceRange:
         self._master = master = planes.master
         problem = planes.problem
         island = problem.network.island
-        moving = np.abs(problem.market.demand[0]) + planes.space.at_buses(np.abs(master[master.states[:, 0]]))
+        output = master[master.states[:, 0]]
+        moving = np.abs(problem.market.demand[0]) + planes.space.at_buses(np.abs(output))
         live = np.bincount(island, np.abs(moving))[island] > planes.space.tolerance
         self._shares = live / max(live.sum(), 1)
         self._step = _STEP * problem.market.size
@@ -65,18 +67,23 @@ class _PriceRange:
 
     def _end(self, mw: float, suspects: set[int]) -> Duals | None:
         """None if that demand cannot be met. Only the master and the `suspects` can put a corner in the cost."""
-        planes = self._planes
-        self._master.add_demand((mw - self._added) * self._shares)
+        master = self._master
+        master.add_demand((mw - self._added) * self._shares)
         self._added = mw
-        planes.screen.ignored[:] = True
-        planes.screen.ignored[list(suspects - {-1})] = False
-        feasible = planes.run() if suspects else self._master.program.solve()
-        planes.screen.ignored[:] = False
+        feasible = self._run(suspects) if suspects else master.program.solve()
         if feasible and not self._at_corner(mw):
             return self._duals
-        if not planes.run():
+        priced = {cut.contingency for _, cut in (*self._duals.cuts, *master.duals().cuts)}
+        if not self._run(suspects | priced):
             return None
-        return self._master.duals() if self._at_corner(mw) and not planes.stopped_early else self._duals
+        return master.duals() if self._at_corner(mw) and not self._planes.stopped_early else self._duals
+
+    def _run(self, contingencies: set[int]) -> bool:
+        """With these alone. The master's multipliers are feasible for the whole problem, whichever cuts it has."""
+        ignored = self._planes.screen.ignored
+        ignored[:] = True
+        ignored[list(contingencies - {-1})] = False
+        return self._planes.run()
 
     def _at_corner(self, mw: float) -> bool:
         """Whether the slope has changed, and did so within rounding of the solution."""
@@ -122,7 +129,8 @@ def _offers(problem: Scopf) -> list[tuple]:
 def _price_zones(multipliers: Multipliers) -> list[tuple[int, float]]:
     bus = multipliers.problem.resources.bus
     prices = multipliers.prices / (np.abs(multipliers.prices).max() or 1)
-    return [*zip(multipliers.problem.network.island[bus].tolist(), prices[bus].round(6).tolist(), strict=True)]
+    islands = multipliers.problem.network.island[bus]
+    return list(zip(islands.tolist(), prices[bus].round(6).tolist(), strict=True))
 
 
 def _levelled(schedule: Schedule, keys: list[tuple]) -> Schedule:

@@ -58,7 +58,7 @@ class TrustRegion:
         self._centre = np.mean(self._recent, axis=0)
         self._radius = (self._radius > 0) * ((spread + spread.mean()) / 4 + self.space.tolerance)
         self._recent = []
-        self._narrowings = self._narrowings + 1
+        self._narrowings += 1
         self._apply()
         return True
 
@@ -69,7 +69,8 @@ class TrustRegion:
 def _first_radius(space: FactorSpace) -> Array:
     """With no bounds the first rounds overload every line, and all get monitored."""
     problem = space.problem
-    most, least = space.problem.unit_limits
+    most, least = problem.unit_limits
     room = (most - least) / 2 if problem.unit_tail < 1 else np.full(len(most), np.inf)
-    radius = np.minimum(room, np.linalg.norm(np.abs(space.fixed_injection[:, 1:]).sum(axis=0))) + space.tolerance
+    errors = np.linalg.norm(np.abs(space.fixed_injection[:, 1:]).sum(axis=0))
+    radius = np.minimum(room, errors) + space.tolerance
     return (radius * problem.responds)[:, None].repeat(space.width - 1, axis=1)

@@ -21,7 +21,7 @@ SIGNS = np.array([1.0, -1.0])
 
 
 class Limit(NamedTuple):
-    """One constraint. `item` is a resource or a line, and `outage` a position in the list of outages."""
+    """One constraint. `item` is a resource or a line, and `contingency` a position in the list of those."""
 
     kind: Kind
     item: int
@@ -130,18 +130,16 @@ class Multipliers:
     def line_rows(self) -> sparse.csr_array:
         """(binding lines, lines): each limited flow, in its direction, in terms of the flows with no outage."""
         network = self.problem.network
-        lost = self.problem.contingencies.lines
-        rows = []
-        item, side, contingency = np.array([binding.limit[1:] for binding in self.lines], dtype=int).reshape(-1, 3).T
-        for block in blocks(len(item), len(network.lines)):
-            monitored = item[block]
-            part = np.zeros((len(monitored), len(network.lines)))
-            part[np.arange(len(part)), monitored] = 1
-            after = np.flatnonzero(contingency[block] >= 0)
-            outages = lost[contingency[block][after]]
-            part[after, outages] += network.lodf(outages)[np.arange(len(after)), monitored[after]]
-            rows.append(sparse.csr_array(SIGNS[side[block], None] * part))
-        return sparse.vstack(rows, format="csr") if rows else sparse.csr_array((0, len(network.lines)))
+        limits = np.array([binding.limit[1:] for binding in self.lines], dtype=int)
+        line, side, contingency = limits.reshape(-1, 3).T
+        after = np.flatnonzero(contingency >= 0)
+        lost = self.problem.contingencies.lines[contingency[after]]
+        shares = np.zeros(len(after))
+        for block in blocks(len(after), len(network.lines)):
+            shares[block] = network.lodf(lost[block])[np.arange(len(lost[block])), line[after[block]]]
+        rows = np.concatenate([np.arange(len(line)), after])
+        values = SIGNS[side[rows]] * np.concatenate([np.ones(len(line)), shares])
+        return sparse.csr_array((values, (rows, np.concatenate([line, lost]))), shape=(len(line), len(network.lines)))
 
     @cached_property
     def line_means(self) -> Array:

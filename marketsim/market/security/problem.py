@@ -116,13 +116,13 @@ class Scopf:
     @cached_property
     def injection(self) -> sparse.csr_array:
         """(resources, buses): MW injected at each bus by one MW of each resource."""
-        return sparse.csr_array(sparse.vstack([self._at_buses(self.market.fleet.bus), self.network.link_injection]))
+        units = _one_in_each_row(self.market.fleet.bus, len(self.network.buses))
+        return sparse.vstack([units, self.network.link_injection], format="csr") if self.network.links else units
 
     @cached_property
     def islands(self) -> sparse.csr_array:
         """(buses, islands): 1 where the bus lies in the island."""
-        island = self.network.island
-        return sparse.csr_array((np.ones(len(island)), (np.arange(len(island)), island)))
+        return _one_in_each_row(self.network.island, len(self.network.references))
 
     @cached_property
     def source_names(self) -> list[str]:
@@ -137,7 +137,7 @@ class Scopf:
     @cached_property
     def source_injection(self) -> Array:
         """(sources, buses)."""
-        return self._at_buses(self.source_bus).toarray()
+        return 1.0 * (self.source_bus[:, None] == np.arange(len(self.network.buses)))
 
     @cached_property
     def scheduled(self) -> Array:
@@ -195,6 +195,6 @@ class Scopf:
         """The resources with piecewise costs, by index."""
         return np.flatnonzero([bool(unit.cost_steps) for unit in self.resources.units])
 
-    def _at_buses(self, bus: Array) -> sparse.csr_array:
-        shape = len(bus), len(self.network.buses)
-        return sparse.csr_array((np.ones(len(bus)), (np.arange(len(bus)), bus)), shape=shape)
+
+def _one_in_each_row(columns: Array, width: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(columns)), columns, np.arange(len(columns) + 1)), shape=(len(columns), width))
