@@ -77,7 +77,8 @@ class BestResponse:
 
 def _add_measures(game: Maximin, attitude: RiskMeasure, accuracy: float) -> float | None:
     """Cutting planes on the risk set. Returns the risk-adjusted value of the best mixture found."""
-    best, previous = -np.inf, None
+    best = -np.inf
+    previous = None
     for _ in range(_MOST_MEASURES):
         solved = game.solve()
         if solved is None:

@@ -32,9 +32,8 @@ class ScheduleHolds(Claim):
         for place, on in zip(market.fleet.committable, self.on.T > 0.5, strict=True):
             unit = market.fleet.units[place]
             output = evidence.outcome.dispatch.output[..., place]
-            for found, breaches in ((hours, _too_brief), (mw, _beyond_limits)):
-                sizes = breaches(unit, market.timeline, on, output)
-                found[f"{unit.name} in period {market.names['period'][int(sizes.argmax())]}"] = float(sizes.max())
+            _enter_worst(hours, market, unit, _too_brief(unit, market.timeline, on))
+            _enter_worst(mw, market, unit, _beyond_limits(unit, market.timeline, on, output))
         partly = float(np.minimum(np.abs(self.on), np.abs(self.on - 1)).max())
         return [
             Check("commitment neither on nor off", partly, 0.0, "of a unit"),
@@ -43,7 +42,12 @@ class ScheduleHolds(Claim):
         ]
 
 
-def _too_brief(unit: Unit, timeline: Timeline, on: Array, output: Array) -> Array:
+def _enter_worst(found: dict[str, float], market: Market, unit: Unit, breaches: Array) -> None:
+    period = market.names["period"][int(breaches.argmax())]
+    found[f"{unit.name} in period {period}"] = float(breaches.max())
+
+
+def _too_brief(unit: Unit, timeline: Timeline, on: Array) -> Array:
     """The hours by which each period's switch comes too early."""
     rules = unit.commitment
     assert rules

@@ -117,10 +117,10 @@ class Assets:
         market = outcome.market
         fleet = market.fleet
         assert outcome.investment
-        shape = len(market.scenarios), len(market.auctions), len(fleet)
-        credits = np.reshape([auction.credit for auction in market.auctions], shape[1:])
-        sales = np.broadcast_to(rates.sales, shape)
-        capacity, energy = np.asarray(rates.capacity), np.asarray(rates.energy)
+        credits = market.credits
+        sales = np.broadcast_to(rates.sales, (len(market.scenarios), *credits.shape))
+        capacity = np.asarray(rates.capacity)
+        energy = np.asarray(rates.energy)
         limits = search_limits(market)
         self._assets = []
         for place in places[(fleet.investable | credits.any(axis=0))[places]]:
@@ -138,7 +138,7 @@ class Assets:
                     outcome.precommitment[:, place],
                 )
             )
-        self.current = np.zeros((shape[0], len(self._assets)))
+        self.current = np.zeros((len(market.scenarios), len(self._assets)))
         self.extremes = self.current, self.current
         self.can_move = bool(self._assets)
 
@@ -151,9 +151,8 @@ def energy_limits(unit: Unit, capacity: Array) -> tuple[Array, Array]:
     """The least and the most MWh that go with each capacity."""
     expansion = _expansion(unit)
     if expansion.energy_cost is None:
-        energy = expansion.existing_energy + (unit.storage.duration if unit.storage else 0) * (
-            capacity - expansion.existing
-        )
+        duration = unit.storage.duration if unit.storage else 0
+        energy = expansion.existing_energy + duration * (capacity - expansion.existing)
         return energy, energy
     most = expansion.max_duration * capacity if expansion.max_duration < np.inf else np.full(capacity.shape, np.inf)
     return np.maximum(expansion.least_energy, expansion.min_duration * capacity), most
@@ -169,18 +168,13 @@ def investment_checks(market: Market, investment: Investment, tolerances: Tolera
     checks = [Check("capacity beyond its limits", beyond, tolerances.power, "MW")]
     if not market.auctions:
         return checks
-    credits = np.array([auction.credit for auction in market.auctions])
+    oversold = excess(investment.sales, 0, market.credits * investment.capacity)
     sold = investment.sales.sum(axis=1)
     wanted = np.array([(auction.least, auction.most) for auction in market.auctions]).T
     surplus = sum(map(_forgone_surplus, market.auctions, sold, investment.auction_prices))
     return [
         *checks,
-        Check(
-            "sales beyond their limits",
-            excess(investment.sales, 0, credits * investment.capacity),
-            tolerances.power,
-            "MW",
-        ),
+        Check("sales beyond their limits", oversold, tolerances.power, "MW"),
         Check("auction off its target", excess(sold, *wanted), tolerances.power, "MW"),
         Check("auction off its demand curve", surplus, tolerances.money),
     ]

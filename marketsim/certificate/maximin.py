@@ -13,7 +13,9 @@ class Maximin:
     """
 
     def __init__(self, payoff: Array, decisions: int, scale: float) -> None:
-        self._payoff, self._decisions, self._scale = payoff, decisions, scale
+        self._payoff = payoff
+        self._decisions = decisions
+        self._scale = scale
         self._choices = np.zeros((len(payoff), 0))
         self._measures: list[Array] = []
         self._model = model = highspy.Highs()

@@ -107,13 +107,15 @@ class Prospect:
                 break
             profit, slope = self.at(level)
             tried = np.array([level, measure @ profit, measure @ slope])
-            left, right = np.where(tried[2] >= 0, tried, left), np.where(tried[2] <= 0, tried, right)
+            left = np.where(tried[2] >= 0, tried, left)
+            right = np.where(tried[2] <= 0, tried, right)
         return self.at(np.where(left[1] >= right[1], left[0], right[0]))[0], float(bound.sum())
 
 
 def _crossing(left: Array, right: Array) -> tuple[Array, Array]:
     """Where two tangents (level, value, slope) meet, and their height there; an end if the peak is at that end."""
-    width, turn = right[0] - left[0], left[2] - right[2]
+    width = right[0] - left[0]
+    turn = left[2] - right[2]
     step = np.clip((right[1] - left[1] - right[2] * width) / np.where(turn > 0, turn, 1), 0, width)
     step = np.where(left[2] <= 0, 0, np.where(right[2] >= 0, width, step))
     height = np.where((left[2] > 0) & (right[2] < 0), left[1] + left[2] * step, -np.inf)

@@ -85,7 +85,7 @@ def clear(market: Market, design: Design, solver: SolverOptions | None = None) -
             results.append(_attempt(market, design, solver.model_copy(update={"method": method})))
             if (point := results[-1].point) and point.failures and point.solution.ties and solver.break_ties:
                 plain = _attempt(market, design, solver.model_copy(update={"method": method, "break_ties": False}))
-                results.append(replace(plain, notes=(_TIE_UNBROKEN,) * (plain.status == SOLVED)))
+                results.append(replace(plain, notes=(_TIE_UNBROKEN,)) if plain.status == SOLVED else plain)
             if results[-1].status != NOT_CONVERGED:
                 break
     return replace(

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -17,7 +16,7 @@ from marketsim.market.arrays import Array
 from marketsim.market.conduct import markdown
 from marketsim.market.contracts import Holding
 from marketsim.market.market import FORECAST, Market
-from marketsim.market.names import listed
+from marketsim.market.names import listed, near_miss
 from marketsim.market.outcome import Breaches, Outcome
 from marketsim.market.solution import Dispatch, Solution
 from marketsim.market.table import Axes, Table, Tables
@@ -209,6 +208,6 @@ def unknown_names(
 ) -> Iterator[Fault]:
     for name in sorted(set(names) - set(known)):
         remedy = f"Use one of {listed(known)}" if known else "The system has none"
-        if near := get_close_matches(name, known, n=1):
-            remedy = f"Did you mean '{near[0]}'?"
+        if near := near_miss(name, known):
+            remedy = f"Did you mean '{near}'?"
         yield place, f"there is no {kind} called '{name}'. {remedy}"

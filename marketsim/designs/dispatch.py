@@ -26,7 +26,7 @@ class EconomicDispatch(Committing):
         return [ForwardSchedule.of(market.at_forecast(), solution.dispatch)]
 
     def claims(self, market: Market, solution: Solution) -> list[Claim]:
-        return [RealTimeClears(), *[NoRegret(neutral=True)] * market.invests]
+        return [RealTimeClears(), NoRegret(neutral=True)] if market.invests else [RealTimeClears()]
 
     def objective(self, market: Market, solution: Solution, ledger: Ledger) -> float:
         return expected_cost(ledger)

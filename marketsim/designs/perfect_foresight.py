@@ -25,7 +25,7 @@ class PerfectForesight(GivenCommitment):
         return Problem.spot(self.rules(market))
 
     def claims(self, market: Market, solution: Solution) -> list[Claim]:
-        return [RealTimeClears(), *[NoRegret(neutral=True)] * market.invests]
+        return [RealTimeClears(), NoRegret(neutral=True)] if market.invests else [RealTimeClears()]
 
     def objective(self, market: Market, solution: Solution, ledger: Ledger) -> float:
         return expected_cost(ledger)

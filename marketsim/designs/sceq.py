@@ -44,10 +44,7 @@ class Sceq(Committing):
     def faults(self, market: Market) -> Iterator[Fault]:
         for auction in market.auctions:
             if auction.follows_prices:
-                yield (
-                    (),
-                    f"the auction '{auction.name}' follows prices, so no planner clears it. Use risk_trading",
-                )
+                yield (), f"the auction '{auction.name}' follows prices, so no planner clears it. Use risk_trading"
 
     def problem(self, market: Market) -> Problem:
         return Problem(market, planner=(market.attitudes[ISO],))

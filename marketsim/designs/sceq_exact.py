@@ -52,9 +52,12 @@ def exact_sceq(
     >>> round(exact_sceq([0.5], [1.0], 150, stats.uniform(0, 100)).scheduled_wind, 4)
     82.2876
     """
-    primary, ancillary = np.array(primary_costs, float), np.array(ancillary_costs, float)
+    primary = np.array(primary_costs, float)
+    ancillary = np.array(ancillary_costs, float)
     _validate(primary, ancillary, demand, wind, cvar_weight, tail_probability)
-    early, late, shortfall = _combined(primary), _combined(ancillary), _Shortfall(wind)
+    early = _combined(primary)
+    late = _combined(ancillary)
+    shortfall = _Shortfall(wind)
 
     def saving(scheduled: float) -> float:
         """Half of what one more MW of scheduled wind saves."""
@@ -80,7 +83,8 @@ class _Shortfall:
     """(ŷ − W)⁺, integrated over quantiles so that the distribution's scale does not matter."""
 
     def __init__(self, wind: Any) -> None:
-        self.cdf, self.quantile = wind.cdf, getattr(wind, "ppf", None) or wind.icdf
+        self.cdf = wind.cdf
+        self.quantile = getattr(wind, "ppf", None) or wind.icdf
 
     def tail_mean(self, scheduled: float, share: float, power: int) -> float:
         reach = min(float(self.cdf(scheduled)), share)

@@ -39,10 +39,7 @@ class TwoSettlement(Committing):
             remedy = "Use dispatch to plan for the forecast, or stochastic"
             yield (), f"two_settlement has no stage in which capacity is built or sold. {remedy}"
         elif market.timeline.scenario_hours is not None:
-            yield (
-                (),
-                "two_settlement clears the mean scenario, and these have `hours` of their own. Use stochastic",
-            )
+            yield (), "two_settlement clears the mean scenario, and these have `hours` of their own. Use stochastic"
 
     def problem(self, market: Market) -> Problem:
         """The auction. No unit is scheduled for more than it can honour in every scenario."""

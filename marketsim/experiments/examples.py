@@ -3,9 +3,9 @@
 import re
 import shutil
 from dataclasses import dataclass
-from difflib import get_close_matches
 from pathlib import Path
 
+from marketsim.market.names import near_miss
 from marketsim.results.errors import ResultsError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -63,8 +63,8 @@ def find_example(name: str) -> Example:
     known = examples()
     if example := known.get(name.removesuffix(".yaml")):
         return example
-    near = get_close_matches(name, known, n=1)
-    hint = f"Did you mean {near[0]}?" if near else f"The examples are: {', '.join(known)}."
+    near = near_miss(name, known)
+    hint = f"Did you mean {near}?" if near else f"The examples are: {', '.join(known)}."
     raise ResultsError(f"There is no example called {name!r}. {hint}")
 
 

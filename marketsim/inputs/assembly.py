@@ -48,15 +48,18 @@ def assemble(reader: Reader) -> Parts:
     data = reader.document.data
     outline = reader.validate(Outline, dict(data), ()) or Outline()
     reader.assumptions += outline.assumptions
-    system, attitudes = _system(reader), read_attitudes(reader)
+    system = _system(reader)
+    attitudes = read_attitudes(reader)
     if system and system.unlimited:
         system = _bounded(reader, system, outline.seed, attitudes)
     uncertainty = read_uncertainty(reader, system, outline.seed, attitudes)
-    prices, policy = _prices(reader, system), reader.section(PolicySection, "policy")
+    prices = _prices(reader, system)
+    policy = reader.section(PolicySection, "policy")
     builder = _builder(reader, system, uncertainty, attitudes, prices, policy)
     markets = _markets(reader, builder, uncertainty) if builder and uncertainty else ()
     listed = read_designs(reader, any(len(market.scenarios) > 1 for market in markets))
-    solver, simulation = reader.section(SolverOptions, "solver"), reader.section(SimulationSection, "simulation")
+    solver = reader.section(SolverOptions, "solver")
+    simulation = reader.section(SimulationSection, "simulation")
     sweep = reader.validate(SweepSection, data["sweep"], ("sweep",)) if data.get("sweep") else None
     horizons = horizons_of(markets)
     if builder:
@@ -67,7 +70,8 @@ def assemble(reader: Reader) -> Parts:
     assert builder and uncertainty
     designs = {label: design for label, (design, _, _) in listed.items()}
     warnings.warn(reader, builder, horizons, designs)
-    name, entries = outline.name or _folder_name(reader.document.stem), [entry for _, entry, _ in listed.values()]
+    name = outline.name or _folder_name(reader.document.stem)
+    entries = [entry for _, entry, _ in listed.values()]
     return Parts(name, outline, prices, builder, uncertainty, markets, designs, entries, solver, sweep, simulation)
 
 

@@ -13,7 +13,9 @@ from marketsim.market.arrays import Array
 from marketsim.market.market import COURNOT, Market
 from marketsim.market.units import Unit
 
-_WIDTH, _MARGIN, _MOST_ROWS = 80, 13, 12
+_WIDTH = 80
+_MARGIN = 13
+_MOST_ROWS = 12
 
 
 def describe(study: Study) -> str:
@@ -61,7 +63,8 @@ def _network(market: Market) -> list[str]:
 
 
 def _islands(market: Market) -> list[str]:
-    network, count = market.network, len(market.network.references)
+    network = market.network
+    count = len(market.network.references)
     supply = np.bincount(network.island[market.fleet.bus], market.probability @ market.fleet.available, count)
     demand = np.bincount(network.island, market.probability @ market.demand, count)
     sizes = np.bincount(network.island)
@@ -187,7 +190,8 @@ def _spread(values: Array, weights: Array) -> str:
 
 
 def _scenarios(study: Study) -> list[str]:
-    uncertainty, counts = study.parts.uncertainty, sorted({len(market.scenarios) for market in study.markets})
+    uncertainty = study.parts.uncertainty
+    counts = sorted({len(market.scenarios) for market in study.markets})
     number = counted(counts[0], "scenario") if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,} scenarios"
     sources = {"distributions": f", from distributions with seed {study.seed}", "history": ", from a history"}
     source = ", from a table" if uncertainty.table else sources.get(uncertainty.source, "")

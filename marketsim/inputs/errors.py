@@ -1,17 +1,15 @@
 """Faults in a study, each with its place."""
 
-import difflib
 import os
 import re
 import shlex
 import subprocess
 import sys
-import unicodedata
 from collections.abc import Iterable
 from importlib.util import find_spec
 from typing import NamedTuple
 
-from marketsim.market.names import listed
+from marketsim.market.names import listed, near_miss
 
 MOST_FAULTS_SHOWN = 50
 EXTRAS = {  # as in pyproject.toml
@@ -85,15 +83,6 @@ def some(names: Iterable[object], most: int = 6) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "es" if noun.endswith(("s", "ch")) else "s")
-
-
-def near_miss(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    folded = {option.casefold(): option for option in known}
-    wanted = unicodedata.normalize("NFKC", name[:200]).casefold()
-    completions = [option for option in folded if option.startswith(wanted)] if len(wanted) > 3 else []
-    close = difflib.get_close_matches(wanted, folded, n=1, cutoff=cutoff)
-    matches = completions if close and len(completions) == 1 else close
-    return folded[matches[0]] if matches else None
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

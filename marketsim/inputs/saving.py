@@ -87,7 +87,8 @@ def _uncertainty(
 ) -> dict[str, Any]:
     section = {key: value for key, value in written.items() if key not in ("scenarios", "history", "drawn")}
     if uncertainty.table:
-        section["scenarios"], files["scenarios.csv"] = "scenarios.csv", _scenarios(uncertainty.table)
+        section["scenarios"] = "scenarios.csv"
+        files["scenarios.csv"] = _scenarios(uncertainty.table)
     if uncertainty.history:
         section["history"] = {"file": "history.csv", **uncertainty.history.options}
         if look_like_ends(uncertainty.history.series.local, STEP):

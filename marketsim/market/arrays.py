@@ -1,5 +1,6 @@
 """Array aliases. A market's figures are (scenarios, periods, items), and its decisions (periods, items)."""
 
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 _Part = TypeVar("_Part")
+BLOCK_ENTRIES = 2**20
 
 
 def sum_by(values: Array, group: Array, groups: int) -> Array:
@@ -16,6 +18,12 @@ def sum_by(values: Array, group: Array, groups: int) -> Array:
     cells = rows[:, None] * groups + group
     totals = np.bincount(cells.ravel(), values.ravel(), len(rows) * groups)
     return totals.astype(float, copy=False).reshape(*leading, groups)
+
+
+def blocks(count: int, width: int) -> Iterator[slice]:
+    """Slices of `count` rows, each small enough to be held as a dense matrix of that width."""
+    step = max(BLOCK_ENTRIES // max(width, 1), 1)
+    return (slice(start, start + step) for start in range(0, count, step))
 
 
 def sharing(part: _Part, whole: object, cached: tuple[str, ...]) -> _Part:

@@ -195,6 +195,11 @@ class Market:
         """Whether a solution has an `Investment`."""
         return bool(self.fleet.investable.any() or self.auctions)
 
+    @property
+    def credits(self) -> Array:
+        """(auctions, units): the MW that each MW of capacity may sell."""
+        return np.reshape([auction.credit for auction in self.auctions], (len(self.auctions), len(self.fleet)))
+
     @cached_property
     def price_response(self) -> Array:
         """(scenarios, periods, agents): by how many $/MWh each believes that one more MW of its sales lowers prices.

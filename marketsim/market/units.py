@@ -93,6 +93,10 @@ class Unit:
         return self.max_up == 0 and self.max_down == 0
 
 
+def _of_each_unit(name: str, kind: type = float) -> "cached_property[Array]":
+    return cached_property(lambda fleet: fleet.values(name, kind))
+
+
 @dataclass(frozen=True, eq=False)
 class Fleet:
     """Units and stores, with figures that are (scenarios, periods, units), or in a snapshot (scenarios, units).
@@ -107,6 +111,20 @@ class Fleet:
     availability: Array | None = None
     inflow: Array | None = None  # MW, where any store has one
     schedule: Schedule | None = field(default=None, kw_only=True)  # once the commitment is fixed
+
+    bus = _of_each_unit("bus", int)
+    capacity = _of_each_unit("capacity")
+    investable = _of_each_unit("expansion", bool)
+    capital_cost = _of_each_unit("capital_cost")
+    min_output = _of_each_unit("min_output")
+    up_cost = _of_each_unit("up_cost")
+    down_cost = _of_each_unit("down_cost")
+    max_up = _of_each_unit("max_up")
+    max_down = _of_each_unit("max_down")
+    fixed_cost = _of_each_unit("fixed_cost")
+    energy_tax = _of_each_unit("energy_tax")
+    payment = _of_each_unit("precommitment_payment")
+    precommits = _of_each_unit("precommits", bool)
 
     def __len__(self) -> int:
         return len(self.units)
@@ -187,14 +205,6 @@ class Fleet:
         return [unit.name for unit in self.units]
 
     @cached_property
-    def bus(self) -> Array:
-        return self.values("bus", int)
-
-    @cached_property
-    def capacity(self) -> Array:
-        return self.values("capacity")
-
-    @cached_property
     def available_share(self) -> Array:
         if self.availability is not None:
             return self.availability
@@ -225,22 +235,10 @@ class Fleet:
         """The places of the units with a ramp limit."""
         return np.flatnonzero(self.values("ramps", bool))
 
-    @cached_property
-    def investable(self) -> Array:
-        return self.values("expansion", bool)
-
     @property
     def growing(self) -> Array:
         """Whether each both precommits and can be built."""
         return self.investable & self.precommits
-
-    @cached_property
-    def capital_cost(self) -> Array:
-        return self.values("capital_cost")
-
-    @cached_property
-    def min_output(self) -> Array:
-        return self.values("min_output")
 
     @cached_property
     def committable(self) -> Array:
@@ -251,38 +249,6 @@ class Fleet:
     def floor(self) -> Array:
         """`min_output`, or with a schedule (periods, units), and 0 while off."""
         return self.min_output * self.schedule.on if self.schedule else self.min_output
-
-    @cached_property
-    def up_cost(self) -> Array:
-        return self.values("up_cost")
-
-    @cached_property
-    def down_cost(self) -> Array:
-        return self.values("down_cost")
-
-    @cached_property
-    def max_up(self) -> Array:
-        return self.values("max_up")
-
-    @cached_property
-    def max_down(self) -> Array:
-        return self.values("max_down")
-
-    @cached_property
-    def fixed_cost(self) -> Array:
-        return self.values("fixed_cost")
-
-    @cached_property
-    def energy_tax(self) -> Array:
-        return self.values("energy_tax")
-
-    @cached_property
-    def payment(self) -> Array:
-        return self.values("precommitment_payment")
-
-    @cached_property
-    def precommits(self) -> Array:
-        return self.values("precommits", bool)
 
     @cached_property
     def steps(self) -> list[tuple[Array, Array]]:

@@ -29,7 +29,8 @@ def safe_name(name: str) -> str:
 
 def default_folder(name: str, kind: str) -> Path:
     """`runs/<name>`, or `runs/<name>-<kind>` where that keeps a run from replacing a sweep, or the like."""
-    usual, apart = Path("runs", name), Path("runs", f"{name}-{kind}")
+    usual = Path("runs", name)
+    apart = Path("runs", f"{name}-{kind}")
     held = _kind_in(usual)
     return usual if held in (None, kind) else apart
 

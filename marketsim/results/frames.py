@@ -1,5 +1,6 @@
 """Stored results, as DataFrames."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
@@ -22,10 +23,36 @@ REPLICATIONS = "_replications"
 _WHOLE = "0|[1-9][0-9]{0,14}"
 
 
-class Reported:
-    """Results that have a report. The API gives them its module, which lies in a later layer."""
+class Reported(ABC):
+    """What runs, sweeps and simulations share. The API gives them the report's module, which lies in a later layer."""
 
     report: ClassVar[Any] = None
+    manifest: Manifest
+
+    @cached_property
+    @abstractmethod
+    def summary(self) -> "DataFrame": ...
+
+    @property
+    def name(self) -> str:
+        return self.manifest["name"]
+
+    @property
+    def labels(self) -> list[str]:
+        return list(self.manifest["designs"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.manifest["warnings"]
+
+    @property
+    def notes(self) -> dict[str, list[str]]:
+        """What each design has to say about its result."""
+        return {label: design["notes"] for label, design in self.manifest["designs"].items()}
+
+    @property
+    def solved(self) -> bool:
+        return bool((self.summary["status"] == "solved").all())
 
     def figures(self) -> "dict[str, Figure]":
         """The report's figures, drawn anew, by the names of their files."""
@@ -45,10 +72,6 @@ class Results(Reported):
         self._prefix = ""  # of every path in the book
 
     @property
-    def name(self) -> str:
-        return self.manifest["name"]
-
-    @property
     def folder(self) -> Path | None:
         return self.book.folder if isinstance(self.book, FolderBook) else None
 
@@ -60,19 +83,6 @@ class Results(Reported):
             assert self.folder is not None, "results in memory are given their study"
             self._study = load_study(self.folder / "study.yaml")
         return self._study
-
-    @property
-    def labels(self) -> list[str]:
-        return list(self.manifest["designs"])
-
-    @property
-    def warnings(self) -> list[str]:
-        return self.manifest["warnings"]
-
-    @property
-    def notes(self) -> dict[str, list[str]]:
-        """What each design has to say about its result."""
-        return {label: design["notes"] for label, design in self.manifest["designs"].items()}
 
     @cached_property
     def summary(self) -> "DataFrame":
@@ -123,10 +133,6 @@ class Results(Reported):
         vars(further).update({key: value for key, value in vars(self).items() if not hasattr(type(self), key)})
         further._prefix = f"{REPLICATIONS}/"
         return further
-
-    @property
-    def solved(self) -> bool:
-        return bool((self.summary["status"] == "solved").all())
 
     def tables(self, label: str) -> list[str]:
         """The names of a design's tables."""
@@ -179,11 +185,9 @@ class Results(Reported):
     @cached_property
     def _periods(self) -> dict[str, None]:
         periods = dict.fromkeys(self.summary["period"])
-        return (
-            periods | dict.fromkeys(market.period for market in self.study.markets)
-            if WHOLE_HORIZON in periods
-            else periods
-        )
+        if WHOLE_HORIZON in periods:
+            periods |= dict.fromkeys(market.period for market in self.study.markets)
+        return periods
 
     def _frame(self, path: str, period: str | None = None) -> "DataFrame":
         frame = self.book.frame(self._prefix + path, period)
@@ -204,7 +208,8 @@ class DesignTables:
     """One design's tables, as attributes or by name."""
 
     def __init__(self, results: Results, label: str) -> None:
-        self._results, self._label = results, label
+        self._results = results
+        self._label = label
 
     def __getitem__(self, name: str) -> "DataFrame":
         return self._results.table(self._label, name)

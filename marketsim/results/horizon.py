@@ -77,17 +77,15 @@ def break_even(ledger: Ledger, measures: Array) -> Table:
     size = np.where(fleet.capacity > _NOTICEABLE * market.size, fleet.capacity, np.nan)
     stated = [unit.storage.duration if unit.storage else 0 for unit in fleet.units]
     hours = np.where(np.isnan(size), stated, fleet.energy / size)
-    shape = len(market.scenarios), len(market.auctions), len(fleet)
-    sales = np.broadcast_to(paid.sales, shape)
+    sales = np.broadcast_to(paid.sales, (len(market.scenarios), *market.credits.shape))
     weights = measures[:, market.owner]
-    credits = np.reshape([auction.credit for auction in market.auctions], shape[1:])
-    sold = np.where(
-        np.isnan(size), credits * (np.einsum("su,sau->au", weights, sales) > 0), outcome.investment.sales / size
-    )
+    would_sell = np.einsum("su,sau->au", weights, sales) > 0
+    sold = np.where(np.isnan(size), market.credits * would_sell, outcome.investment.sales / size)
     profit = (paid.capacity + hours * paid.energy + (sold * sales).sum(axis=1))[:, places]
     expansions = [unit.expansion for unit in units if unit.expansion]
-    costs = [(each.capital_cost, each.energy_cost or 0) for each in expansions]
-    capital = np.reshape(costs, (-1, 2)) @ [1, 0] + np.reshape(costs, (-1, 2)) @ [0, 1] * hours[places]
+    per_mw = np.array([each.capital_cost for each in expansions])
+    per_mwh = np.array([each.energy_cost or 0 for each in expansions])
+    capital = per_mw + per_mwh * hours[places]
     expected = market.probability @ profit
     valued = (weights[:, places] * profit).sum(axis=0)
     return Table.of(
@@ -122,7 +120,7 @@ def horizon_notes(point: Certified) -> list[str]:
     if any(unit.expansion and unit.expansion.most == np.inf for unit in fleet.units):
         mw, mwh = search_limits(market)
         apart = any(unit.expansion and unit.expansion.energy_cost is not None for unit in fleet.units)
-        limit = f"{mw:,.0f} MW" + f" and {mwh:,.0f} MWh" * apart
+        limit = f"{mw:,.0f} MW and {mwh:,.0f} MWh" if apart else f"{mw:,.0f} MW"
         notes.append(f"{SEARCH_LIMIT} {limit}.")
     return notes
 
@@ -190,7 +188,8 @@ def _ramp_notes(outcome: Outcome) -> list[str]:
         if gap.max() > 1e-3:
             scenario, period, unit = np.unravel_index(gap.argmax(), gap.shape)
             when = f"period {market.names['period'][period]}"
-            when += f" of scenario {market.scenarios[scenario]}" * (len(market.scenarios) > 1)
+            if len(market.scenarios) > 1:
+                when += f" of scenario {market.scenarios[scenario]}"
             why = reason.format(fleet.names[ramps.places[unit]])
             price = f"{prices[scenario, period, unit]:,.2f}"
             notes.append(f"A ramp limit puts the price {where}, at {price} per MWh in {when}: one MW {why}.")

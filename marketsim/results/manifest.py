@@ -18,7 +18,8 @@ from marketsim.version import __version__
 if TYPE_CHECKING:
     from marketsim.inputs.study import Study
 
-FORMAT, FORMAT_VERSION = "marketsim results", 1
+FORMAT = "marketsim results"
+FORMAT_VERSION = 1
 DEFINITIONS = 2  # raised when a stored figure is reckoned in another way: see definitions.py
 MANIFEST = "manifest.json"
 STUDY = "study.yaml"
@@ -115,7 +116,8 @@ def read_manifest(folder: Path, kind: str | None = None) -> Manifest:
         )
     if manifest.get("definitions", 1) not in range(1, DEFINITIONS + 1):
         raise ResultsError(f"{folder} has results of a later version than marketsim {__version__}. Upgrade marketsim.")
-    files, tables = manifest.get("files"), manifest.get("text_columns", {})
+    files = manifest.get("files")
+    tables = manifest.get("text_columns", {})
     if not isinstance(files, list) or not isinstance(tables, dict) or not all(map(_stays_inside, [*files, *tables])):
         raise DamageError(f"{folder / MANIFEST}: its list of files is damaged")
     if manifest.get("kind") not in ("run", "sweep", "simulation"):

@@ -38,7 +38,8 @@ def _other_names(stored: Table, recomputed: Table) -> str:
 
 
 def _other_figures(stored: Table, recomputed: Table, slack: float, column_slack: Mapping[str, Array | float]) -> str:
-    have, want = stored.values, values_under(recomputed, stored.columns)
+    have = stored.values
+    want = values_under(recomputed, stored.columns)
     allowed = np.full(have.shape, slack)
     for name in set(column_slack).intersection(stored.columns):
         allowed[:, list(stored.columns).index(name)] = column_slack[name]

@@ -86,7 +86,8 @@ class SheetReader:
     """A stored table, whose columns at the places in `text` hold text. It reads one row at a time."""
 
     def __init__(self, path: Path, text: Sequence[int], width: int = 0) -> None:
-        self.path, self._text = path, sorted(text)
+        self.path = path
+        self._text = sorted(text)
         self.header = [unguard(name) for name in next(self._records(), (0, []))[1]]
         if len(self.header) <= max([*text, width - 1], default=0):
             raise DamageError(f"{path}: the header has lost columns")
@@ -137,7 +138,9 @@ class SheetReader:
 def _only(lines: Iterator[str], period: str) -> Iterator[str]:
     """The header and one period's lines. Earlier lines are blanked, which spares parsing them and keeps the count."""
     starts = tuple(form.partition("\n")[0].partition("\r")[0] for form in (_cell(period) + ",", f'"{guard(period)}",'))
-    quoted, wanted, found = False, True, False
+    quoted = False
+    wanted = True
+    found = False
     for number, line in enumerate(lines):
         if number and not quoted:
             wanted = line.startswith(starts)

@@ -47,10 +47,14 @@ class Ledger:
         return self.unit_profits + self.market.timeline.total(forward)
 
     @property
+    def _side_payments(self) -> Array:
+        paid = sum(transfer.to_units(self.outcome) for transfer in self.transfers)
+        return np.broadcast_to(paid, self.outcome.dispatch.output.shape)
+
+    @property
     def expected_losses(self) -> Array:
         """(units,): what each loses on average, with all that is paid to it but hedges."""
-        side_payments = sum(transfer.to_units(self.outcome) for transfer in self.transfers)
-        received = self.market.timeline.total(np.broadcast_to(side_payments, self.outcome.dispatch.output.shape))
+        received = self.market.timeline.total(self._side_payments)
         return np.maximum(-self.market.probability @ (self.unit_profits + received), 0)
 
     @cached_property
@@ -73,8 +77,7 @@ class Ledger:
     def consumer_bill(self) -> Array:
         """What the owners of loads pay in each scenario, net of their hedges. Price-responsive loads count too."""
         market = self.market
-        side_payments = sum(transfer.to_units(self.outcome) for transfer in self.transfers)
-        bids = -market.timeline.total(_revenue(self.outcome, self.premium) + side_payments) @ market.fleet.bidding
+        bids = -market.timeline.total(_revenue(self.outcome, self.premium) + self._side_payments) @ market.fleet.bidding
         buyers = np.union1d(market.load_owner, market.owner[market.fleet.bidding]).astype(int)
         return self.bills.sum(axis=1) + bids - self.hedges[:, buyers].sum(axis=1)
 

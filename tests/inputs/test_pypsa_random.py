@@ -19,7 +19,8 @@ COMPONENTS = {component.list_name: component for component in pypsa.Network().co
 
 
 def test_every_component_has_one_place():
-    placed = [*ATTRIBUTES, *attributes.REFUSED_COMPONENTS, *attributes.COMPONENTS_WITHOUT_EFFECT]
+    without_effect = ["shunt_impedances", "shapes", "sub_networks"]
+    placed = [*ATTRIBUTES, *attributes.REFUSED_COMPONENTS, *without_effect]
     assert sorted(placed) == sorted(COMPONENTS)
 
 

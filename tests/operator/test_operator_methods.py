@@ -84,7 +84,7 @@ def test_cuts_end_when_many_policies_are_equally_cheap():
 def test_screening_in_blocks_changes_nothing(monkeypatch):
     market = slides_market("case30_ieee__api")
     whole = solved(market, "risk_sced").objective
-    monkeypatch.setattr("marketsim.market.security.samples.BLOCK_ENTRIES", 100)
+    monkeypatch.setattr("marketsim.market.arrays.BLOCK_ENTRIES", 100)
     monkeypatch.setattr("marketsim.clearing.security.space._MOST_DENSE_ENTRIES", 0)
     assert solved(market, "risk_sced").objective == pytest.approx(whole, rel=1e-9)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from marketsim.certificate.checks import excess
 from marketsim.certificate.cvar import cvar
+from marketsim.certificate.linking import Activity
 from marketsim.certificate.security.primal import Primal
 from marketsim.market.arrays import Array
 from marketsim.market.security.plan import SIGNS, Multipliers
@@ -227,5 +228,4 @@ class Dual:
         return np.concatenate([prices[..., self._fleet.bus], self._primal.grid.link_values(prices)], axis=-1)
 
     def _gain(self, margin: Array, level: Array, least: Array | float, most: Array | float) -> Array:
-        move = np.where(margin > 0, most, least) - level
-        return np.abs(margin * np.clip(move, -self._reach, self._reach))
+        return Activity(margin, level, least, most).forgone(self._reach)

@@ -1,16 +1,12 @@
 """Primal feasibility: the MW by which a schedule breaks each kind of constraint."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from marketsim.certificate.checks import excess
 from marketsim.certificate.cvar import cvar
 from marketsim.certificate.power_flow import power_flow
-from marketsim.market.arrays import Array, sum_by
+from marketsim.market.arrays import Array, blocks, sum_by
 from marketsim.market.security.plan import SIGNS, Schedule
-
-_BLOCK_ENTRIES = 2**20
 
 
 class Primal:
@@ -41,7 +37,7 @@ class Primal:
         units, links = np.split(amounts, [len(self.market.fleet)], axis=-1)
         return self.market.by_bus(units, self.market.fleet.bus) + self.grid.link_inflow(links)
 
-    def redispatch(self, contingencies: Array) -> Array:
+    def redispatch(self, contingencies: Array | slice) -> Array:
         """(contingencies, buses): the change in injection."""
         moves = self.schedule.moves[contingencies].toarray()
         return self.at_buses(moves) + self.schedule.shed[contingencies].toarray()
@@ -71,10 +67,10 @@ class Primal:
         imbalances = [0.0]
         before = [0.0]
         after = [0.0]
-        for block in _blocks(len(contingencies.lines), len(self.flows)):
+        for block in blocks(len(contingencies.lines), len(self.flows)):
             lost = contingencies.lines[block]
             lodf = self.grid.lodf(lost)
-            flows = np.tile(self.flows, (len(block), 1))
+            flows = np.tile(self.flows, (len(lost), 1))
             before.append(self._overload(flows, lost, lodf, contingencies.before))
             if contingencies.after is not None:
                 redispatch = self.redispatch(block)
@@ -122,7 +118,7 @@ class Primal:
         bound = self._most_cvar(responses, tail)
         needed = np.zeros(room.shape)
         sides, rows = np.nonzero(~(bound <= room) & (bound != 0))
-        for block in _blocks(len(rows), len(self.errors)):
+        for block in blocks(len(rows), len(self.errors)):
             losses = (SIGNS[sides[block], None] * responses[rows[block]]) @ self.errors.T
             needed[sides[block], rows[block]] = cvar(losses, self.probability, tail)
         return float(np.max(needed - room, initial=0))
@@ -138,15 +134,9 @@ class Primal:
         near[own] = False
         cases, lines = np.nonzero(near)
         overloads = [0.0]
-        for block in _blocks(len(lines), len(self.covariance)):
+        for block in blocks(len(lines), len(self.covariance)):
             case = cases[block]
             line = lines[block]
             responses = self.flow_response[line] + lodf[case, line, None] * self.flow_response[lost[case]]
             overloads.append(self._beyond(SIGNS[:, None] * (limits[:, line] - flows[case, line]), responses, tail))
         return float(np.max(overloads))
-
-
-def _blocks(count: int, width: int) -> Iterator[Array]:
-    """The numbers of `count` rows, as many at a time as make a small dense matrix."""
-    step = max(_BLOCK_ENTRIES // max(width, 1), 1)
-    return (np.arange(start, min(start + step, count)) for start in range(0, count, step))

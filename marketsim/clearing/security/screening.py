@@ -7,9 +7,8 @@ import numpy as np
 
 from marketsim.clearing.security.master import Cut, Master
 from marketsim.clearing.security.space import FactorSpace
-from marketsim.market.arrays import Array
+from marketsim.market.arrays import Array, blocks
 from marketsim.market.security.plan import SIGNS, Binding, Kind, Limit
-from marketsim.market.security.samples import blocks
 
 _NEW_ROWS = 40  # that a round spends on lines not yet monitored: curing the worst overloads usually cures the rest
 

@@ -80,12 +80,16 @@ class SpotMarket:
 
     def _uncongested(self, segments: Segments) -> tuple[Array, Array, Array] | None:
         """Dumping enters the merit order as an offer, at the price floor, to dump less than the most imaginable."""
-        network, buses, needed = self.market.network, len(segments.needed), segments.needed.sum()
+        network = self.market.network
+        buses = len(segments.needed)
+        needed = segments.needed.sum()
         if len(network.references) > 1 or network.links:
             return None
         spare = max(-needed, 0) + 4 * self._slack
-        cost, length = segments.cost.copy(), segments.length.copy()
-        cost[-buses:], length[-buses:] = self.market.price_floor, 0
+        cost = segments.cost.copy()
+        length = segments.length.copy()
+        cost[-buses:] = self.market.price_floor
+        length[-buses:] = 0
         spare += length[cost <= self.market.price_floor].sum()
         if needed > length.sum() + self._slack:
             return None

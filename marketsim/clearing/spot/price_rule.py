@@ -20,7 +20,8 @@ def central_duals(duals: Array, matrix: Array, margins: Array, side: Array, weig
     if np.abs(gain).max(initial=0) < _NEGLIGIBLE:
         return duals
     bounded = side != 0
-    use, room = -side[bounded, None] * (matrix[:, bounded].T @ free), np.maximum(-side * margins, 0)[bounded]
+    use = -side[bounded, None] * (matrix[:, bounded].T @ free)
+    room = np.maximum(-side * margins, 0)[bounded]
     use[np.abs(use) < _NEGLIGIBLE] = 0
     ends = [end for way in (gain, -gain) if (end := _furthest(way, use, room)) is not None]
     return duals + free @ np.mean(ends, axis=0) if ends else duals

@@ -23,8 +23,10 @@ class Layout:
     """The columns, in order: the pieces of every unit's cost curve, shedding and dumping at every bus, and links."""
 
     def __init__(self, market: Market) -> None:
-        fleet, network = market.fleet, market.network
-        self.market, buses = market, np.arange(len(network.buses))
+        fleet = market.fleet
+        network = market.network
+        self.market = market
+        buses = np.arange(len(network.buses))
         self._kinks = np.full((len(fleet), len(fleet.steps)), np.inf)
         for index, unit in enumerate(fleet.units):
             self._kinks[index, : len(unit.cost_steps)] = [start for start, _ in unit.cost_steps]
@@ -47,7 +49,8 @@ class Layout:
         start, end = self._edges(fleet, least, most, precommitment)
         curvature = 2 * fleet.quadratic_cost[:, self.unit]
         cost = fleet.cost[:, self.unit] + curvature * start + self._surcharges(start, precommitment[self.unit])
-        needed, others = demand - self._link_least @ self.link_injection, np.zeros(len(self._other_costs))
+        needed = demand - self._link_least @ self.link_injection
+        others = np.zeros(len(self._other_costs))
         dumping = np.full(demand.shape[1], np.inf)
         return [
             Segments(
@@ -70,20 +73,21 @@ class Layout:
 
     def parts(self, levels: Array, least: Array) -> tuple[Array, Array, Array, Array]:
         """Output, shed load, dumped power and link flows, from `levels` (rows, columns)."""
-        pieces, buses = len(self.unit), len(self.market.network.buses)
+        pieces = len(self.unit)
+        buses = len(self.market.network.buses)
         output = least + np.add.reduceat(levels[:, :pieces], np.flatnonzero(self._piece == 0), axis=1)
-        shed, dumped = levels[:, pieces : pieces + buses], levels[:, pieces + buses : pieces + 2 * buses]
+        shed = levels[:, pieces : pieces + buses]
+        dumped = levels[:, pieces + buses : pieces + 2 * buses]
         return output, shed, dumped, levels[:, pieces + 2 * buses :] + self._link_least
 
     def _edges(self, fleet: Fleet, least: Array, most: Array, precommitment: Array) -> tuple[Array, Array]:
         edges = np.full((len(fleet), self._kinks.shape[1] + 3), np.inf)
-        edges[:, 0], edges[:, 1], edges[:, 2:-1] = (
-            -np.inf,
-            np.where(fleet.precommits, precommitment, np.inf),
-            self._kinks,
-        )
+        edges[:, 0] = -np.inf
+        edges[:, 1] = np.where(fleet.precommits, precommitment, np.inf)
+        edges[:, 2:-1] = self._kinks
         edges.sort(axis=1)
-        least, most = least[:, self.unit], most[:, self.unit]
+        least = least[:, self.unit]
+        most = most[:, self.unit]
         start, end = (np.minimum(np.maximum(edges[self.unit, self._piece + side], least), most) for side in (0, 1))
         return start, end
 

@@ -28,7 +28,8 @@ def _corners(cost: Array, curvature: Array, length: Array, curved: Array) -> tup
     response = 1 / curvature[curved]
     prices = np.concatenate([cost[flat], cost[curved], cost[curved] + length[curved] / response])
     order = np.argsort(prices, kind="stable")
-    prices, rises = prices[order], np.zeros((len(order), 2))
+    prices = prices[order]
+    rises = np.zeros((len(order), 2))
     rises[:, 1] = np.concatenate([length[flat], np.zeros(2 * len(response))])[order]
     if len(response):
         slopes = np.cumsum(np.concatenate([np.zeros(flat.sum()), response, -response])[order])

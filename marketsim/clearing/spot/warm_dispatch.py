@@ -21,13 +21,16 @@ class WarmDispatch:
     """Its rows balance each island, and limit the lines that have been overloaded so far. `slack` is in MW."""
 
     def __init__(self, layout: Layout, slack: float) -> None:
-        self._layout, self._network, self._slack = layout, layout.market.network, slack
+        self._layout = layout
+        self._network = layout.market.network
+        self._slack = slack
         self._islands = len(self._network.references)
         self._lines = np.zeros(0, int)
         self._factors = np.zeros((0, len(self._network.buses)))  # (rows, buses)
         self._matrix = layout.column_values(self._factors)  # (rows, columns)
         self._columns = np.arange(self._matrix.shape[1], dtype=np.int32)
-        self._zeros, self._curvature = np.zeros(len(self._columns)), np.zeros(len(self._columns))
+        self._zeros = np.zeros(len(self._columns))
+        self._curvature = np.zeros(len(self._columns))
         self._highs = highspy.Highs()
         for option, value in (_OPTIONS | {"qp_iteration_limit": 20 * len(self._columns)}).items():
             self._highs.setOptionValue(option, value)
@@ -51,7 +54,8 @@ class WarmDispatch:
     def _shared(self, segments: Segments, levels: Array, prices: Array) -> Array:
         """Marginal offers at one bus share in proportion to their lengths, so that identical units fare alike."""
         pieces = len(self._layout.unit)
-        bus, cost = self._layout.bus[:pieces], segments.cost[:pieces]
+        bus = self._layout.bus[:pieces]
+        cost = segments.cost[:pieces]
         flat = (segments.curvature[:pieces] == 0) & (segments.length[:pieces] > 0)
         marginal = np.flatnonzero(flat & (np.abs(cost - prices[bus]) <= 1e-12 * (1 + np.abs(cost))))
         used, offered = (np.bincount(bus[marginal], mw[marginal])[bus[marginal]] for mw in (levels, segments.length))
@@ -63,12 +67,16 @@ class WarmDispatch:
         self._highs.changeColsCost(count, self._columns, segments.cost)
         self._highs.changeColsBounds(count, self._columns, self._zeros, segments.length)
         if not np.array_equal(segments.curvature, self._curvature):
-            self._curvature, curved = segments.curvature, np.flatnonzero(segments.curvature)
-            starts, form = np.searchsorted(curved, self._columns), int(highspy.HessianFormat.kTriangular)
+            self._curvature = segments.curvature
+            curved = np.flatnonzero(segments.curvature)
+            starts = np.searchsorted(curved, self._columns)
+            form = int(highspy.HessianFormat.kTriangular)
             self._highs.passHessian(count, len(curved), form, starts, curved, self._curvature[curved])
 
     def _run(self, segments: Segments) -> tuple[Array, Array]:
-        network, lines, balanced = self._network, self._lines, np.zeros(self._islands)
+        network = self._network
+        lines = self._lines
+        balanced = np.zeros(self._islands)
         base = self._factors @ segments.needed - np.concatenate([balanced, network.loop_flow[lines]])
         least, most = (base + np.concatenate([balanced, flow[lines]]) for flow in (network.min_flow, network.max_flow))
         for row, bounds in enumerate(zip(least.tolist(), most.tolist(), strict=True)):
@@ -96,14 +104,16 @@ class WarmDispatch:
 
     def _add_rows(self, factors: Array) -> None:
         added = self._layout.column_values(factors)
-        self._factors, self._matrix = np.vstack([self._factors, factors]), np.vstack([self._matrix, added])
+        self._factors = np.vstack([self._factors, factors])
+        self._matrix = np.vstack([self._matrix, added])
         for row in added:
             used = np.flatnonzero(np.abs(row) > 1e-9)
             self._highs.addRow(-np.inf, np.inf, len(used), used, row[used])
 
     def _central(self, segments: Segments, levels: Array, duals: Array, flows: Array) -> Array:
         """A binding line's flow counts as one more column, which is at a bound."""
-        network, lines = self._network, self._lines
+        network = self._network
+        lines = self._lines
         line_sides = self._sides(flows, network.min_flow[lines], network.max_flow[lines])
         rows = np.concatenate([np.ones(self._islands, bool), line_sides != 0])
         movable = segments.length > 2 * self._slack

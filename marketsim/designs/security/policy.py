@@ -8,12 +8,11 @@ from pydantic import Field
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import InfeasibleError, SolverError
 from marketsim.designs.security.base import ScopfDesign, Share
-from marketsim.market.arrays import Array
+from marketsim.market.arrays import Array, blocks
 from marketsim.market.market import Market, Snapshot
 from marketsim.market.security.plan import SIDES, OperatingPlan, Schedule
 from marketsim.market.security.problem import Contingencies, ForecastErrors, Scopf
 from marketsim.market.security.real_time import RealTime
-from marketsim.market.security.samples import blocks
 from marketsim.market.security.solution import Holdout, ScopfSolution
 from marketsim.market.table import Table
 from marketsim.settlement import security as settlement

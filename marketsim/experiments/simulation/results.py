@@ -54,11 +54,7 @@ class Simulation(Reported):
     def __init__(self, files: Path, manifest: Manifest, study: "Study | None" = None, scratch: object = None) -> None:
         """A simulation with no folder of its own keeps its `files` in a `scratch` folder for as long as it lives."""
         self._files, self.manifest, self._study, self._scratch = files, manifest, study, scratch
-        self.name: str = manifest["name"]
         self.folder = None if scratch else files
-        self.labels: list[str] = list(manifest["designs"])
-        self.warnings: list[str] = manifest["warnings"]
-        self.notes: dict[str, list[str]] = {label: design["notes"] for label, design in manifest["designs"].items()}
 
     @property
     def study(self) -> "Study":
@@ -67,10 +63,6 @@ class Simulation(Reported):
         if self._study is None:
             self._study = load_study(self._files / "study.yaml")
         return self._study
-
-    @property
-    def solved(self) -> bool:
-        return bool((self.summary["status"] == "solved").all())
 
     @cached_property
     def summary(self) -> "DataFrame":

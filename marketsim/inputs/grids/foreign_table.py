@@ -27,7 +27,8 @@ Row = dict[str, Any]
 
 def read_foreign_sheet(reader: Reader, path: Path, named_at: Place, expected: Sequence[str]) -> Sheet:
     """Every column, with those that are `expected` in any spelling."""
-    options, known = TableFile(file=str(path)), Columns(expected)
+    options = TableFile(file=str(path))
+    known = Columns(expected)
     data = read_bytes(path, named_at)
     cells = read_cells(data, options, "", lambda text: bool(known.find(text)), reader.warnings.append)
     others = [header for header in cells.lines[0][1] if header and not known.find(header)]

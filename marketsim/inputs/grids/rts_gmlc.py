@@ -184,7 +184,8 @@ def _costs(row: Row, committed: bool) -> dict[str, Any]:
     """Heat rates are in BTU a kWh: the average up to the first output, and incremental from there on."""
     fuel = [(0.0, 0.0)]
     for index in range(_SEGMENTS):
-        output, rate = row["PMax MW"] * row[f"Output_pct_{index}"], row[f"HR_incr_{index}" if index else "HR_avg_0"]
+        output = row["PMax MW"] * row[f"Output_pct_{index}"]
+        rate = row[f"HR_incr_{index}" if index else "HR_avg_0"]
         if output > fuel[-1][0] and not math.isnan(rate):
             fuel.append((output, fuel[-1][1] + rate / 1000 * (output - fuel[-1][0])))
     if len(fuel) == 1:

@@ -18,7 +18,8 @@ from marketsim.market.market import Market
 def warn(reader: Reader, builder: MarketBuilder, markets: Sequence[Market], designs: Mapping[str, Design]) -> None:
     system = builder.system
     first = markets[0]
-    fleet, warnings = first.fleet, reader.warnings
+    fleet = first.fleet
+    warnings = reader.warnings
     most = np.max([market.fleet.available.max(axis=(0, 1)) for market in markets], axis=0)
     for unit, peak in zip(fleet.units, most, strict=True):
         if peak > unit.capacity + 1e-9 * abs(unit.capacity):
@@ -84,7 +85,8 @@ def _island_warnings(market: Market) -> list[str]:
     if len(network.references) == 1:
         return []
     linked = {network.island[bus] for link in network.links for bus in (link.source, link.target)}
-    supplied, loaded = set(network.island[market.fleet.bus]), set(network.island[market.loads.bus])
+    supplied = set(network.island[market.fleet.bus])
+    loaded = set(network.island[market.loads.bus])
     loaded |= set(network.island[market.fleet.bus[market.fleet.min_output < 0]])
     warnings = []
     for islands, lacking in ((loaded - supplied, "a unit, so load there is shed"), (supplied - loaded, "a load")):
@@ -94,7 +96,8 @@ def _island_warnings(market: Market) -> list[str]:
 
 
 def _idle_levers(policy: PolicySection, system: System, market: Market) -> Iterator[str]:
-    fleet, renewable = market.fleet, market.fleet.values("renewable", bool).any()
+    fleet = market.fleet
+    renewable = market.fleet.values("renewable", bool).any()
     plans = [unit.expansion for unit in fleet.units if unit.renewable]
     scaled = any(plan is None or plan.existing or plan.least or plan.most < np.inf for plan in plans)
     idle = {

@@ -33,11 +33,13 @@ def read_designs(reader: Reader, uncertain: bool) -> dict[str, tuple[Design, dic
     source = reader.document.data.get("designs")
     if source == []:
         reader.fault(("designs",), f"the list is empty. Choose from: {', '.join(DESIGNS)}.")
-    designs, labels = {}, set()
+    designs = {}
+    labels = set()
     for index, entry in enumerate(entries_of(source or (MAIN_COMPARISON if uncertain else "dispatch"))):
         path = ("designs", index)
         with reader.collecting():
-            design, label = _design(reader, entry, path), _label(reader, entry, path)
+            design = _design(reader, entry, path)
+            label = _label(reader, entry, path)
             if label.casefold() in labels:
                 reader.fault(path, f"duplicate label {quoted(label)}. Give each entry its own `label`.")
             labels.add(label.casefold())

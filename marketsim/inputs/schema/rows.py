@@ -140,7 +140,8 @@ class UnitRow(AssetRow):
     @property
     def mean_energy_cost(self) -> float:
         """The marginal cost, averaged over the unit's range."""
-        least, most = self.min_output, self.capacity
+        least = self.min_output
+        most = self.capacity
         covered = [(most - max(start, least)) / (most - least) if least < most else 1 for start, _ in self.cost_steps]
         rises = sum(rise * share for (start, rise), share in zip(self.cost_steps, covered, strict=True) if start < most)
         return self.cost + self.quadratic_cost * (least + most) + rises

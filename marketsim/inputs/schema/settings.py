@@ -48,7 +48,8 @@ def parse_settings(settings: Settings) -> dict[str, Any]:
 
 def with_settings(document: Document, settings: Settings, designs: Sequence[str] = ()) -> Document:
     """Designs are chosen before the settings of their options, and after a setting that replaces the whole list."""
-    parsed, faults = parse_settings(settings), list[str]()
+    parsed = parse_settings(settings)
+    faults = list[str]()
     if "designs" in parsed:
         document = replace(_with_setting(document, "designs", parsed.pop("designs")), chosen_designs=())
     if designs:
@@ -102,7 +103,9 @@ class _Setter:
     """Copies only the containers on the way to the value."""
 
     def __init__(self, document: Document, value: Any, place: Place) -> None:
-        self.document, self.value, self.place = document, value, place
+        self.document = document
+        self.value = value
+        self.place = place
 
     def set(self, node: Any, parts: list[str], path: KeyPath) -> tuple[Any, KeyPath]:
         if not parts:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from marketsim.designs.base import Fault
 from marketsim.designs.propositions import agent_factors
 from marketsim.market.market import Market
+from marketsim.market.names import near_miss
 
 EQUILIBRIUM = "equilibrium"
 _MOST_WINDOWS = 200
@@ -53,7 +53,7 @@ class BehaviourChoice(_Section):
     def _known(cls, name: str) -> str:
         if name in _OPTIONS or _OWN_CLASS.fullmatch(name):
             return name
-        near = "".join(f" Did you mean '{match}'?" for match in get_close_matches(name, _OPTIONS, n=1))
+        near = f" Did you mean '{match}'?" if (match := near_miss(name, _OPTIONS)) else ""
         raise ValueError(f"there is no behaviour '{name}'.{near} Use {', '.join(_OPTIONS)} or FILE.py:CLASS")
 
     @model_validator(mode="after")
@@ -144,8 +144,8 @@ class SimulationSection(_Section):
             )
         for agent in self.behaviours.agents:
             if agent not in market.agents:
-                near = get_close_matches(agent, [*market.agents, "default"], n=1)
-                remedy = f"Did you mean '{near[0]}'?" if near else f"The agents include {', '.join(market.agents[:8])}"
+                near = near_miss(agent, [*market.agents, "default"])
+                remedy = f"Did you mean '{near}'?" if near else f"The agents include {', '.join(market.agents[:8])}"
                 yield ("behaviours", "agents", agent), f"there is no agent called '{agent}'. {remedy}"
         for agent, choice in self.choices(market).items():
             own = agent in self.behaviours.agents

@@ -179,7 +179,8 @@ def _with_clock(sheet: Sheet, parsed: list[Stamp], header: str) -> Stamps:
         labels = [""] * len(labels)
     clock = clock_named(name) if name else None
     if option and (clock is None or name.upper() in seasons.keys() - {"GMT"} or _is_standard_time(name, option)):
-        clock, source = option, "from `timezone`"
+        clock = option
+        source = "from `timezone`"
     offset_of = {label: _offset(label, seasons, sheet.rows[labels.index(label)]) for label in set(labels)}
     offsets = np.array([offset_of[label] for label in labels], "m8[s]")
     return Stamps(_local(parsed), offsets, flagged, clock if np.isnat(offsets).any() else None, source)

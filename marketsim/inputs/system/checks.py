@@ -4,12 +4,13 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from marketsim.inputs.errors import Place, near_miss, quoted, some, unknown
+from marketsim.inputs.errors import Place, quoted, some, unknown
 from marketsim.inputs.schema.rows import MAIN_BUS
 from marketsim.inputs.system.records import Record
 from marketsim.inputs.tables.headers import fold
 from marketsim.inputs.text.reader import Reader
 from marketsim.market.market import CONSUMERS, GOVERNMENT, ISO
+from marketsim.market.names import near_miss
 
 Rows = Mapping[str, list[tuple[Any, Record]]]
 

@@ -80,7 +80,8 @@ class System:
 
 def read_system(reader: Reader) -> System | None:
     """None if too little could be read to check the rest of the study against it."""
-    faults, data = len(reader.faults), reader.document.data.get("system")
+    faults = len(reader.faults)
+    data = reader.document.data.get("system")
     section = reader.validate(SystemSection, data, ("system",))
     understood = len(reader.faults) == faults
     time = read_time(reader)
@@ -165,7 +166,8 @@ def within_ranges(profiles: Profiles, units: tuple[UnitRow, ...]) -> Profiles:
 def _read_tables(
     reader: Reader, section: SystemSection, time: Time | None
 ) -> tuple[Grid | None, dict[str, list[Record]]]:
-    grid, tables = None, {}
+    grid = None
+    tables = {}
     key = (
         "grid",
         section.matpower,

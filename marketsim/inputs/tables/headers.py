@@ -93,7 +93,7 @@ def name_columns(
 ) -> dict[str, int]:
     """The position of each of our columns. `table` has each header, with a cell under it and its place."""
     headers = [header for header, _, _ in table]
-    mapped = _mapped(reader, headers, columns, options, table[0][2]) if options.columns and table else {}
+    mapped = _mapped(headers, columns, options, table[0][2]) if options.columns and table else {}
     filters = {position for wanted in options.where for position in positions_of(wanted, headers)}
     ignored = matching(options.ignore_columns, [header for header in headers if header])
     unasked = columns.always_read(list(mapped.values()))
@@ -133,9 +133,7 @@ def name_columns(
     return named
 
 
-def _mapped(
-    reader: Reader, headers: list[str], columns: Columns, options: TableOptions, place: Place
-) -> dict[int, str]:
+def _mapped(headers: list[str], columns: Columns, options: TableOptions, place: Place) -> dict[int, str]:
     mapped: dict[int, str] = {}
     for wanted, ours in options.columns.items():
         positions = positions_of(wanted, headers)

@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, SkipValidation
 
-from marketsim.inputs.errors import near_miss, quoted
+from marketsim.inputs.errors import quoted
 from marketsim.inputs.schema.fields import Name, Names, Section
 from marketsim.inputs.series.clocks import clock_named, zone_names
+from marketsim.market.names import near_miss
 
 SERIES_OPTIONS = ("timezone", "stamps", "step", "names", "overlap")
 _STEP = re.compile(r"(?:pt)?([1-9][0-9]{0,3}) ?(m|mins?|minutes?|h|hours?)", re.IGNORECASE)

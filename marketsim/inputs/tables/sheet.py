@@ -139,7 +139,8 @@ class Sheet:
         return np.array(parsed, dtype=float).reshape(len(names), len(self.rows)).T
 
     def _column(self, reader: Reader, name: str, mark: str | None, percent: bool) -> list[float]:
-        values, faults = [math.nan] * len(self.rows), 0
+        values = [math.nan] * len(self.rows)
+        faults = 0
         for row, text in enumerate(self.columns[name]):
             try:
                 values[row] = parse_number(text, mark, self.usual_mark, percent) if text else math.nan

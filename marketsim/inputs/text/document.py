@@ -65,7 +65,8 @@ class Document:
 def open_document(source: str | Path | Mapping[str, Any]) -> Document:
     if isinstance(source, Mapping):
         return Document(plain(source, Place("study")), "study", Path.cwd())
-    text, path = str(source), Path(source)
+    text = str(source)
+    path = Path(source)
     if os.path.isfile(path / "study.yaml"):
         return _read_document(path / "study.yaml")
     if text.lower().startswith(PGLIB):
@@ -86,7 +87,8 @@ def _is_pglib_uc(path: Path) -> bool:
 
 
 def _read_document(path: Path) -> Document:
-    place, warnings = Place(str(path)), list[str]()
+    place = Place(str(path))
+    warnings = list[str]()
     text = decode(read_bytes(path, place, limits.STUDY_BYTES), place, warnings.append)
     data, lines, faults = parse_yaml(text, place)
     if not isinstance(data, dict):

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from marketsim.inputs import limits
-from marketsim.inputs.errors import Place, near_miss, quoted
+from marketsim.inputs.errors import Place, quoted
+from marketsim.market.names import near_miss
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -75,7 +76,8 @@ def _as_western(data: bytes, place: Place, warn: Callable[[str], None]) -> str:
     doubtful = _NOT_WESTERN.search(text)
     found = doubtful or re.search(r"[^\x00-\x7f]", text)
     start = found.start() if found else 0
-    place, sample = place.on_line(text.count("\n", 0, start) + 1), text[max(start - 8, 0) : start + 12]
+    place = place.on_line(text.count("\n", 0, start) + 1)
+    sample = text[max(start - 8, 0) : start + 12]
     remedy = "save it as UTF-8, or name a table's code page, as in {file: units.csv, encoding: cp1251}."
     if doubtful:
         raise place.error(f"the encoding is neither UTF-8 nor Windows-1252 (which gives {quoted(sample)}): {remedy}")

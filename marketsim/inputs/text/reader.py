@@ -56,7 +56,9 @@ class Reader:
             self.warnings += warnings
             self.assumptions += assumptions
             return value
-        faults, warned, assumed = len(self.faults), len(self.warnings), len(self.assumptions)
+        faults = len(self.faults)
+        warned = len(self.warnings)
+        assumed = len(self.assumptions)
         value = work()
         if len(self.faults) == faults:
             self.memory[key] = value, self.warnings[warned:], self.assumptions[assumed:]

@@ -5,9 +5,10 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, RootModel, ValidationError
 
-from marketsim.inputs.errors import near_miss, quoted, unknown
+from marketsim.inputs.errors import quoted, unknown
 from marketsim.inputs.schema.fields import as_text, percentage
 from marketsim.inputs.text.yaml_text import KeyPath
+from marketsim.market.names import near_miss
 
 Model = TypeVar("Model", bound=BaseModel)
 Report = Callable[[KeyPath, str], None]
@@ -70,7 +71,8 @@ def _locate(data: Any, steps: KeyPath) -> tuple[KeyPath, Any]:
     for step in steps:
         in_list = isinstance(data, list) and isinstance(step, int) and step < len(data)
         if in_list or (isinstance(data, dict) and step in data):
-            path, data = (*path, step), data[step]
+            path = (*path, step)
+            data = data[step]
     return path, data
 
 
@@ -83,7 +85,9 @@ def _faults(model: type[BaseModel], data: Any, findings: list) -> Iterator[tuple
 
 
 def _message(model: type[BaseModel], finding: Mapping[str, Any]) -> str:
-    kind, steps, value = finding["type"], finding["loc"], finding["input"]
+    kind = finding["type"]
+    steps = finding["loc"]
+    value = finding["input"]
     if kind == "extra_forbidden" and value is None and str(steps[-1]).isdigit():
         return f"a comma ended the value before {quoted(steps[-1])}. Write a decimal point, and no thousands separator."
     if kind == "extra_forbidden":

@@ -93,7 +93,8 @@ class _Builder:
     """Builds plain values from parser events, counting each alias at its full size."""
 
     def __init__(self, events: Iterator[Any], place: Place) -> None:
-        self.events, self.place = events, place
+        self.events = events
+        self.place = place
         self.lines: dict[KeyPath, int] = {}
         self.anchors: dict[str, tuple[Any, int, int]] = {}
         self.values = self.deepest = 0
@@ -116,7 +117,9 @@ class _Builder:
             return self._alias(event, path)
         if event.tag and event.tag not in _TAGS:
             raise self._at(event).error(f"the YAML tag {quoted(event.tag)} is not allowed. Write a plain value.")
-        values, deepest, self.deepest = self.values, self.deepest, 0
+        values = self.values
+        deepest = self.deepest
+        self.deepest = 0
         self._count(event, 1, len(path))
         value = self._node(event, path)
         if event.anchor:
@@ -132,7 +135,8 @@ class _Builder:
         return self._mapping(path)
 
     def _sequence(self, start: Any, path: KeyPath) -> list[Any]:
-        values, items = [], []
+        values = []
+        items = []
         for index, item in enumerate(self._children()):
             values.append(self._value(item, (*path, index)))
             items.append(item)

@@ -125,7 +125,8 @@ def read_distributions(
     marginals = []
     for column, key in keys.items():
         try:
-            given, known = section.distributions[key], [values.get(column) for values in periods.values()]
+            given = section.distributions[key]
+            known = [values.get(column) for values in periods.values()]
             marginals.append(_marginals(given, column, known, system.quantities))
         except ValueError as error:
             reader.fault((*_PATH, key), f"{error}.")
@@ -193,7 +194,8 @@ def _marginals(given: Distribution, column: str, known: list[float | None], quan
 def _marginal(
     given: Distribution, values: dict[str, Any], column: str, forecast: float | None, quantities: Quantities
 ) -> Marginal:
-    allowed, whole = quantities.range_of(column), quantities[column].default
+    allowed = quantities.range_of(column)
+    whole = quantities[column].default
     if "std" in values and "mean" not in values and forecast is None and quantities[column].figure in _WITHOUT_A_MEAN:
         raise ValueError(f"give the mean of {quoted(column)}, here or in system.profiles")
     mean = amount_of(values.get("mean", whole if forecast is None else forecast), whole)
@@ -228,7 +230,8 @@ def _beta_shapes(mean: float, std: float, low: float, high: float) -> tuple[floa
 
 def _correlation(reader: Reader, given: Any, columns: list[str]) -> Array:
     """One figure for every pair, a matrix, or a list of groups."""
-    path, matrix = ("uncertainty", "correlation"), np.zeros((len(columns), len(columns)))
+    path = ("uncertainty", "correlation")
+    matrix = np.zeros((len(columns), len(columns)))
     if isinstance(given, list) and all(isinstance(row, list) for row in given) and given:
         return _given_matrix(reader, given, columns)
     groups = given if isinstance(given, list) else [{"between": "*", "value": 0 if given is None else given}]

@@ -212,7 +212,8 @@ def read_history(reader: Reader, outer: UncertaintySection, system: System) -> H
     linked = system.time is not None
     if system.time:
         _check_time(reader, system.time, hours)
-    uncertain, count = _uncertain(reader, section, series, system.quantities), outer.count or DEFAULT_COUNT
+    uncertain = _uncertain(reader, section, series, system.quantities)
+    count = outer.count or DEFAULT_COUNT
     limits.check_problem_size(system.components, min(count, len(series.times)), hours, reader.place(_PATH), linked)
     history = History(
         series,

@@ -117,11 +117,13 @@ def _strata(order: Array, probability: Array, reduction: Reduction, spare: int) 
     """The rows of each stratum, and how many to keep, with `spare` left over. Of ten, both extremes stand alone."""
     if reduction.tail == 0 or reduction.count < 3 or len(order) <= reduction.count - spare:
         return [(order, reduction.count - spare)]
-    tails, sizes = [], []
+    tails = []
+    sizes = []
     for outermost_first in (order, order[::-1]):
         size = int(np.searchsorted(np.cumsum(probability[outermost_first]), reduction.tail + 1e-12))
         sizes.append(size := min(max(size, 1), (len(order) - 1) // 2))
-        rows, count = outermost_first[:size], min(max(int(_KEPT_IN_EACH_TAIL * reduction.count), 1), size)
+        rows = outermost_first[:size]
+        count = min(max(int(_KEPT_IN_EACH_TAIL * reduction.count), 1), size)
         tails += [(rows[:1], 1), (rows[1:], count - 1)] if count > 1 else [(rows, 1)]
     return [*tails, (order[sizes[0] : -sizes[1]], reduction.count - spare - sum(count for _, count in tails))]
 
@@ -139,7 +141,8 @@ def _select(points: Array, probability: Array, count: int) -> Array:
         gains[chosen] = -np.inf
         chosen.append(best := int(np.argmax(gains)))
         moved = np.flatnonzero(distances[:, best] < nearest)
-        before, after = nearest[moved, None], distances[moved, best, None]
+        before = nearest[moved, None]
+        after = distances[moved, best, None]
         gains -= probability[moved] @ (before - np.clip(distances[moved], after, before))
         nearest[moved] = after[:, 0]
     return candidates[chosen]

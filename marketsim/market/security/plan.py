@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from marketsim.market.arrays import Array
+from marketsim.market.arrays import Array, blocks
 from marketsim.market.security.problem import Scopf
-from marketsim.market.security.samples import Tail, blocks
+from marketsim.market.security.samples import Tail
 
 # A resource's limit, a line's with no outage, and a line's after an outage, before and after redispatch.
 Kind = Literal["unit", "line", "before", "after"]

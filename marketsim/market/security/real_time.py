@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marketsim.market.arrays import Array
+from marketsim.market.arrays import Array, blocks
 from marketsim.market.market import Market
 from marketsim.market.outcome import Breaches
 from marketsim.market.security.plan import SIGNS, OperatingPlan, Schedule
 from marketsim.market.security.problem import Contingencies, Scopf
-from marketsim.market.security.samples import blocks
 from marketsim.market.solution import Dispatch
 
 

@@ -1,20 +1,11 @@
 """Weighted samples of a zero-mean vector, and the CVaR of linear functions of it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from marketsim.market.arrays import Array
-
-BLOCK_ENTRIES = 2**20
-
-
-def blocks(count: int, width: int) -> Iterator[slice]:
-    """Slices of `count` rows, each small enough to be held as a dense matrix of that width."""
-    step = max(BLOCK_ENTRIES // max(width, 1), 1)
-    return (slice(start, start + step) for start in range(0, count, step))
+from marketsim.market.arrays import Array, blocks
 
 
 @dataclass(frozen=True, eq=False)

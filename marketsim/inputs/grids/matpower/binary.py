@@ -18,9 +18,16 @@ from marketsim.inputs.grids.matpower.case import Case
 from marketsim.market.arrays import Array
 
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_MATRIX, _COMPRESSED, _UTF16 = 14, 15, 17
-_CELL, _STRUCT, _CHAR, _DOUBLE, _UINT64 = 1, 2, 4, 6, 15
-_HEADER_BYTES, _DEEPEST = 128, 3
+_MATRIX = 14
+_COMPRESSED = 15
+_UTF16 = 17
+_CELL = 1
+_STRUCT = 2
+_CHAR = 4
+_DOUBLE = 6
+_UINT64 = 15
+_HEADER_BYTES = 128
+_DEEPEST = 3
 
 Element = tuple[int, memoryview]
 
@@ -43,7 +50,9 @@ def parse_case_binary(data: bytes, place: Place) -> Case:
 
 class _Decoder:
     def __init__(self, order: str, place: Place) -> None:
-        self.order, self.place, self.expanded = order, place, 0
+        self.order = order
+        self.place = place
+        self.expanded = 0
 
     def variables(self, data: memoryview) -> Iterator[tuple[str, Any]]:
         for element in self._elements(data):
@@ -104,7 +113,8 @@ class _Decoder:
             return self._numbers(parts[0]).astype(float).reshape(shape, order="F")
 
     def _struct(self, parts: list[Element], depth: int) -> dict[str, Any]:
-        width, names = int(self._numbers(parts[0])[0]), bytes(parts[1][1]).decode("latin-1")
+        width = int(self._numbers(parts[0])[0])
+        names = bytes(parts[1][1]).decode("latin-1")
         fields = [names[start : start + width].partition("\0")[0] for start in range(0, len(names), width)]
         return {name: self._array(body, depth + 1)[1] for name, (_, body) in zip(fields, parts[2:], strict=True)}
 

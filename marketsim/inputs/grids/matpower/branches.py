@@ -11,7 +11,8 @@ _OPEN_CIRCUIT = 1e5
 
 def as_in_powermodels(row: Row) -> Row:
     """Susceptance x/(r² + x²), no taps or shifts, and angle limits that are always on."""
-    least, most = row.get("least_angle", 0), row.get("most_angle", 0)
+    least = row.get("least_angle", 0)
+    most = row.get("most_angle", 0)
     unset = least == most == 0
     angles = {"least_angle": -60 if unset or least <= -90 else least, "most_angle": 60 if unset or most >= 90 else most}
     reactance = row["x"] + row["r"] * row["r"] / row["x"] if row["x"] else _OPEN_CIRCUIT * bool(row["r"])
@@ -20,7 +21,8 @@ def as_in_powermodels(row: Row) -> Row:
 
 def flow_limits(row: Row, reactance: float) -> dict[str, float | None]:
     """A rating of 0 is none. Angle limits become bounds on the flow, unless they are ±360 or both 0."""
-    least, most = row.get("least_angle", 0), row.get("most_angle", 0)
+    least = row.get("least_angle", 0)
+    most = row.get("most_angle", 0)
     angles = (
         -math.inf if least <= -360 or least == most == 0 else least,
         math.inf if most >= 360 or least == most == 0 else most,

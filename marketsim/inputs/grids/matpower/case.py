@@ -87,7 +87,8 @@ class Case:
             raise self.row_place(table, 0).error(f"{counted(width, 'column')}, where at least {needed} are needed.")
         columns = {key: column for key, column in _COLUMNS[table].items() if column < width}
         for index, figures in enumerate(values[:, list(columns.values())].tolist()):
-            row, place = dict(zip(columns, figures, strict=True)), self.row_place(table, index)
+            row = dict(zip(columns, figures, strict=True))
+            place = self.row_place(table, index)
             bad = [k for k, v in row.items() if math.isnan(v) or (math.isinf(v) and k not in _MAY_BE_INFINITE)]
             if bad:
                 report(place, f"column {columns[bad[0]] + 1} must be a finite number, not {row[bad[0]]}.")
@@ -106,7 +107,8 @@ class Case:
         return types or [""] * len(self.matrix("gen"))
 
     def _labels(self, name: str, column: int) -> list[str]:
-        rows, units = self.fields.get(name), len(self.matrix("gen"))
+        rows = self.fields.get(name)
+        units = len(self.matrix("gen"))
         if not isinstance(rows, list):
             return []
         rows = [[text] for text in rows[0]] if len(rows) == 1 and units > 1 else rows

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from marketsim.inputs.errors import Place
 from marketsim.inputs.grids.cost_curves import highest_of_segments
 
-_PIECEWISE, _POLYNOMIAL = 1, 2
+_PIECEWISE = 1
+_POLYNOMIAL = 2
 
 
 class Cost(NamedTuple):

@@ -15,7 +15,8 @@ _FUNCTIONS: dict[str, Callable[[Array], Array]] = {
     name: getattr(np, name) for name in ("sqrt", "abs", "exp", "log", "sin", "cos", "tan", "acos", "asin", "atan")
 }
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "true": 1.0, "false": 0.0}
-_MOST_VALUES, _MOST_TOKENS = 10**7, 300
+_MOST_VALUES = 10**7
+_MOST_TOKENS = 300
 
 Index = tuple[Array, Array]
 
@@ -32,7 +33,8 @@ class Expression:
     """A recursive-descent reader whose values are all two-dimensional arrays."""
 
     def __init__(self, text: str, variables: Mapping[str, Any]) -> None:
-        self.tokens, self.variables = _TOKEN.findall(text)[::-1], variables
+        self.tokens = _TOKEN.findall(text)[::-1]
+        self.variables = variables
         self.ends: list[int] = []
         if len(self.tokens) > _MOST_TOKENS:
             raise UnsupportedError("so long an expression")

@@ -39,7 +39,9 @@ def import_matpower(reader: Reader, section: SystemSection) -> Grid:
 
 class _Importer:
     def __init__(self, reader: Reader, case: Case, section: SystemSection) -> None:
-        self.reader, self.case, self.section = reader, case, section
+        self.reader = reader
+        self.case = case
+        self.section = section
         self.grid = Grid()
         self.in_service: dict[float, bool] = {}
         self.references: list[str] = []
@@ -99,17 +101,20 @@ class _Importer:
                 self._note("Shunt conductance counts as load at bus", bus)
 
     def _add_units(self) -> None:
-        names, types = self.case.unit_names(), self.case.unit_types()
+        names = self.case.unit_names()
+        types = self.case.unit_types()
         self._check_cost_table()
         for index, row, place in self._working("gen", "g", "generators"):
             name = names[index]
-            least, most = row["least"], row["most"]
+            least = row["least"]
+            most = row["most"]
             values = {"min_output": least, "capacity": most, **self._cost("gencost", index, name)}
             owner = CONSUMERS if least < 0 >= most else None
             self.grid.add("units", place, name=name, bus=_bus(row["bus"]), owner=owner, type=types[index], **values)
 
     def _check_cost_table(self) -> None:
-        costs, units = len(self.case.matrix("gencost")), len(self.case.matrix("gen"))
+        costs = len(self.case.matrix("gencost"))
+        units = len(self.case.matrix("gen"))
         if not costs:
             self.reader.warnings.append(f"{self.case.place} has no gencost, so its units cost nothing unless you say.")
         elif costs == 2 * units:
@@ -145,7 +150,8 @@ class _Importer:
 
     def _add_links(self) -> None:
         for index, row, place in self._working("dcline", "dc", "DC lines"):
-            name, ends = f"dc{index + 1}", {"source": _bus(row["bus"]), "target": _bus(row["to"])}
+            name = f"dc{index + 1}"
+            ends = {"source": _bus(row["bus"]), "target": _bus(row["to"])}
             cost = self._cost("dclinecost", index, name)
             if any(value for key, value in cost.items() if key != "cost"):
                 leave_out(self.reader, self.section.ignore, _CURVED_LINK_COSTS, [name], place)

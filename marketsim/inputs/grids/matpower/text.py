@@ -57,7 +57,8 @@ def parse_case_text(text: str, place: Place) -> Case:
 
 
 def _without_comments(text: str) -> str:
-    kept, depth = [], 0
+    kept = []
+    depth = 0
     for line in text.replace(_CONTINUED, " ").split("\n"):
         depth += line.strip() == "%{"
         bare = "" if depth else line
@@ -76,14 +77,16 @@ def _statements(text: str, place: Place) -> Iterator[tuple[int, str]]:
     start = position = depth = 0
     line = 1
     while found := (_BRACKETS if depth else _STRUCTURE).search(text, position):
-        mark, position = found[0], found.end()
+        mark = found[0]
+        position = found.end()
         depth += (mark in "[({") - (mark in "])}")
         if depth < 0:
             raise place.on_line(line + _line_ends(text[start:position])).error(f"this '{mark}' closes nothing.")
         if mark in ";,\n":
             if statement := text[start : found.start()].strip():
                 yield line, statement
-            line, start = line + _line_ends(text[start:position]), position
+            line = line + _line_ends(text[start:position])
+            start = position
     if depth:
         raise place.on_line(line).error("a bracket that opens here is never closed. The file may be cut short.")
 
@@ -142,7 +145,8 @@ class _Script:
     def _assign(self, statement: str, line: int) -> None:
         if not (parts := _ASSIGNMENT.match(statement)):
             raise UnsupportedError("this statement")
-        target, source = parts[1].replace(_CONTINUED, " ").strip(), parts[2].strip()
+        target = parts[1].replace(_CONTINUED, " ").strip()
+        source = parts[2].strip()
         name = re.split(r"[({]", target)[0].strip()
         if target.startswith("[") and (numbers := _INDEX_FUNCTIONS.get(source.strip(_CONTINUED + " \t()"))):
             self.variables |= zip(re.findall(r"\w+|~", target), map(float, numbers.values()), strict=False)
@@ -159,7 +163,8 @@ class _Script:
             raise UnsupportedError("this assignment")
         value, rows = self._value(source, line)
         if name == target:
-            self.variables[name], self.lines[name] = value, rows
+            self.variables[name] = value
+            self.lines[name] = rows
             return
         _, index = Expression(target, self.variables).target()
         if not isinstance(value, np.ndarray) or value.shape not in ((1, 1), tuple(map(len, index))):
@@ -178,7 +183,8 @@ class _Script:
         return Expression(source.replace(_CONTINUED, " "), self.variables).value(), []
 
     def _matrix(self, body: str, line: int) -> tuple[Array, list[int]]:
-        rows, lines = [], []
+        rows = []
+        lines = []
         for text in body.split("\n"):
             for row in text.replace(_CONTINUED, " ").replace(",", " ").split(";"):
                 if entries := row.split():

@@ -238,7 +238,6 @@ REFUSED_COMPONENTS = {
     "processes": Feature("multi_links", "processes"),
     "global_constraints": Feature("constraints", "global constraints"),
 }
-COMPONENTS_WITHOUT_EFFECT = ("shunt_impedances", "shapes", "sub_networks")
 
 COMPONENTS = (*ATTRIBUTES, *REFUSED_COMPONENTS, "shunt_impedances")  # those whose tables are opened
 
