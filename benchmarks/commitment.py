@@ -1,6 +1,9 @@
 """Commit a day of RTS-GMLC, beside PyPSA on the same problem, solver and gap. Each runs as a process of its own.
 
-python -m benchmarks.commitment [--gap 1e-4] [--days 2020-08-26 ...]
+python -m benchmarks.commitment [--gap 1e-4] [--days 2020-01-15 ...] [--limit 600]
+
+The formulation was tuned on 10 March, 10 June, 26 August and 5 November, so the default days are others. A solver that
+reaches the limit, in seconds, shows the gap at which it stopped.
 """
 
 import argparse
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
     from marketsim.market.market import Market
 
 STUDY = Path(__file__).parents[1] / "configs" / "rts_commitment.yaml"
+_NOT_SOLVED = 3  # the status with which marketsim exits at a time limit
 
 
 def write_peer(market: "Market", folder: Path) -> None:
@@ -90,7 +94,8 @@ def _commitment(unit: Any) -> dict[str, Any]:
     return attributes
 
 
-def solve_peer(folder: Path, gap: float) -> float:
+def solve_peer(folder: Path, gap: float, limit: float) -> tuple[float, float]:
+    """The cost, and the gap that was reached."""
     import pypsa
 
     logging.disable(logging.WARNING)
@@ -102,56 +107,64 @@ def solve_peer(folder: Path, gap: float) -> float:
     above = model.add_variables(lower=0, coords=[network.snapshots, steps.indexes["step"]], name="above_step")
     model.add_constraints(output - above <= steps["start"], name="step")
     model.objective += (steps["rise"] * above).sum()
-    network.optimize.solve_model(solver_name="highs", io_api="direct", mip_rel_gap=gap, output_flag=False)
-    return float(model.objective.value)
+    model.solve(solver_name="highs", io_api="direct", mip_rel_gap=gap, time_limit=limit, output_flag=False)
+    info = model.solver_model.getInfo()
+    return info.objective_function_value, info.mip_gap
 
 
 def timed(*arguments: object) -> tuple[str, float, float]:
     """A Python process's output, and its seconds by the clock and of CPU."""
     started = perf_counter()
     used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    output = subprocess.run(
-        [sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True, check=True
-    ).stdout
-    return output, perf_counter() - started, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
+    process = subprocess.run([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True)
+    if process.returncode != _NOT_SOLVED:
+        process.check_returncode()
+    return process.stdout, perf_counter() - started, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
 
 
-def compare(day: str, gap: float, folder: Path) -> dict[str, Any]:
+def compare(day: str, gap: float, limit: float, folder: Path) -> dict[str, Any]:
     import marketsim
 
-    settings = {"uncertainty.history.start": day, "solver.mip_gap": gap}
-    write_peer(marketsim.load_study(STUDY, settings=settings).horizons[0].at_forecast(), folder / "peer")
+    settings = {"uncertainty.history.start": day, "solver.mip_gap": gap, "solver.time_limit": limit}
+    study = marketsim.load_study(STUDY, designs=["restricted", "convex_hull"], settings=settings)
+    write_peer(study.horizons[0].at_forecast(), folder / "peer")
     changes = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
-    command = ("-m", "marketsim", "run", STUDY, *changes, "--no-report", "--out", folder / "run")
-    _, ours, our_cpu = timed(*command, "--design", "restricted", "--design", "convex_hull")
-    restricted, hull = marketsim.open_results(folder / "run").summary.itertuples()
-    output, theirs, their_cpu = timed("-m", "benchmarks.commitment", "--peer", folder / "peer", "--gap", gap)
-    pricing = hull.seconds + hull.certifying_seconds
+    command = ("-m", "marketsim", "run", STUDY, *changes, "--design", "restricted", "--no-report")
+    _, ours, our_cpu = timed(*command, "--out", folder / "run")
+    (row,) = marketsim.open_results(folder / "run").summary.itertuples()
+    peer = ("-m", "benchmarks.commitment", "--peer", folder / "peer", "--gap", gap, "--limit", limit)
+    output, theirs, their_cpu = timed(*peer)
+    their_cost, their_gap = map(float, output.splitlines()[-1].split())
+    restricted, hull = marketsim.run(study, report=False).summary.itertuples()
     return {
-        "day": day,
-        "cost": restricted.objective,
-        "PyPSA's cost": float(output.splitlines()[-1]),
-        "process (s)": ours - pricing,
-        "PyPSA's process (s)": theirs,
-        "commitment (s)": restricted.seconds,
-        "convex hull (s)": pricing,
-        "CPU with hull (s)": our_cpu,
-        "PyPSA's CPU (s)": their_cpu,
+        "cost": f"{row.objective:.0f}",
+        "PyPSA's cost": f"{their_cost:.0f}",
+        "gap": f"{row.mip_gap:.4%}",
+        "PyPSA's gap": f"{their_gap:.4%}",
+        "process (s)": f"{ours:.1f}",
+        "PyPSA's process (s)": f"{theirs:.1f}",
+        "CPU (s)": f"{our_cpu:.1f}",
+        "PyPSA's CPU (s)": f"{their_cpu:.1f}",
+        "commitment (s)": f"{restricted.seconds:.1f}",
+        "convex hull, certified (s)": f"{hull.seconds + hull.certifying_seconds:.1f}",
+        "convex hull": hull.status,
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gap", type=float, default=1e-4)
-    parser.add_argument("--days", nargs="+", default=["2020-08-26", "2020-01-15", "2020-04-15"])
+    parser.add_argument("--limit", type=float, default=600)
+    parser.add_argument("--days", nargs="+", default=["2020-01-15", "2020-04-15", "2020-07-15", "2020-10-15"])
     parser.add_argument("--peer", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.peer:
-        print(solve_peer(options.peer, options.gap))
+        print(*solve_peer(options.peer, options.gap, options.limit))
         return
     for day in options.days:
         with TemporaryDirectory() as folder:
-            print(pd.DataFrame([compare(day, options.gap, Path(folder))]).round(1).to_string(index=False), flush=True)
+            figures = compare(day, options.gap, options.limit, Path(folder))
+        print(pd.Series(figures).to_frame(day), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

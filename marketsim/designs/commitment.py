@@ -1,6 +1,7 @@
 """Designs in a market where units are on or off. Once that is fixed, each clears and proves what it always does."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, Self
 from weakref import WeakKeyDictionary
@@ -19,7 +20,7 @@ from marketsim.market.market import Market
 from marketsim.market.outcome import Outcome
 from marketsim.market.solution import Commitments, Dispatch, Solution, Support
 
-_CHOSEN: WeakKeyDictionary[Market, dict[tuple, Commitments]] = WeakKeyDictionary()
+_SHARED: WeakKeyDictionary[Market, dict[tuple, Any]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +48,8 @@ class WithCommitment(Design):
     def review(self, market: Market, solution: Any) -> Review:
         """At the announced prices."""
 
-    def solve_committed(self, market: Market, solver: SolverOptions) -> list[Solution]:
-        commitments = self.commit(market, solver)
-        return [replace(each, commitments=commitments) for each in self.solve(market.committed(commitments), solver)]
+    @abstractmethod
+    def solve_committed(self, market: Market, solver: SolverOptions) -> list[Solution]: ...
 
     def restricted(self, solution: Solution) -> Solution:
         """At the prices that support it with the commitment fixed."""
@@ -70,16 +70,26 @@ class Committing(WithCommitment):
         return self.pricing
 
     def commit(self, market: Market, solver: SolverOptions) -> Commitments:
-        """Designs that differ only in `pricing` share one schedule."""
-        chosen = _CHOSEN.setdefault(market, {})
-        key = (type(self), self.model_dump_json(exclude={"pricing"}), solver.name, solver.mip_gap, solver.time_limit)
-        if key not in chosen:
-            chosen[key] = commit(self.problem(market), solver)
-        return chosen[key]
+        key = (solver.name, solver.mip_gap, solver.time_limit)
+        return self._shared(market, key, lambda: commit(self.problem(market), solver))
+
+    def _shared(self, market: Market, key: tuple, make: Callable[[], Any]) -> Any:
+        """Designs that differ only in `pricing` share one schedule, and one dispatch of it."""
+        shared = _SHARED.setdefault(market, {})
+        key = (type(self), self.model_dump_json(exclude={"pricing"}), *key)
+        if key not in shared:
+            shared[key] = make()
+        return shared[key]
+
+    def _dispatched(self, market: Market, solver: SolverOptions) -> Solution:
+        """A schedule that was found in time is dispatched, however long that takes."""
+        commitments = self.commit(market, solver)
+        (solution,) = self.solve(market.committed(commitments), solver.model_copy(update={"time_limit": None}))
+        return replace(solution, commitments=commitments)
 
     def solve_committed(self, market: Market, solver: SolverOptions) -> list[Solution]:
         """A scenario that the ISO gives no weight does not enter the dual, and keeps its restricted prices."""
-        (solution,) = super().solve_committed(market, solver)
+        solution = self._shared(market, (solver.model_dump_json(),), lambda: self._dispatched(market, solver))
         if self.pricing == "restricted":
             return [solution]
         assert solution.commitments
@@ -173,6 +183,10 @@ class GivenCommitment(WithCommitment):
                 "its min_output. Take the commitment from stochastic"
             )
         return Commitments(on)
+
+    def solve_committed(self, market: Market, solver: SolverOptions) -> list[Solution]:
+        commitments = self.commit(market, solver)
+        return [replace(each, commitments=commitments) for each in self.solve(market.committed(commitments), solver)]
 
     def formulation(self, market: Market) -> Any:
         return super().formulation(market.committed(self.commit(market, SolverOptions())) if market.commits else market)

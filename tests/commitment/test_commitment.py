@@ -58,6 +58,39 @@ def test_identical_units_are_committed_in_order():
     assert column(solved(given), "dispatch", "commitment", "on") == [1, 0, 1, 1, 0, 0]
 
 
+def with_twins(seed):
+    given = random_study(seed)
+    first, _, quick = given["system"]["units"]
+    first = {key: value for key, value in first.items() if not key.startswith("ramp") and not key.endswith("limit")}
+    given["system"]["units"] = [first, first | {"name": "b"}, quick]
+    return given | {"designs": ["stochastic"]}
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_identical_units_cost_what_a_listing_of_their_schedules_gives(seed):
+    given = with_twins(seed)
+    assert solved(given).summary["objective"].tolist() == pytest.approx([least_cost(given, mixed=False)])
+
+
+def test_identical_units_take_turns_to_keep_their_minimum_times():
+    given = study([70, 130, 130, 70, 70], {"min_up": 3, "start_cost": 1})
+    given["system"]["units"].append(given["system"]["units"][1] | {"name": "twin"})
+    assert column(solved(given), "dispatch", "commitment", "on") == [1, 0, 1, 1, 1, 1, 0, 1, 0, 1]
+
+
+def test_a_line_that_only_a_whole_unit_overloads_changes_the_schedule():
+    """Relaxed, the far peaker sends 10 MW. Whole, it would send 30 over a line of 20, and dump the rest at a loss."""
+    given = study(peaker={"bus": "far"})
+    system = given["system"]
+    near = system["units"][1] | {"name": "near", "bus": "main", "start_cost": 600}
+    system["units"] = [system["units"][0] | {"bus": "main"}, system["units"][1], near]
+    system["loads"][0]["bus"] = "main"
+    system["lines"] = [{"name": "tie", "from": "far", "to": "main", "reactance": 0.1, "limit": 20}]
+    run = solved(given)
+    assert column(run, "dispatch", "commitment", "on") == [0, 1]
+    assert run.summary["objective"].tolist() == pytest.approx([40 * 20 + 30 * 40 + 600])
+
+
 def test_a_risk_averse_iso_commits_more():
     run = solved(uncertain(["stochastic", "sceq"]))
     assert [column(run, label, "commitment", "on") for label in run.labels] == [[0], [1]]

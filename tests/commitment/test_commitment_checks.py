@@ -1,13 +1,15 @@
 """Each check of a commitment fails when its condition alone is broken."""
 
+import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from switching_studies import study, under_each_rule
+from switching_studies import solved, study, uncertain, under_each_rule
 
 import marketsim
 from marketsim.designs.auction import certify, clear
+from marketsim.experiments.run.verification import run_faults
 
 
 def cleared(given):
@@ -79,3 +81,12 @@ def test_a_mixture_that_does_not_meet_demand():
     mixed = solution.commitments.support.mixed
     short = supported(solution, mixed=replace(mixed, output=mixed.output - [0, 1]))
     assert failures(result, short) == ["infeasibility behind the convex-hull prices"]
+
+
+def test_a_kept_schedule_that_is_another_designs(tmp_path):
+    """Either folder is an equilibrium for its own schedule."""
+    for source in ("sceq", "stochastic"):
+        solved(uncertain(["stochastic", "sceq", {"design": "raeq", "commitment_from": source}]), out=tmp_path / source)
+    shutil.copytree(tmp_path / "stochastic" / "raeq", tmp_path / "sceq" / "raeq", dirs_exist_ok=True)
+    faults = list(run_faults(marketsim.open_results(tmp_path / "sceq")))
+    assert "raeq/commitment.csv, period all: it is not the schedule of sceq" in faults

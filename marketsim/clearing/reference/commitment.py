@@ -1,13 +1,12 @@
 """Units that are on or off, in the tight formulation with three variables for each period.
 
 Minimum times follow Rajan and Takriti (2005), output limits Gentile, Morales-España and Ramos (2017), and ramps
-Damcı-Kurt, Küçükyavuz, Rajan and Atamtürk (2016). Every row is homogeneous in the unit's `presence`, which is 1 unless
-the unit is one part of a mixture.
+Damcı-Kurt, Küçükyavuz, Rajan and Atamtürk (2016). Every row is homogeneous in the unit's `presence`, which is the
+number of identical units that it stands for, or a variable if it is one part of a mixture.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,11 +19,13 @@ from marketsim.market.units import Unit
 
 _ROUNDING = 1e-9  # hours
 
+Counts = Mapping[int, int | None]  # the units that a place stands for, if not one. None is a share of one
+
 
 class Switch:
     """One unit's variables, which are indexed by period."""
 
-    def __init__(self, block: pyo.Block, unit: Unit, timeline: Timeline, mixed: bool) -> None:
+    def __init__(self, block: pyo.Block, unit: Unit, timeline: Timeline, count: int | None) -> None:
         assert unit.commitment
         self._unit = unit
         self._terms = unit.commitment
@@ -32,11 +33,12 @@ class Switch:
         self._starts, self._stops = (limits.tolist() for limits in SwitchingLimits.of(unit, timeline))
         self._periods = range(len(timeline))
         self._age = _ages(timeline)
-        self.on = block.on = pyo.Var(self._periods, within=pyo.Binary)
-        self.start = block.start = pyo.Var(self._periods, bounds=(0, 1))
-        self.stop = block.stop = pyo.Var(self._periods, bounds=(0, 1))
-        self.presence: Any = 1.0
-        if mixed:
+        self.most = count or 1
+        self.on = block.on = pyo.Var(self._periods, within=pyo.Integers, bounds=(0, self.most))
+        self.start = block.start = pyo.Var(self._periods, bounds=(0, self.most))
+        self.stop = block.stop = pyo.Var(self._periods, bounds=(0, self.most))
+        self.presence: Any = count
+        if count is None:
             self.presence = block.presence = pyo.Var(bounds=(0, None))
         block.switching = pyo.Constraint(self._periods, rule=lambda _, t: self._switching(t))
         block.min_up = pyo.Constraint(self._periods, rule=lambda _, t: self._min_up(t))
@@ -108,6 +110,7 @@ class Switch:
 
     def relax(self) -> None:
         self.on.domain = pyo.NonNegativeReals
+        self.on.setub(None)  # its rows bound it, and must carry the duals
 
 
 def _ages(timeline: Timeline) -> list[float]:
@@ -116,32 +119,11 @@ def _ages(timeline: Timeline) -> list[float]:
     return list(begun - np.maximum.accumulate(begun * timeline.first))
 
 
-def add_switches(model: pyo.ConcreteModel, market: Market, mixed: Sequence[int] = ()) -> None:
+def add_switches(model: pyo.ConcreteModel, market: Market, counts: Counts) -> None:
     places = market.fleet.committable.tolist() if market.commits else []
     model.switch = pyo.Block(places)
-    model.switches = {i: Switch(model.switch[i], market.fleet.units[i], market.timeline, i in mixed) for i in places}
-
-
-def add_order_of_twins(model: pyo.ConcreteModel, market: Market) -> None:
-    """Of identical units that only their start costs link over time, the earlier is on whenever the later is.
-
-    Some best schedule is of this kind, and the solver need not search all its mirror images.
-    """
-    fleet = market.fleet
-    model.order = pyo.ConstraintList()
-    latest: dict[tuple, Switch] = {}
-    for i, switch in model.switches.items():
-        unit = fleet.units[i]
-        terms = unit.commitment
-        assert terms
-        limited = unit.ramps or terms.start_limit is not None or terms.stop_limit is not None
-        if limited or max(terms.min_up, terms.min_down) > market.timeline.hours.min():
-            continue
-        figures = (values[..., i].tobytes() for values in (fleet.available, fleet.cost, fleet.quadratic_cost))
-        kind = (replace(unit, name="", owner=""), *figures)
-        for t in model.periods if kind in latest else ():
-            model.order.add(switch.on[t] <= latest[kind].on[t])
-        latest[kind] = switch
+    units = market.fleet.units
+    model.switches = {i: Switch(model.switch[i], units[i], market.timeline, counts.get(i, 1)) for i in places}
 
 
 def add_limits_while_on(model: pyo.ConcreteModel, market: Market) -> None:

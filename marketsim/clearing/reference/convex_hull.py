@@ -85,7 +85,7 @@ def _mix(market: Market, weights: Array, columns: Mapping[int, list], options: S
     problem = Problem(
         replace(market, fleet=market.fleet.select(origin)), planner=(ProbabilityBounds(weights, weights),)
     )
-    model = two_stage_model(problem, tangents=True, mixed=range(len(whole), len(origin)))
+    model = two_stage_model(problem, tangents=True, counts=dict.fromkeys(range(len(whole), len(origin))))
     for switch in model.switches.values():
         switch.relax()
     parts = [(i, schedule, model.switches[place]) for place, (i, schedule) in enumerate(copies, start=len(whole))]
@@ -94,7 +94,7 @@ def _mix(market: Market, weights: Array, columns: Mapping[int, list], options: S
         for t, state in enumerate(schedule):
             model.follows.add(switch.on[t] == state * switch.presence)
     model.whole = pyo.Constraint(list(columns), rule=lambda _, i: sum(s.presence for j, _, s in parts if j == i) == 1)
-    scale = optimise(model, problem, options)
+    scale = optimise(model, problem, options.model_copy(update={"time_limit": None}))
 
     dispatch = read_network(model, problem.market)
     relaxed = {int(origin[place]): switch for place, switch in model.switches.items() if place < len(whole)}

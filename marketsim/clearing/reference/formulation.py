@@ -3,14 +3,13 @@
 Indices: s is a scenario, t a period, i a unit, b a bus, n a line, k a link and a an auction.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from marketsim.clearing.problem import Problem
-from marketsim.clearing.reference.commitment import add_limits_while_on, add_switches
+from marketsim.clearing.reference.commitment import Counts, add_limits_while_on, add_switches
 from marketsim.clearing.reference.figures import by_scenario
 from marketsim.clearing.reference.investment import add_auctions, add_capacity, capital_cost, consumer_value
 from marketsim.clearing.reference.network import add_network
@@ -21,7 +20,7 @@ from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 
 
-def units_model(market: Market, builds: bool = True, mixed: Sequence[int] = ()) -> pyo.ConcreteModel:
+def units_model(market: Market, builds: bool = True, counts: Counts | None = None) -> pyo.ConcreteModel:
     """What can be built, committed and dispatched. Unless it `builds`, capacities stay as they are."""
     model = pyo.ConcreteModel("marketsim")
     model.scenarios = pyo.Set(initialize=range(len(market.scenarios)))
@@ -29,7 +28,7 @@ def units_model(market: Market, builds: bool = True, mixed: Sequence[int] = ()) 
     model.units = pyo.Set(initialize=range(len(market.fleet)))
     model.investable = pyo.Set(initialize=np.flatnonzero(market.fleet.investable & builds).tolist())
     add_capacity(model, market)
-    add_switches(model, market, mixed)
+    add_switches(model, market, counts or {})
     add_output(model, market)
     add_precommitment(model, market)
     add_limits_while_on(model, market)
@@ -38,11 +37,16 @@ def units_model(market: Market, builds: bool = True, mixed: Sequence[int] = ()) 
     return model
 
 
-def two_stage_model(problem: Problem, tangents: bool = False, mixed: Sequence[int] = ()) -> pyo.ConcreteModel:
-    """Its objective is $ over the timeline. With `tangents` it is linear, and cuts must hold up its `squares`."""
+def two_stage_model(
+    problem: Problem, tangents: bool = False, counts: Counts | None = None, lazy_lines: bool = False
+) -> pyo.ConcreteModel:
+    """Its objective is $ over the timeline. With `tangents` it is linear, and cuts must hold up its `squares`.
+
+    With `lazy_lines` it has no flows, and `monitor_lines` must add the limits that matter.
+    """
     market = problem.market
-    model = units_model(market, problem.fixed is None, mixed)
-    add_network(model, market)
+    model = units_model(market, problem.fixed is None, counts)
+    add_network(model, market, lazy_lines)
     model.squares = Squares(model, tangents)
     add_auctions(model, market, market.auctions if problem.fixed is None else ())
     add_scenario_costs(model, market)

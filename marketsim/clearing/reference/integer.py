@@ -25,12 +25,12 @@ _GAP_OPTIONS = {
 _NO_SCHEDULE = "{} found no schedule before it stopped ({}). Raise solver.time_limit"
 
 
-def solve_integer(model: pyo.ConcreteModel, options: SolverOptions, watched: bool = False) -> float:
-    """Load the best point into the model, and return a lower bound on its objective."""
-    return _by_highs(model, options, watched) if options.name == "highs" else _by_pyomo(model, options)
+def solve_integer(model: pyo.ConcreteModel, options: SolverOptions, watched: bool = False, warm: bool = False) -> float:
+    """Load the best point into the model, and return a lower bound on its objective. `warm` starts from its point."""
+    return _by_highs(model, options, watched, warm) if options.name == "highs" else _by_pyomo(model, options)
 
 
-def _by_highs(model: pyo.ConcreteModel, options: SolverOptions, watched: bool) -> float:
+def _by_highs(model: pyo.ConcreteModel, options: SolverOptions, watched: bool, warm: bool) -> float:
     """Pyomo's own interface holds back all output until the solver ends, so it could not show the gap."""
     form = LinearStandardFormCompiler().write(model)  # A·x ≤ b, with two rows for an equation
     kept = np.array([row.bound_type > 0 or not row.constraint.equality for row in form.rows])
@@ -48,24 +48,30 @@ def _by_highs(model: pyo.ConcreteModel, options: SolverOptions, watched: bool) -
     programme.a_matrix_.start_ = matrix.indptr
     programme.a_matrix_.index_ = matrix.indices
     programme.a_matrix_.value_ = matrix.data
-    programme.integrality_ = [highspy.HighsVarType(int(column.is_integer())) for column in form.columns]
+    integers = [column.is_integer() for column in form.columns]
+    programme.integrality_ = [highspy.HighsVarType(int(whole)) for whole in integers]
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("mip_rel_gap", options.mip_gap)
     highs.setOptionValue("mip_abs_gap", 0.0)
     highs.setOptionValue("time_limit", options.time_limit or math.inf)
     highs.passModel(programme)
+    if warm:
+        start = highspy.HighsSolution()
+        start.col_value = [column.value or 0.0 for column in form.columns]
+        highs.setSolution(start)
     if watched:
         highs.cbMipInterrupt.subscribe(_tell_gap)
     highs.run()
     status = highs.getModelStatus()
     if status in (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible):
         raise InfeasibleError("no schedule meets the constraints")
-    if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
+    feasible = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+    if status != highspy.HighsModelStatus.kOptimal and not (feasible and any(integers)):
         raise SolverError(_NO_SCHEDULE.format("highs", highs.modelStatusToString(status).lower()))
     for column, value in zip(form.columns, highs.getSolution().col_value, strict=True):
         column.set_value(value, skip_validation=True)
-    return float(highs.getInfo().mip_dual_bound)
+    return float(highs.getInfo().mip_dual_bound if any(integers) else highs.getObjectiveValue())
 
 
 def _tell_gap(event: Any) -> None:

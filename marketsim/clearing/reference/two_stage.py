@@ -11,6 +11,7 @@ from marketsim.clearing.reference.conflicts import explain_infeasibility
 from marketsim.clearing.reference.figures import by_scenario, duals, values
 from marketsim.clearing.reference.formulation import mean_duration, precommitment_charge, two_stage_model
 from marketsim.clearing.reference.investment import capacity_of, energy_of
+from marketsim.clearing.reference.network import monitor_lines
 from marketsim.clearing.reference.risk import refine_spreads
 from marketsim.clearing.reference.solver import ModelSolver
 from marketsim.market.arrays import Array
@@ -48,7 +49,7 @@ def _solve(problem: Problem, options: SolverOptions) -> Point:
 
 
 def optimise(model: pyo.ConcreteModel, problem: Problem, options: SolverOptions) -> float:
-    """Solve until the tangents hold. Returns the factor on the duals, which lifts them above the solver's tolerance."""
+    """Solve until no cut is needed. Returns the factor on the duals, which lifts them above the solver's tolerance."""
     market = problem.market
     scale = len(market.scenarios) / mean_duration(market)
     objective = model.objective.expr
@@ -58,7 +59,8 @@ def optimise(model: pyo.ConcreteModel, problem: Problem, options: SolverOptions)
         for _ in range(_MOST_ROUNDS):
             solver.solve()
             size = float(np.abs(values(model.cost)).mean()) / len(market.timeline)
-            if not model.squares.refine(max(1e-12 * size, 3e-9)) + refine_spreads(model, max(1e-9 * size, 3e-9)):
+            cuts = model.squares.refine(max(1e-12 * size, 3e-9)) + refine_spreads(model, max(1e-9 * size, 3e-9))
+            if not cuts + monitor_lines(model, market):
                 break
     except InfeasibleError:
         raise InfeasibleError(explain_infeasibility(problem, options)) from None

@@ -1,5 +1,13 @@
-"""Choose when units are on."""
+"""Choose when units are on.
 
+The model leaves out lines that seem slack, and understates a convex cost by its tangents, so its bound holds for the
+true problem. A schedule that shows either fault is dispatched exactly, which gives its true cost and the rows for
+another round: the outer approximation of Duran and Grossmann (1986).
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from time import perf_counter
 
 import numpy as np
@@ -7,77 +15,114 @@ import pyomo.environ as pyo
 
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import InfeasibleError, Problem, SolverError
-from marketsim.clearing.reference.commitment import add_order_of_twins
+from marketsim.clearing.reference.clusters import clusters_of, members_on, with_one_of_each
 from marketsim.clearing.reference.conflicts import explain_infeasibility
 from marketsim.clearing.reference.figures import values
 from marketsim.clearing.reference.formulation import two_stage_model
 from marketsim.clearing.reference.integer import solve_integer
+from marketsim.clearing.reference.network import monitor_lines
 from marketsim.clearing.reference.risk import refine_spreads
 from marketsim.clearing.reference.two_stage import optimise
 from marketsim.market.arrays import Array
 from marketsim.market.solution import Commitments
 
 _MOST_ROUNDS = 50
+_LINE_MARGIN = 0.1  # a line that comes this near to a limit may well reach it on the next schedule
 
 
 def solve_commitment(problem: Problem, options: SolverOptions) -> Commitments:
-    model = two_stage_model(problem, tangents=True)
-    add_order_of_twins(model, problem.market)
-    if len(model.squares) or any(block.component("cuts") is not None for block in model.risk.values()):
-        return _by_outer_approximation(model, problem, options)
-    bound = _solve(model, problem, options)
-    return Commitments(_schedule(model), bound, options.mip_gap)
-
-
-def _solve(model: pyo.ConcreteModel, problem: Problem, options: SolverOptions) -> float:
     try:
-        return solve_integer(model, options, watched=True)
+        on, bound = _Search(problem, options).best()
     except InfeasibleError:
         raise InfeasibleError(explain_infeasibility(problem, options)) from None
+    return Commitments(on, bound, options.mip_gap)
 
 
-def _schedule(model: pyo.ConcreteModel) -> Array:
-    return np.column_stack([values(switch.on) for switch in model.switches.values()]).round() + 0.0
+class _Search:
+    def __init__(self, problem: Problem, options: SolverOptions) -> None:
+        self._deadline = perf_counter() + (options.time_limit or math.inf)
+        self._options = options
+        self._clusters = clusters_of(problem)
+        self._problem = with_one_of_each(problem, self._clusters)
+        counts = dict(enumerate(map(len, self._clusters)))
+        self._model = model = two_stage_model(self._problem, tangents=True, counts=counts, lazy_lines=True)
+        self._curved = len(model.squares) > 0 or any(each.component("cuts") is not None for each in model.risk.values())
 
+    def best(self) -> tuple[Array, float]:
+        """A schedule (periods, committable units), and a lower bound on the cost of any."""
+        bound = self._relaxation()
+        tried: list[tuple[float, Array]] = []
+        for _ in range(_MOST_ROUNDS):
+            try:
+                bound = max(bound, solve_integer(self._model, self._remaining(), watched=True, warm=bool(tried)))
+            except SolverError:
+                if not tried:
+                    raise
+                break
+            on = self._schedule()
+            overloads = self._monitor()
+            if not (overloads or self._curved):
+                tried.append((pyo.value(self._model.objective), on))
+                break
+            repeated = not overloads and any(np.array_equal(on, earlier) for _, earlier in tried)
+            tried.append((self._true_cost(), on))
+            least = min(cost for cost, _ in tried)
+            close = least < math.inf and least - bound <= max(self._options.mip_gap, 1e-9) * abs(least)
+            if repeated or close or perf_counter() > self._deadline:
+                break
+        return min(tried, key=lambda pair: pair[0])[1], bound
 
-def _by_outer_approximation(model: pyo.ConcreteModel, problem: Problem, options: SolverOptions) -> Commitments:
-    """Duran and Grossmann (1986). Tangents understate a convex cost, so each round's bound holds for the true one.
+    def _remaining(self) -> SolverOptions:
+        """Tangents take half of the gap."""
+        seconds = max(self._deadline - perf_counter(), 1e-3) if self._options.time_limit else None
+        gap = self._options.mip_gap / (2 if self._curved else 1)
+        return self._options.model_copy(update={"time_limit": seconds, "mip_gap": gap})
 
-    Each schedule is dispatched exactly, which gives its true cost and the tangents for the next round.
-    """
-    started = perf_counter()
-    step = options.model_copy(update={"mip_gap": options.mip_gap / 2})
-    bound = -np.inf
-    tried: list[tuple[float, Array]] = []
-    for _ in range(_MOST_ROUNDS):
-        try:
-            bound = max(bound, _solve(model, problem, step))
-        except SolverError:
-            if not tried:
-                raise
-            break
-        on = _schedule(model)
-        repeated = any(np.array_equal(on, earlier) for _, earlier in tried)
+    def _monitor(self) -> int:
+        """Returns how many limits were broken."""
+        overloads = monitor_lines(self._model, self._problem.market)
+        monitor_lines(self._model, self._problem.market, _LINE_MARGIN)
+        return overloads
+
+    def _relaxation(self) -> float:
+        """Its least cost. It also shows which lines to monitor."""
+        with _continuous(self._model):
+            while True:
+                bound = solve_integer(self._model, self._remaining())
+                if not self._monitor():
+                    return bound
+
+    def _schedule(self) -> Array:
+        on = {}
+        for place, switch in self._model.switches.items():
+            cluster = self._clusters[place]
+            counts = values(switch.on).round()
+            on |= zip(cluster, members_on(counts, len(cluster), self._problem.market, place), strict=True)
+        return np.column_stack([on[i] for i in sorted(on)])
+
+    def _true_cost(self) -> float:
+        model = self._model
         model.squares.refine(0.0)
         refine_spreads(model, 1e-9)
-        tried.append((_true_cost(model, problem, options), on))
-        least = min(cost for cost, _ in tried)
-        if repeated or least - bound <= max(options.mip_gap, 1e-9) * abs(least):
-            break
-        if options.time_limit:
-            step = step.model_copy(update={"time_limit": max(options.time_limit - (perf_counter() - started), 1e-3)})
-    return Commitments(min(tried, key=lambda pair: pair[0])[1], bound, options.mip_gap)
+        with _continuous(model, held=True):
+            try:
+                optimise(model, self._problem, self._options.model_copy(update={"time_limit": None}))
+            except InfeasibleError:
+                return math.inf
+            finally:
+                model.del_component("dual")
+        return float(pyo.value(model.objective))
 
 
-def _true_cost(model: pyo.ConcreteModel, problem: Problem, options: SolverOptions) -> float:
-    binaries = [variable for variable in model.component_data_objects(pyo.Var) if variable.is_binary()]
-    for variable in binaries:
-        level = round(variable.value)
-        variable.domain = pyo.Reals
-        variable.bounds = (level, level)
-    optimise(model, problem, options.model_copy(update={"time_limit": None}))
-    model.del_component("dual")
-    for variable in binaries:
-        variable.domain = pyo.Binary
-        variable.bounds = (None, None)
-    return float(pyo.value(model.objective))
+@contextmanager
+def _continuous(model: pyo.ConcreteModel, held: bool = False) -> Iterator[None]:
+    """Meanwhile the model is a linear programme: its relaxation, or with its schedule `held`."""
+    integers = [(on, on.bounds) for switch in model.switches.values() for on in switch.on.values()]
+    for on, _ in integers:
+        on.domain = pyo.Reals
+        if held:
+            on.bounds = (round(on.value), round(on.value))
+    yield
+    for on, bounds in integers:
+        on.domain = pyo.Integers
+        on.bounds = bounds

@@ -18,9 +18,9 @@ def add_output(model: pyo.ConcreteModel, market: Market) -> None:
     def bounds(m: pyo.ConcreteModel, s: int, t: int, i: int) -> Any:
         if fleet.units[i].storage:
             return None
-        return finite(
-            0 if i in m.switches else floor[t, i], math.inf if i in m.investable else fleet.available[s, t, i]
-        )
+        if i in m.switches:
+            return finite(0, m.switches[i].most * fleet.available[s, t, i])
+        return finite(floor[t, i], math.inf if i in m.investable else fleet.available[s, t, i])
 
     model.output = pyo.Var(model.scenarios, model.periods, model.units, bounds=bounds)
 
@@ -46,8 +46,9 @@ def add_precommitment(model: pyo.ConcreteModel, market: Market) -> None:
     model.committing = pyo.Set(initialize=np.flatnonzero(fleet.precommits).tolist())
     model.precommitment = pyo.Var(model.periods, model.committing, bounds=bounds)
     each = (model.scenarios, model.periods, model.committing)
-    model.up = pyo.Var(*each, bounds=lambda _, s, t, i: finite(0, fleet.max_up[i]))
-    model.down = pyo.Var(*each, bounds=lambda _, s, t, i: finite(0, fleet.max_down[i]))
+    counts = [model.switches[i].most if i in model.switches else 1 for i in model.units]
+    model.up = pyo.Var(*each, bounds=lambda _, s, t, i: finite(0, counts[i] * fleet.max_up[i]))
+    model.down = pyo.Var(*each, bounds=lambda _, s, t, i: finite(0, counts[i] * fleet.max_down[i]))
 
     @model.Constraint(*each)
     def deviation(m: pyo.ConcreteModel, s: int, t: int, i: int) -> Any:

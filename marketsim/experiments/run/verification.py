@@ -4,12 +4,13 @@ Only what the run holds is checked, so a table, a column or a check that was add
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from marketsim.designs.auction import SOLVED, Result
+from marketsim.designs.commitment import GivenCommitment
 from marketsim.experiments.progress import Advance, stand_still
 from marketsim.experiments.run.comparisons import compare
 from marketsim.experiments.run.replications import replication_faults
@@ -33,6 +34,7 @@ def run_faults(run: Run, advance: Advance = stand_still) -> Iterator[str]:
         for audit in audits:
             yield from audit.faults(market)
             slack = max(slack, audit.slack)
+        yield from _other_schedules({audit.stored.entry.label: audit.stored for audit in audits}, market.period)
         for name, table in compare(market, {audit.stored.entry: audit.record for audit in audits}):
             crossed.append(name, {}, table)
         for audit in audits:
@@ -49,6 +51,16 @@ def run_faults(run: Run, advance: Advance = stand_still) -> Iterator[str]:
     have = len(run.book.read("summary").values)
     if have != (want := len(run.labels) * len(run.study.horizons)):
         yield f"summary.csv: it has {have} rows, and should have {want}"
+
+
+def _other_schedules(designs: Mapping[str, StoredDesign], period: str) -> Iterator[str]:
+    """A design with `commitment_from` must hold the schedule of that design, where the run holds both."""
+    for stored in designs.values():
+        design = stored.entry.design
+        source = designs.get(design.commitment_from or "") if isinstance(design, GivenCommitment) else None
+        kept = stored.tables.get("commitment")
+        if source and kept and mismatch(kept, source.tables.get("commitment"), 0.0):
+            yield f"{stored.file('commitment')}, period {period}: it is not the schedule of {source.entry.label}"
 
 
 class _Audit:
