@@ -5,6 +5,7 @@
 # notice that comes with the data. Costs and attitudes are invented, and the network is left out.
 # A contract pays its seller a fixed sum, and takes back the market value of what its plant could produce. Look at
 # the solar contracts: they buy less than would be built anyway, so they move risk and money, and build nothing.
+# On 24 days, costs are about 1% below those of the full year. Welfare needs more: see the investment tutorial.
 name: renewable_contracts
 description: When investors cannot hedge the price of gas, do contracts for difference bring back wind and solar?
 system:
@@ -14,7 +15,7 @@ system:
     - {name: wind, capacity: 0, overnight_cost: 1500000, lifetime: 25, discount_rate: 5%}
     - {name: solar, capacity: 0, overnight_cost: 1000000, lifetime: 25, discount_rate: 5%}
   loads: [{name: city, demand: 1000}]
-time: {typical_days: 6, check: false}
+time: {typical_days: 24}
 uncertainty:
   years:
     rts_gmlc: package

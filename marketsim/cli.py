@@ -96,7 +96,9 @@ def check(study: StudyPath, design: Designs = None, settings: Settings = None) -
 @app.command()
 def simulate(
     study: StudyPath,
-    days: Annotated[int, typer.Option("--days", min=1, metavar="N", help="The number of days.")],
+    days: Annotated[
+        int, typer.Option("--days", min=1, metavar="N", help="The number of days, or of years if a study has those.")
+    ],
     out: Out = None,
     design: Designs = None,
     settings: Settings = None,

@@ -24,6 +24,9 @@ from marketsim.inputs.text.reader import Memory, Reader
 from marketsim.inputs.text.yaml_text import KeyPath
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market, Snapshot
+from marketsim.market.timeline import span_name
+
+_LONGEST_DAY = 25  # hours, when clocks go back
 
 
 class Outcomes(NamedTuple):
@@ -71,9 +74,9 @@ class Study:
     def full_years(self) -> Market | None:
         """The market over every hour, if `time` has reduced its years to fewer periods."""
         uncertainty = self.parts.uncertainty
-        if not (uncertainty.years and uncertainty.time and uncertainty.time.reduction):
+        if not (uncertainty.years and uncertainty.years.reducer):
             return None
-        hourly = uncertainty.years.hourly()
+        hourly = uncertainty.years.crossed(uncertainty.years.weather)
         builder = self.parts.builder
         builder = replace(builder, stated=replace(builder.stated, time=Time()), varying=frozenset(hourly[0].columns))
         return horizons_of(builder.planned(hourly))[0]
@@ -85,7 +88,7 @@ class Study:
     @property
     def sampled(self) -> bool:
         """Whether the scenarios are a sample of a distribution or a history, and not a table that is given."""
-        return self.outcome_source != "scenarios" and not self.parts.uncertainty.table
+        return self.outcome_source in ("distributions", "history") and not self.parts.uncertainty.table
 
     @property
     def folder(self) -> Path:
@@ -115,13 +118,24 @@ class Study:
 
     @property
     def outcome_source(self) -> str:
-        """Where new days come from: "distributions", "history" or "scenarios"."""
+        """Where new days come from: "distributions", "history", "years" or "scenarios"."""
         return self.parts.uncertainty.source
+
+    @cached_property
+    def step(self) -> str:
+        """What a simulation calls one play of all its periods: "day", "week", "year" or "horizon"."""
+        uncertainty = self.parts.uncertainty
+        if not uncertainty.linked or uncertainty.hours <= _LONGEST_DAY:
+            return "day"
+        return span_name(uncertainty.hours) or "horizon"
 
     def draw(self, days: int, rng: np.random.Generator) -> tuple[Outcomes, ...]:
         """Independent days, period by period. Two batches give the same days as one of their joint size."""
-        builder, uncertainty = self.parts.builder, self.parts.uncertainty
+        builder = self.parts.builder
+        uncertainty = self.parts.uncertainty
         outcomes, planned = zip(*uncertainty.draw(days, rng), strict=True)
+        if not builder.varying.issuperset(outcomes[0].columns):  # a year that is cut by its own hours
+            builder = replace(builder, varying=builder.varying.union(outcomes[0].columns))
         return tuple(map(Outcomes, builder.realised(outcomes, uncertainty.planning, self.markets), planned))
 
     def redrawn(self, seed: int) -> "Study":

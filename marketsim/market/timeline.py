@@ -8,6 +8,12 @@ import numpy as np
 from marketsim.market.arrays import Array
 
 WHOLE_HORIZON = "all"
+_SPANS = {"h": (1, 1), "day": (24, 24), "week": (168, 168), "year": (8736, 8784)}
+
+
+def span_name(hours: float) -> str:
+    """Of a horizon that stands for these hours. Most have none."""
+    return next((name for name, (least, most) in _SPANS.items() if least <= round(hours, 6) <= most), "")
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,13 @@ class Estimate(NamedTuple):
         reach = np.nan_to_num(margin)
         return Estimate(mean, mean - reach, mean + reach, np.abs(mean) > reach)
 
+    @staticmethod
+    def between(value: float, low: float, high: float) -> "Estimate":
+        """From a stored interval. Where that is missing, no difference is clear."""
+        if np.isnan(high - low):
+            return Estimate(value, -np.inf, np.inf, False) if value else Estimate(value, value, value, False)
+        return Estimate(value, low, high, low > 0 or high < 0)
+
     def at(self, *place: Any) -> "Estimate":
         return Estimate(*(part[place] for part in self))
 
@@ -66,6 +73,8 @@ class Estimate(NamedTuple):
         return not self.sign and bool(self.high > self.low)
 
     def range(self, write: Writer) -> str:
+        if np.isinf(self.high):
+            return ""
         low = write(self.low)
         high = write(self.high)
         return "" if low == high else f"range {_UNIT.sub('', low)} to {high}"

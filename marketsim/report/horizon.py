@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from marketsim.experiments.run.results import Run
+from marketsim.experiments.simulation.results import Simulation
 from marketsim.experiments.sweep.results import Sweep
 from marketsim.market.market import Market
-from marketsim.market.timeline import WHOLE_HORIZON
+from marketsim.market.timeline import WHOLE_HORIZON, span_name
 from marketsim.report.document import Finding
 from marketsim.report.wording import number
 
 LINKED = "Money is summed over the horizon, and MW are means over it."
-_SPANS = {"/h": (1, 1), "/day": (24, 24), "/week": (168, 168), "/year": (8736, 8784)}
 
 
 def length(market: Market) -> float:
@@ -31,7 +31,7 @@ def span(results: Any) -> str:
         if any(key.split(".")[0] == "time" or key.endswith("hours") for key in keys):
             return ""
         return _named(sum(map(length, results.study.horizons)))
-    return "/h"
+    return f"/{results.study.step}" if isinstance(results, Simulation) else "/h"
 
 
 def is_linked(sweep: Sweep) -> bool:
@@ -40,7 +40,8 @@ def is_linked(sweep: Sweep) -> bool:
 
 
 def _named(hours: float) -> str:
-    return next((name for name, (least, most) in _SPANS.items() if least <= round(hours, 6) <= most), "")
+    name = span_name(hours)
+    return name and f"/{name}"
 
 
 def scope(market: Market) -> str:

@@ -24,6 +24,8 @@ def shrunk(study):
         settings = {"uncertainty.count": min(uncertainty["count"], 20), "uncertainty.replications": 0}
     if "history" in uncertainty:
         settings["uncertainty.history.hours"] = 1
+    if "years" in uncertainty:
+        settings |= {"time.typical_days": 6, "time.check": False}
     if study.sweep:
         *_, last = study.sweep.points(study.seed)
         settings |= last.settings

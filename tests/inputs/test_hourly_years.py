@@ -1,6 +1,7 @@
 """Hourly years as scenarios, their reduction, and its error."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from input_samples import faults
 
 import marketsim
 from marketsim.inputs.years.segments import segment_starts
-from marketsim.inputs.years.typical_days import choose_days
+from marketsim.inputs.years.typical_days import DayKinds
 
 SYSTEM = {
     "units": [
@@ -98,9 +99,11 @@ def test_segments_find_the_steps_of_a_staircase_and_leave_kept_hours_alone():
 def test_typical_days_find_kinds_of_day_and_count_them():
     rng = np.random.default_rng(2)
     kinds = np.array([rng.permutation(np.repeat([0, 10, 20, 99], [200, 100, 64, 1])) for _ in range(3)])
-    days, weights = choose_days(kinds[..., None] + rng.normal(0, 0.1, (3, 365, 2)), 4, kinds.argmax(axis=1)[:, None])
-    for own, chosen in zip(kinds, days, strict=True):
-        assert dict(zip(own[chosen], weights, strict=True)) == {0: 200, 10: 100, 20: 64, 99: 1}
+    features = kinds[..., None] + rng.normal(0, 0.1, (3, 365, 2))
+    kept = kinds.argmax(axis=1)[:, None]
+    found = DayKinds.of(features[:2], kept[:2], 4)
+    for own, chosen in zip(kinds, found.days_of(features, kept), strict=True):
+        assert dict(zip(own[chosen], found.weights, strict=True)) == {0: 200, 10: 100, 20: 64, 99: 1}
 
 
 def test_the_error_is_that_of_the_merit_order_on_every_hour(hourly, file, tmp_path):
@@ -121,6 +124,34 @@ def test_the_error_is_that_of_the_merit_order_on_every_hour(hourly, file, tmp_pa
     assert "reduction_error.csv" in marketsim.verify(tmp_path / "run").faults[0]
 
 
+@pytest.mark.parametrize("time", [{"typical_days": 12}, {"segments": 300}])
+def test_a_simulation_holds_the_capacities_on_a_year_that_was_not_planned_with(hourly, file, time, tmp_path):
+    """The scarcest hours are played as they were. The cost of the others has the error of the reduction."""
+    study = years(file, time, use=2019) | {"simulation": {"redraws": 0, "information_values": False}}
+    built = marketsim.run(study, settings={"time.check": False}).table("stochastic", "capacity").mw
+    simulation = marketsim.simulate(study, 1, tmp_path, report=False)
+    year = year_of(hourly, 2020)
+    net = (year.city + 10 - 40 * year["wind.availability"]).to_numpy()
+    shed = np.maximum(net - built[0] - built[1], 0)
+    running = 30 * np.minimum(net, built[0]) + 90 * np.clip(net - built[0], 0, built[1]) + 10_000 * shed
+    (day,) = simulation.days.itertuples()
+    assert 1 < day.shed == pytest.approx(shed.sum(), abs=1e-2)
+    assert day.cost == pytest.approx(150_000 * built[0] + 55_000 * built[1] + running.sum(), rel=0.02)
+    assert "1 year" in repr(simulation)
+    assert marketsim.verify(tmp_path).faults == []
+
+
+def test_invented_years_keep_the_seasons_and_the_chances_of_the_cases(hourly, file):
+    unseen = marketsim.load_study(years(file, {"segments": 1}, crossed_with=CASES)).parts.uncertainty.years
+    spliced = unseen.weather.spliced(np.random.default_rng(0).random((40, 26)))[..., 0]
+    assert len(np.unique(spliced.sum(axis=1))) == 40
+    assert np.isin(spliced, hourly.city).all()
+    january, july = (hourly.city[hourly.index.month == month].mean() for month in (1, 7))
+    assert [spliced[:, :744].mean(), spliced[:, 4344:5088].mean()] == pytest.approx([january, july], rel=0.02)
+    drawn = replace(unseen, reducer=None).draw(60, np.random.default_rng(0))[0]
+    assert (drawn.values[:, drawn.columns.index("base.cost")] == 60).mean() == pytest.approx(0.25, abs=0.12)
+
+
 def test_a_large_error_draws_a_warning(file):
     run = marketsim.run(years(file, {"segments": 1}, use=2019))
     assert "the cost of stochastic differs by over 2%" in run.warnings[-1]
@@ -136,7 +167,7 @@ def test_a_run_without_the_check_says_so(file):
 def test_a_saved_study_keeps_its_reduction_and_can_change_it(file, time, tmp_path, monkeypatch):
     study = marketsim.load_study(years(file, time, crossed_with=CASES, timezone="+01:00"))
     with monkeypatch.context() as patch:
-        patch.delattr("marketsim.inputs.uncertainty.sources.reduce_years")
+        patch.delattr("marketsim.inputs.years.reduction.Reducer._features")
         saved = marketsim.load_study(study.save(tmp_path))
     assert saved.digest == study.digest
     assert np.array_equal(saved.horizons[0].timeline.duration, study.horizons[0].timeline.duration)

@@ -1,5 +1,7 @@
 """The sentences of sweeps and simulations, against closed forms and the stored days."""
 
+import re
+
 import pytest
 from report_samples import CARBON, CONVEX, DUOPOLY, said, sample
 from scipy import stats
@@ -68,10 +70,11 @@ def test_paired_differences_agree_with_the_stored_days(page, design, base):
     low, high = test.confidence_interval()
     opening = f"the cost of {design} was" if base == "stochastic" else "With full risk trading, the cost was"
     (finding,) = [text for text in page("simulation").texts["li"] if opening in text]
-    mean, margin = (float(part.split()[0].rstrip(")").replace(",", "")) for part in finding.split("$")[1:3])
-    assert (mean, margin) == pytest.approx((abs(low + high) / 2, (high - low) / 2), rel=0.01)
+    ends = re.search(r"range (\S+) to (\S+)/day", finding.replace("$", "").replace(",", "")).groups()
+    clear = test.pvalue < 0.05
+    assert list(map(float, ends)) == pytest.approx(sorted(map(abs, (low, high))) if clear else [low, high], rel=0.01)
     assert ("higher" if test.statistic > 0 else "lower") in finding
-    assert ("may be chance" in finding) == (test.pvalue > 0.05)
+    assert ("not clearly" in finding) != clear
 
 
 def test_a_simulation_states_the_shortfall_and_the_days_out_of_pocket(page):
@@ -81,12 +84,12 @@ def test_a_simulation_states_the_shortfall_and_the_days_out_of_pocket(page):
     assert "generators precommitted 30 MW (24%) less." in findings
     assert f"on {most} of 60 days" in findings
     assert "The value of the stochastic solution" in findings
-    assert "against $321 on the planning scenarios" in findings
+    assert "against $321/day on the planning scenarios" in findings
 
 
 def test_one_day_shows_no_clear_difference():
     text = said(marketsim.simulate(DUOPOLY, 1, designs=["stochastic", "raeq_newsvendor"]))
-    assert "may be chance" in text
+    assert "was not clearly higher or lower than that of stochastic" in text
     assert "worse off" not in text
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from trading_studies import UNIFORM_WIND, by_agent, duopoly, simulate
 
-from marketsim.experiments.simulation.estimates import interval
+from marketsim.experiments.simulation.estimates import interval, jackknife, tail_mean
 
 DAYS = 1000
 
@@ -75,6 +75,14 @@ def test_intervals_widen_when_days_depend_on_each_other():
     assert interval(spells, dependent=True) == pytest.approx(student(spells[::20]))
 
 
+def test_the_interval_of_a_cvar_has_its_asymptotic_width():
+    """The variance of a mean of the lowest share t is that of (VaR − payoff)⁺, over t²."""
+    payoffs = np.random.default_rng(0).normal(size=10_000)
+    value, low, high = jackknife(lambda days: tail_mean(payoffs[days], 0.2), len(payoffs))
+    deviation = np.maximum(stats.norm.ppf(0.2) - payoffs, 0).std() / 0.2 / 100
+    assert [value - low, high - value] == pytest.approx([1.96 * deviation] * 2, rel=0.15)
+
+
 def test_the_strategic_offer_wins_the_newsvendors_quantile_and_its_gain_is_measured():
     """Offering a down_cost of 44·1.5 − 30 = 36 makes the ISO pick the 30/66 quantile."""
     study = duopoly()
@@ -88,6 +96,7 @@ def test_the_strategic_offer_wins_the_newsvendors_quantile_and_its_gain_is_measu
     east = [by_agent(one, "stochastic").east for one in (both, other, neither)]
     assert row[["gain", "low", "high"]].tolist() == pytest.approx(student(east[0] - east[1]))
     assert row[["joint_gain", "joint_low", "joint_high"]].tolist() == pytest.approx(student(east[0] - east[2]))
+    assert row.risk_adjusted_low < row.risk_adjusted_gain < row.risk_adjusted_high
     assert row.joint_precommitment_change == pytest.approx((65 - 88) / 2, abs=1e-3)
     assert row.joint_cost_change == pytest.approx((both.days.cost - neither.days.cost).mean())
 

@@ -1,6 +1,7 @@
 """Estimates from a series of days. Days that were not played are NaN, and are left out."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import stdtrit
@@ -34,6 +35,16 @@ def interval(series: Array, dependent: bool) -> tuple[float, float, float]:
         return centre, math.nan, math.nan
     reach = float(stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2) * values.std(ddof=1) / math.sqrt(len(values)))
     return centre, centre - reach, centre + reach
+
+
+def jackknife(figure: Callable[[Array], float], days: int) -> tuple[float, float, float]:
+    """A `figure` of some of the days, and the ends of its interval, from leaving out each of √n runs of days."""
+    every = np.arange(days)
+    centre = figure(every)
+    runs = np.array_split(every, math.ceil(math.sqrt(days)))
+    without = np.array([figure(np.delete(every, run)) for run in runs])
+    middle, _, high = interval((len(runs) - 1) * without, dependent=False)
+    return centre, centre - (high - middle), centre + (high - middle)
 
 
 def tail_mean(payoffs: Array, share: float) -> float:

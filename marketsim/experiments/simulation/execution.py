@@ -30,7 +30,7 @@ from marketsim.results.frames import Finisher
 from marketsim.results.manifest import Manifest, new_manifest, write_manifest
 
 UNFINISHED = ".marketsim-partial-days"
-_SOURCES = {"scenarios": "table", "distributions": "distributions", "history": "history"}
+_SOURCES = {"scenarios": "table", "distributions": "distributions", "history": "history", "years": "years"}
 
 
 def simulate(
@@ -115,11 +115,12 @@ def _checkpoints(out: Path, fingerprint: str, progress: Progress) -> Iterator[Pa
 
 def _play(record: Record, models: dict[Track, MarketModel], progress: Progress) -> None:
     programme, last = record.programme, record.programme.listed[-1]
+    step = programme.study.step
     if saved := sum(len(days) for days in programme.blocks(programme.days) if record.path(last, days).exists()):
-        progress.say(f"Resuming: {saved:,} of {programme.days:,} days were saved.")
+        progress.say(f"Resuming: {saved:,} of {programme.days:,} {step}s were saved.")
     with progress.task("Loading the solver"):
         prepare(programme.study.solver, progress.say)
-    with progress.task("Simulating days", programme.days) as advance:
+    with progress.task(f"Simulating {step}s", programme.days) as advance:
         for block, turns in programme.turns():
             for track, days in turns:
                 advance(0, track.title)
@@ -165,7 +166,7 @@ def _notes(programme: Programme, track: Track) -> list[str]:
     if study.simulation.choices(study.markets[0]) and not track.choices:
         notes.append("Agents choose no precommitment in this design, so their behaviours do not apply.")
     if len(study.horizons[0].fleet.stores) and study.simulation.look_ahead is None:
-        notes.append("Real time sees each day whole. To see what that overstates, set simulation.look_ahead.")
+        notes.append(f"Real time sees each {study.step} whole. To see what that overstates, set simulation.look_ahead.")
     return notes
 
 

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
     from marketsim.inputs.study import Study
 
+# Columns that earlier versions did not store
+_ADDED = ("risk_adjusted_low", "risk_adjusted_high", "joint_risk_adjusted_low", "joint_risk_adjusted_high")
 _COLUMNS = {
     "summary": "design kind status message days mean_cost cost_low cost_high planned_cost cost_cvar precommitment "
     "equilibrium_precommitment final_precommitment shed shed_days iso_surplus iso_deficit_days mean_price emissions "
@@ -24,7 +26,8 @@ _COLUMNS = {
     "differences": "design baseline measure mean low high",
     "information": "measure planned mean low high",
     "strategic": "design agent gain low high risk_adjusted_gain precommitment_change cost_change "
-    "joint_gain joint_low joint_high joint_risk_adjusted_gain joint_precommitment_change joint_cost_change",
+    "joint_gain joint_low joint_high joint_risk_adjusted_gain joint_precommitment_change joint_cost_change "
+    + " ".join(_ADDED),
     "foresight": "design measure with_foresight realised mean low high",
     "redraws": "design status draw days precommitment planned_cost mean_cost",
     "days": "design day period cost precommitment shed equilibrium_precommitment planned_cost mean_price iso_surplus "
@@ -41,11 +44,13 @@ def read_table(folder: Path, table: str, **options: Any) -> Any:
     """`pandas.read_csv`, with every name as it is stored."""
     import pandas as pd
 
-    columns = COLUMNS[table]
+    path = folder / f"{table}.csv"
+    stored = pd.read_csv(path, nrows=0).columns
+    columns = [name for name in COLUMNS[table] if name in stored or name not in _ADDED]
     kinds = {name: str if name in TEXTS else int if name in WHOLE_NUMBERS else float for name in columns}
     blanks = {name: [""] for name in columns if name not in TEXTS}
     literal = {"keep_default_na": False, "na_values": blanks}
-    return pd.read_csv(folder / f"{table}.csv", usecols=columns, dtype=kinds, **literal, **options)
+    return pd.read_csv(path, usecols=columns, dtype=kinds, **literal, **options)
 
 
 class Simulation(Reported):
@@ -116,11 +121,12 @@ class Simulation(Reported):
 
     def __repr__(self) -> str:
         shown = self.summary[["design", "status", "mean_cost", "cost_low", "cost_high", "precommitment", "shed"]]
-        return f"Simulation {self.name!r}, {self.manifest['days']:,} days\n{shown.to_string(index=False, na_rep='')}"
+        length = f"{self.manifest['days']:,} {self.study.step}s"
+        return f"Simulation {self.name!r}, {length}\n{shown.to_string(index=False, na_rep='')}"
 
     def _frame(self, table: str) -> "DataFrame":
         try:
-            frame = read_table(self._files, table)
+            frame = read_table(self._files, table).reindex(columns=COLUMNS[table])
         except (OSError, ValueError) as error:
             raise DamageError(f"{self._files / table}.csv cannot be read: {error}") from None
         for name in TEXTS.intersection(frame.columns):

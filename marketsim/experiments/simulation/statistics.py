@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from marketsim.designs.auction import SOLVED
-from marketsim.experiments.simulation.estimates import count, interval, known, mean, risk_adjusted, tail_mean
+from marketsim.experiments.simulation.estimates import count, interval, jackknife, known, mean, risk_adjusted, tail_mean
 from marketsim.experiments.simulation.record import Record
 from marketsim.experiments.simulation.series import Series, read_series
 from marketsim.experiments.simulation.tracks import Track
@@ -18,6 +18,7 @@ from marketsim.market.arrays import Array
 
 Row = dict[str, Any]
 _COMPARED = ("cost", "shed", "iso_surplus", "consumer_payoff", "producer_payoff")
+_ADJUSTED = ("risk_adjusted_gain", "risk_adjusted_low", "risk_adjusted_high")
 
 
 class Statistics:
@@ -110,9 +111,13 @@ class Statistics:
     def _gain(self, track: Track, agent: str, series: Series, truthful: Series) -> Row:
         index = self._market.accounts.index(agent)
         payoff, forgone = series.payoffs[:, index], truthful.payoffs[:, index]
+
+        def adjusted_gain(days: Array) -> float:
+            return self._risk_adjusted(agent, payoff[days]) - self._risk_adjusted(agent, forgone[days])
+
         return {
             **dict(zip(("gain", "low", "high"), interval(payoff - forgone, self._dependent(track)), strict=True)),
-            "risk_adjusted_gain": self._risk_adjusted(agent, payoff) - self._risk_adjusted(agent, forgone),
+            **dict(zip(_ADJUSTED, jackknife(adjusted_gain, len(payoff)), strict=True)),
             "precommitment_change": (series.means["precommitment"] - truthful.means["precommitment"])[index],
             "cost_change": mean(series.totals["cost"] - truthful.totals["cost"]),
         }

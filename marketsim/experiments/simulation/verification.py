@@ -95,7 +95,7 @@ def _first_difference(folder: Path, scratch: Path, table: str) -> str:
 def _difference(stored: DataFrame | None, recomputed: DataFrame | None) -> str:
     if stored is None or recomputed is None or len(stored) != len(recomputed):
         return "it has lost or gained rows"
-    for name in recomputed.columns.drop("message", errors="ignore"):
+    for name in stored.columns.drop("message", errors="ignore"):
         have, want = stored[name].to_numpy(), recomputed[name].to_numpy()
         if name in TEXTS | WHOLE_NUMBERS:
             same = have == want

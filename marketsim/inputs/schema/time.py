@@ -7,6 +7,8 @@ from pydantic import Field, SkipValidation, model_validator
 from marketsim.inputs.schema.fields import Bus, Positive, Section
 from marketsim.inputs.tables.options import TableFile
 
+_MOST_KEPT_DAYS = 6  # enough to hold the few hours a year for which the last MW is built
+
 
 class PeriodRow(Section):
     """A period of the horizon."""
@@ -27,7 +29,9 @@ class TimeSection(Section):
     )
     typical_days: int | None = Field(default=None, ge=1, le=365, description="Reduces each year to this many days.")
     scarcest: int | None = Field(
-        default=None, ge=0, description="The hours, or days, kept as they were. Default: a tenth, or a quarter."
+        default=None,
+        ge=0,
+        description="The hours, or days, kept as they were. Default: a tenth, or half but at most 6.",
     )
     check: bool = Field(default=True, description="Whether a run tries its capacities on the full years.")
 
@@ -50,4 +54,4 @@ class TimeSection(Section):
     def kept(self) -> int:
         if self.scarcest is not None:
             return self.scarcest
-        return self.segments // 10 if self.segments else ((self.typical_days or 0) + 2) // 4
+        return self.segments // 10 if self.segments else min((self.typical_days or 0) // 2, _MOST_KEPT_DAYS)

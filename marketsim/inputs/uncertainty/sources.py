@@ -20,7 +20,7 @@ from marketsim.inputs.uncertainty.reduction import Horizon, describe_reduction, 
 from marketsim.inputs.uncertainty.scenarios import Periods, Scenarios, subset_of
 from marketsim.inputs.uncertainty.section import DEFAULT_COUNT, UncertaintySection
 from marketsim.inputs.uncertainty.table import mismatched, read_scenario_table
-from marketsim.inputs.years.reduction import decides_ahead, reduce_years
+from marketsim.inputs.years.reduction import decides_ahead
 from marketsim.inputs.years.years import Years, read_years
 from marketsim.market.arrays import Array
 
@@ -43,6 +43,8 @@ class Uncertainty:
 
     @property
     def source(self) -> str:
+        if self.years:
+            return "years"
         return "distributions" if self.distributions else "history" if self.history else "scenarios"
 
     @property
@@ -75,8 +77,8 @@ class Uncertainty:
 
     def draw(self, days: int, rng: np.random.Generator) -> list[tuple[Scenarios, Array]]:
         """For each period: the outcomes, and which planning scenario each is."""
-        if self.distributions:
-            return [(outcomes, np.full(days, -1)) for outcomes in self.distributions.draw(days, rng)]
+        if source := self.distributions or self.years:
+            return [(outcomes, np.full(days, -1)) for outcomes in source.draw(days, rng)]
         pools = self.history.analogues() if self.history else self.table or self.planning
         horizons = self.horizons(pools)
         levels = rng.random((days, len(horizons))).T
@@ -190,9 +192,9 @@ def _from_years(reader: Reader, section: UncertaintySection, system: System) -> 
     if years is None or len(reader.faults) > faults:
         return None
     sources = Uncertainty(section, system.quantities, (), None, None, system.time, years=years)
-    if not (system.time and system.time.reduction):
-        return replace(sources, planning=years.hourly())
     weather = years.weather
+    if not (system.time and years.reducer):
+        return replace(sources, planning=years.crossed(weather))
     fingerprint = _hash(_summary(system), decides_ahead(system), years.options, weather.columns, weather.values)
     drawn = section.drawn
     if drawn and drawn.fingerprint == fingerprint and drawn.periods:
@@ -200,10 +202,9 @@ def _from_years(reader: Reader, section: UncertaintySection, system: System) -> 
         planning = _stored(reader, drawn.file, sources, system)
         notes = drawn.notes
     else:
-        fewer = reduce_years(weather, system, system.time.reduction)
-        periods = {period.name: period for period in fewer.periods}
-        planning = years.crossed(fewer.columns, fewer.values)
-        notes = (fewer.note,)
+        periods = {period.name: period for period in years.reducer.periods}
+        planning = years.crossed(years.reducer.reduced(weather))
+        notes = (years.reducer.note,)
     reader.assumptions += notes
     time = replace(system.time, listed=periods)
     return replace(sources, time=time, planning=planning, fingerprint=fingerprint, notes=notes)

@@ -1,5 +1,7 @@
 """Years as typical days. A day's weight is the same in every scenario, but each year gives its own days."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from marketsim.market.arrays import Array
@@ -8,31 +10,39 @@ _RESCALINGS = 20
 _MOST_YEARS_CLUSTERED = 10
 
 
-def choose_days(features: Array, count: int, kept: Array) -> tuple[Array, Array]:
-    """The days (years, count) and their weights. `features` is (years, days, any), and `kept` days stand alone.
+class DayKinds(NamedTuple):
+    """Ward's clusters of ordinary days. `features` is (years, days, any), and the days `kept` stand alone."""
 
-    Ward's clusters of all years' other days give the weights. Each year fills clusters of those sizes with its own days
-    as closely as it can, and the day nearest to a cluster's mean stands for it.
-    """
-    from scipy.cluster.hierarchy import cut_tree, ward
-    from scipy.optimize import linear_sum_assignment
-    from scipy.spatial.distance import cdist
+    centres: Array
+    weights: Array  # the days in a year of each cluster, and then 1 for each that is kept
 
-    others = np.array([np.delete(np.arange(features.shape[1]), own) for own in kept])
-    ordinary = np.take_along_axis(features, others[..., None], axis=1)
-    sample = ordinary[:: -(-len(ordinary) // _MOST_YEARS_CLUSTERED)]
-    pooled = sample.reshape(-1, features.shape[2])
-    clusters = np.arange(count - kept.shape[1])
-    labels = cut_tree(ward(pooled), len(clusters)).ravel()
-    centres = np.array([pooled[labels == cluster].mean(axis=0) for cluster in clusters])
-    sizes = _whole_days(np.bincount(labels) / len(sample))
-    seats = np.repeat(clusters, sizes)
-    chosen = []
-    for days, own in zip(others, ordinary, strict=True):
-        _, seat = linear_sum_assignment(cdist(own, centres, "sqeuclidean")[:, seats])
-        groups = [np.flatnonzero(seats[seat] == cluster) for cluster in clusters]
-        chosen.append([days[group[_most_central(own[group])]] for group in groups])
-    return np.hstack([chosen, kept]), np.concatenate([sizes, np.ones(kept.shape[1])])
+    @staticmethod
+    def of(features: Array, kept: Array, count: int) -> "DayKinds":
+        from scipy.cluster.hierarchy import cut_tree, ward
+
+        step = -(-len(features) // _MOST_YEARS_CLUSTERED)
+        sample = [np.delete(year, own, axis=0) for year, own in zip(features[::step], kept[::step], strict=True)]
+        pooled = np.concatenate(sample)
+        clusters = count - kept.shape[1]
+        labels = cut_tree(ward(pooled), clusters).ravel()
+        centres = np.array([pooled[labels == cluster].mean(axis=0) for cluster in range(clusters)])
+        sizes = _whole_days(np.bincount(labels) / len(sample))
+        return DayKinds(centres, np.concatenate([sizes, np.ones(kept.shape[1])]))
+
+    def days_of(self, features: Array, kept: Array) -> Array:
+        """(years, count). Each year fills the clusters with its own days, and the most central stands for each."""
+        from scipy.optimize import linear_sum_assignment
+        from scipy.spatial.distance import cdist
+
+        clusters = np.arange(len(self.centres))
+        seats = np.repeat(clusters, self.weights[clusters].astype(int))
+        chosen = []
+        for year, scarce in zip(features, kept, strict=True):
+            days = np.delete(np.arange(len(year)), scarce)
+            _, seat = linear_sum_assignment(cdist(year[days], self.centres, "sqeuclidean")[:, seats])
+            groups = [days[seats[seat] == cluster] for cluster in clusters]
+            chosen.append([group[_most_central(year[group])] for group in groups])
+        return np.hstack([chosen, kept])
 
 
 def _whole_days(shares: Array) -> Array:

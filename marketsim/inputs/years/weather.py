@@ -14,31 +14,44 @@ from marketsim.market.arrays import Array
 DAY_HOURS = 24
 YEAR_HOURS = 8760
 _LONGEST_GAP = 6  # hours that a straight line may bridge
+SPLICES = 26  # the parts of an invented year
+_MOST_SHIFT = 14  # days by which such a part may be early or late
 
 
 @dataclass(frozen=True, eq=False)
 class Weather:
-    """`values` is (years, hours, columns)."""
+    """`values` is (years, periods, columns)."""
 
     labels: tuple[str, ...]
     columns: tuple[str, ...]
     values: Array
 
+    def spliced(self, levels: Array) -> Array:
+        """Invented hourly years. `levels` (years, SPLICES) are uniform draws of each part's year and shift."""
+        shifts = 2 * _MOST_SHIFT + 1
+        year, shift = np.divmod((levels * len(self.labels) * shifts).astype(int), shifts)
+        hours = np.arange(YEAR_HOURS)
+        part = hours // DAY_HOURS * SPLICES // (YEAR_HOURS // DAY_HOURS)
+        return self.values[year[:, part], (hours + DAY_HOURS * (shift[:, part] - _MOST_SHIFT)) % YEAR_HOURS]
 
-def cut_into_years(reader: Reader, series: Series, section: YearsSection) -> Weather:
+
+def cut_into_years(reader: Reader, series: Series, section: YearsSection) -> tuple[Weather, Weather]:
+    """The years to plan with, and the other whole ones."""
     months = series.local[[0, -1]].astype("M8[M]") - (section.first_month - 1)
     first, last = (months.astype("M8[Y]").astype(int) + 1970).tolist()
     whole = {}
+    spare = {}
     broken = []
-    for year in dict.fromkeys(section.use or range(first, last + 1)):
+    for year in dict.fromkeys([*section.use, *range(first, last + 1)]):
         label = str(year) if section.first_month == 1 else f"{year}-{year + 1}"
         times = _hours_of(series, year, section.first_month)
         rows = np.minimum(np.searchsorted(series.times, times), len(series.times) - 1)
         values = np.where((series.times[rows] == times)[:, None], series.forecast[rows], np.nan)
+        used = year in section.use or not section.use
         if gap := _long_gap(values, times, series):
-            broken.append(f"{label} ({gap})")
+            broken += [f"{label} ({gap})"] * used
         else:
-            whole[label] = _bridged(reader, values, label)
+            (whole if used else spare)[label] = _bridged(reader, values, label)
     if not whole or (broken and section.use):
         raise reader.place((*PATH, "use") if section.use else PATH).error(
             f"these are not whole years: {some(broken)}. The series runs from {series.labels[0]} to "
@@ -49,7 +62,8 @@ def cut_into_years(reader: Reader, series: Series, section: YearsSection) -> Wea
     reader.assumptions.append(
         f"The weather years are {some(whole)}, equally likely. Each has {YEAR_HOURS:,} hours, without 29 February."
     )
-    return Weather(tuple(whole), series.columns, np.array(list(whole.values())))
+    planning, others = (Weather(tuple(each), series.columns, np.array([*each.values()])) for each in (whole, spare))
+    return planning, others
 
 
 def _hours_of(series: Series, year: int, month: int) -> Array:

@@ -17,8 +17,9 @@ from marketsim.inputs.system.reading import System
 from marketsim.inputs.text.reader import Reader
 from marketsim.inputs.uncertainty.columns import Quantities
 from marketsim.inputs.uncertainty.scenarios import Periods, Scenarios, numbered
+from marketsim.inputs.years.reduction import Reducer, reducer_for
 from marketsim.inputs.years.series import read_hourly
-from marketsim.inputs.years.weather import DAY_HOURS, YEAR_HOURS, Weather, cut_into_years
+from marketsim.inputs.years.weather import DAY_HOURS, SPLICES, YEAR_HOURS, Weather, cut_into_years
 from marketsim.market.arrays import Array
 
 
@@ -29,6 +30,8 @@ class Years:
     section: YearsSection
     series: Series
     weather: Weather
+    spare: Weather  # the whole years that are not planned with
+    reducer: Reducer | None
     quantities: Quantities
     costs: Mapping[str, Sequence[str]]
 
@@ -40,29 +43,51 @@ class Years:
         )
         return kept | ({"timezone": self.series.clock.name} if self.series.clock.name else {})
 
-    def hourly(self) -> Periods:
-        return self.crossed(self.weather.columns, self.weather.values)
-
-    def crossed(self, columns: Sequence[str], values: Array) -> Periods:
-        """`values` is (years, periods, columns)."""
-        given = dict(zip(columns, np.moveaxis(values, -1, 0), strict=True))
-        for name in self._steady_columns(columns):
-            given[name] = np.full(values.shape[:2], self.quantities[name].default)
-        lists = self.section.crossed_with.values()
-        combinations = list(product(*lists))
+    def crossed(self, weather: Weather) -> Periods:
+        """Each of these years with each combination of cases."""
+        combinations, chances = self._combinations()
         labels = tuple(
-            " ".join([year, *(case.name for case in cases)]) for year in self.weather.labels for cases in combinations
+            " ".join([year, *(case.name for case in cases)]) for year in weather.labels for cases in combinations
         )
-        chances = [[case.probability or 1.0 for case in cases] for cases in lists]
-        weights = np.tile([math.prod(each) for each in product(*chances)], len(values))
-        table = np.stack([self._changed(given, cases) for cases in combinations], axis=1)
-        by_period = table.reshape(len(labels), -1, len(given)).swapaxes(0, 1)
-        probability = weights / weights.sum()
-        names = tuple(given)
-        return tuple(
-            Scenarios(period, labels, probability, names, figures)
-            for period, figures in zip(numbered(len(by_period)), by_period, strict=True)
-        )
+        probability = np.tile(chances, len(weather.labels)) / len(weather.labels)
+        years = [self._changed(weather.columns, year, cases) for year in weather.values for cases in combinations]
+        return _periods(labels, probability, years)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Periods:
+        """Years that were not planned with, on the same periods, each with one combination of cases."""
+        levels = rng.random((count, 1 + SPLICES))
+        if self.spare.labels:
+            hourly = self.spare.values[(levels[:, 1] * len(self.spare.labels)).astype(int)]
+        else:
+            hourly = self.weather.spliced(levels[:, 1:])
+        weather = Weather(numbered(count), self.weather.columns, hourly)
+        if self.reducer:
+            weather = self.reducer.reduced(weather)
+        combinations, chances = self._combinations()
+        drawn = np.searchsorted(np.cumsum(chances)[:-1], levels[:, 0], side="right")
+        pairs = zip(weather.values, drawn, strict=True)
+        years = [self._changed(weather.columns, year, combinations[place]) for year, place in pairs]
+        return _periods(weather.labels, np.full(count, 1 / count), years)
+
+    @property
+    def note_on_draws(self) -> str:
+        if self.spare.labels:
+            text = (
+                f"The weather is drawn from the years that were not planned with: {some(self.spare.labels)}. Ranges "
+                "are for those alone, however many years are played."
+            )
+        else:
+            text = (
+                "Each year is spliced from fortnights of the planning years, at about their own dates. So no hour is "
+                "worse than their worst, and long spells are broken up. To play real years, plan with fewer of them: "
+                "uncertainty.years.use."
+            )
+        return text + " Each is reduced to the plan's periods." * bool(self.reducer)
+
+    def _combinations(self) -> tuple[list[tuple[Case, ...]], Array]:
+        combinations = list(product(*self.section.crossed_with.values()))
+        chances = np.array([math.prod(case.probability or 1.0 for case in cases) for cases in combinations])
+        return combinations, chances / chances.sum()
 
     def _steady_columns(self, columns: Sequence[str]) -> list[str]:
         """What a case changes, and no series gives."""
@@ -74,14 +99,25 @@ class Years:
             changed += [name for position, name in sorted(loads.items()) if position not in covered]
         return [name for name in dict.fromkeys(changed) if name not in columns]
 
-    def _changed(self, given: Mapping[str, Array], cases: Sequence[Case]) -> Array:
+    def _changed(self, columns: Sequence[str], year: Array, cases: Sequence[Case]) -> dict[str, Array]:
+        given = dict(zip(columns, year.T, strict=True))
+        given |= {name: np.full(len(year), self.quantities[name].default) for name in self._steady_columns(columns)}
         growth = math.prod(case.demand for case in cases)
         changed = {name: own * growth if self.quantities.sets(name, "demand") else own for name, own in given.items()}
         for pattern, amount in (entry for case in cases for entry in case.cost.items()):
             for name in self.costs[pattern]:
                 base = np.ones_like(changed[name]) if percentage(amount) is None else changed[name]
                 changed[name] = base * amount_of(amount, 1.0)
-        return np.stack(list(changed.values()), axis=-1)
+        return changed
+
+
+def _periods(labels: tuple[str, ...], probability: Array, years: Sequence[Mapping[str, Array]]) -> Periods:
+    by_period = np.stack([np.column_stack(list(year.values())) for year in years], axis=1)
+    columns = tuple(years[0])
+    return tuple(
+        Scenarios(period, labels, probability, columns, figures)
+        for period, figures in zip(numbered(len(by_period)), by_period, strict=True)
+    )
 
 
 def read_years(reader: Reader, given: Any, system: System) -> Years | None:
@@ -93,12 +129,13 @@ def read_years(reader: Reader, given: Any, system: System) -> Years | None:
     costs = _cost_columns(reader, section, system)
     if (series := read_hourly(reader, section, system)) is None:
         return None
-    weather = cut_into_years(reader, series, section)
+    weather, spare = cut_into_years(reader, series, section)
     reduction = system.time.reduction if system.time else None
     periods = reduction.segments or DAY_HOURS * (reduction.typical_days or 0) if reduction else YEAR_HOURS
     count = len(weather.labels) * math.prod(map(len, section.crossed_with.values()))
     limits.check_problem_size(system.components, count, periods, reader.place(PATH), linked=True)
-    return Years(section, series, weather, system.quantities, costs)
+    reducer = reducer_for(weather, system, reduction) if reduction else None
+    return Years(section, series, weather, spare, reducer, system.quantities, costs)
 
 
 def _cost_columns(reader: Reader, section: YearsSection, system: System) -> dict[str, list[str]]:

@@ -6,6 +6,8 @@ import numpy as np
 
 from marketsim.designs.base import FULL_RISK_TRADING, NO_RISK_TRADING
 from marketsim.report.document import Finding, design_notes
+from marketsim.report.estimates import Estimate
+from marketsim.report.groups import BUYERS, OWNERS, fates
 from marketsim.report.measures import SOLVED, VERDICTS, with_foresight
 from marketsim.report.simulation.view import View
 from marketsim.report.wording import (
@@ -22,7 +24,7 @@ from marketsim.report.wording import (
 )
 
 _MOST = 5
-_PARTIES = {"consumers": "consumer_payoff", "the owners": "producer_payoff"}
+_PARTIES = {BUYERS: "consumer_payoff", OWNERS: "producer_payoff"}
 INFORMATION = {
     "value_of_stochastic_solution": "The value of the stochastic solution",
     "value_of_perfect_information": "The value of perfect information",
@@ -32,7 +34,7 @@ INFORMATION = {
 def findings(view: View) -> list[Finding]:
     parts = (_learning, _strategy, _costs, _repair, _incidence, _incidents, _losses, _foresight, _information, _redraws)
     found = [finding for part in parts if view.labels for finding in part(view)]
-    return [*_failures(view), *found, *_remarks(view)]
+    return [*_failures(view), *found, *_sources(view), *_remarks(view)]
 
 
 def _failures(view: View) -> Iterator[Finding]:
@@ -47,38 +49,24 @@ def _remarks(view: View) -> Iterator[Finding]:
     yield from design_notes({label: view.simulation.notes[label][:2] for label in view.labels})
 
 
-def _daily(value: float) -> str:
-    return dollars(value, " a day")
-
-
-def _within(margin: float) -> str:
-    return f" (give or take {dollars(margin, '')})" if margin > 0 else ""
-
-
-def _is_clear(mean: float, margin: float) -> bool:
-    """False too where there are too few days for an interval."""
-    return bool(abs(mean) > margin)
-
-
-def _compared(mean: float, margin: float, than: str) -> str:
-    if mean == 0 or _is_clear(mean, margin):
-        return compared(mean, _daily(abs(mean)) + _within(margin), than)
-    return f"not clearly higher or lower than {than}: a difference of {_daily(mean)}{_within(margin)} may be chance"
+def _sources(view: View) -> Iterator[Finding]:
+    if view.days == 1:
+        yield Finding(f"One {view.step} gives no range, so any difference may be chance.", "caveat")
+    elif (view.summary["cost_high"] > view.summary["cost_low"]).any():
+        text = f"A range is a 95% interval over the {view.step}s, for the one sample that was planned on."
+        yield Finding(text, "caveat")
+    if years := view.simulation.study.parts.uncertainty.years:
+        yield Finding(years.note_on_draws, "caveat")
 
 
 def _costs(view: View) -> Iterator[Finding]:
     row = view.summary.loc[view.baseline]
-    margin = view.money([(row["cost_high"] - row["cost_low"]) / 2])[0]
-    planned = f", where its plans expected {dollars(row['planned_cost'], '')}" * bool(np.isfinite(row["planned_cost"]))
-    text = f"Over {count(view.days, 'day')}, {view.baseline} cost {_daily(row['mean_cost'])}{_within(margin)}{planned}."
-    yield Finding(text, "main")
-    if margin > 0:
-        yield Finding(
-            '"Give or take" is half a 95% interval over the days, for the one sample that was planned on.', "caveat"
-        )
+    cost = view.estimate(row["mean_cost"], row["cost_low"], row["cost_high"])
+    planned = f", where its plans expected {dollars(row['planned_cost'])}" * bool(np.isfinite(row["planned_cost"]))
+    yield Finding(f"Over {view.length}, {view.baseline} cost {cost.stated(dollars)}{planned}.", "main")
     for place, label in enumerate(view.rivals[: 2 * _MOST]):
-        cost = _compared(*view.difference(label, "cost"), f"that of {view.baseline}")
-        text = f"On the same days, the cost of {label} was {cost}{_precommitment(view, label)}."
+        change = view.difference(label, "cost").compared(dollars, f"that of {view.baseline}")
+        text = f"Over the same {view.step}s, the cost of {label} was {change}{_precommitment(view, label)}."
         yield Finding(text, "main" if place < 3 else "detail")
 
 
@@ -94,22 +82,14 @@ def _precommitment(view: View, label: str) -> str:
 def _repair(view: View) -> Iterator[Finding]:
     untraded, traded = view.first(NO_RISK_TRADING), view.first(FULL_RISK_TRADING)
     if untraded and traded and untraded != view.baseline:
-        cost = _compared(*view.difference(traded, "cost", untraded), f"without it ({untraded})")
+        cost = view.difference(traded, "cost", untraded).compared(dollars, f"without it ({untraded})")
         yield Finding(f"With full risk trading, the cost was {cost}.", "main")
 
 
 def _incidence(view: View) -> Iterator[Finding]:
     for label in view.rivals[:1]:
-        changes = {who: view.difference(label, measure) for who, measure in _PARTIES.items()}
-        fates = [f"{who} were {_fate(*change)}" for who, change in changes.items()]
-        if any(_is_clear(*change) for change in changes.values()):
-            yield Finding(f"With {label} in place of {view.baseline}, {', and '.join(fates)}.", "main")
-
-
-def _fate(mean: float, margin: float) -> str:
-    if not _is_clear(mean, margin):
-        return "not clearly better or worse off"
-    return f"{_daily(abs(mean))}{_within(margin)} {'better' if mean > 0 else 'worse'} off"
+        if text := fates({group: view.difference(label, measure) for group, measure in _PARTIES.items()}):
+            yield Finding(f"With {label} in place of {view.baseline}, {text}.", "main")
 
 
 def _learning(view: View) -> Iterator[Finding]:
@@ -119,7 +99,7 @@ def _learning(view: View) -> Iterator[Finding]:
         gap = view.power([final - target])[0]
         who = f"{listed(rows['agent'], 3)} ({listed(rows['behaviour'].unique())})"
         yield Finding(
-            f"In {label}, {who} precommitted {megawatts(final)} on the last day: "
+            f"In {label}, {who} precommitted {megawatts(final)} on the last {view.step}: "
             f"{compared(gap, megawatts(abs(gap)), f'the {megawatts(target)} that the design plans for them')}.",
             "main",
         )
@@ -129,7 +109,8 @@ def _strategy(view: View) -> Iterator[Finding]:
     rows = view.solved(view.simulation.strategic)
     told: dict[tuple[str, str], list[str]] = {}
     for row in rows.dropna(subset="gain").itertuples():
-        text = _pays(view, row.gain, (row.high - row.low) / 2, row.risk_adjusted_gain)
+        adjusted = view.estimate(row.risk_adjusted_gain, row.risk_adjusted_low, row.risk_adjusted_high)
+        text = _pays(view.estimate(row.gain, row.low, row.high), adjusted)
         told.setdefault((row.design, text), []).append(row.agent)
     for (label, text), agents in list(told.items())[:_MOST]:
         who = f"{'each of ' * (len(agents) > 1)}{listed(agents, 3)}"
@@ -139,20 +120,18 @@ def _strategy(view: View) -> Iterator[Finding]:
             gain, cost = view.money([joint["joint_gain"].sum(), joint["joint_cost_change"].iloc[0]])
             yield Finding(
                 f"In {label}, against nobody offering strategically, their total mean payoff was "
-                f"{compared(gain, _daily(abs(gain)))} and the system's cost {compared(cost, _daily(abs(cost)))}.",
+                f"{compared(gain, dollars(abs(gain)))} and the system's cost {compared(cost, dollars(abs(cost)))}.",
                 "main",
             )
 
 
-def _pays(view: View, *figures: float) -> str:
-    gain, margin, adjusted = view.money(figures)
-    if gain == 0 and not np.nan_to_num(adjusted):
+def _pays(gain: Estimate, adjusted: Estimate) -> str:
+    if gain.value == 0 and not np.nan_to_num(adjusted.value):
         return "made no difference to its payoff"
-    verdict = "paid" if gain > 0 else "did not pay"
-    verdict = verdict if gain == 0 or _is_clear(gain, margin) else "had no clear effect"
-    text = f"{verdict} on average: its mean payoff was {compared(gain, _daily(abs(gain)) + _within(margin))}"
-    if np.isfinite(adjusted):
-        text += f", and its risk-adjusted payoff {compared(adjusted, _daily(abs(adjusted)))}"
+    verdict = "had no clear effect" if gain.unclear else "paid" if gain.sign > 0 else "did not pay"
+    text = f"{verdict} on average: its mean payoff was {gain.compared(dollars)}"
+    if np.isfinite(adjusted.value):
+        text += f", and its risk-adjusted payoff {adjusted.compared(dollars)}"
     return text
 
 
@@ -167,12 +146,12 @@ def _incidents(view: View) -> Iterator[Finding]:
         days = summary[key][summary[key] > 0].sort_values(ascending=False)
         if len(days):
             parts = [
-                f"{count(int(number), 'day')} in {listed(rows.index)}"
+                f"{count(int(number), view.step)} in {listed(rows.index)}"
                 for number, rows in days.groupby(days, sort=False)
             ]
-            yield Finding(f"{event} on {'; '.join(parts[:_MOST])}.")
+            yield Finding(f"{event} {view.during} {'; '.join(parts[:_MOST])}.")
         elif key == "shed_days":
-            yield Finding("No load was shed on any day.")
+            yield Finding(f"No load was shed {view.during} any {view.step}.")
 
 
 def _losses(view: View) -> Iterator[Finding]:
@@ -181,39 +160,37 @@ def _losses(view: View) -> Iterator[Finding]:
     if len(rows) and rows["days_out_of_pocket"].max() > 0:
         row = rows.loc[rows["days_out_of_pocket"].idxmax()]
         yield Finding(
-            f"The owner most often out of pocket was {row['agent']} in {row['design']}: on "
-            f"{int(row['days_out_of_pocket']):,} of {count(view.days, 'day')}. Its worst {percent(view.tail)} of days "
+            f"The owner most often out of pocket was {row['agent']} in {row['design']}: {view.during} "
+            f"{int(row['days_out_of_pocket']):,} of {view.length}. Its worst {percent(view.tail)} of {view.step}s "
             f"averaged {dollars(view.money([row['cvar']])[0], '')}."
         )
     elif len(rows):
-        yield Finding("No owner was out of pocket on any day.")
+        yield Finding(f"No owner was out of pocket {view.during} any {view.step}.")
 
 
 def _foresight(view: View) -> Iterator[Finding]:
     rows = view.simulation.foresight.set_index(["design", "measure"])
     for label in view.labels[:2] if len(rows) else ():
         cost, stores = rows.loc[label, "cost"], rows.loc[label, "storage_profit"]
-        extra, margin, lost, assumed = view.money(
-            [cost["mean"], (cost.high - cost.low) / 2, -stores["mean"], stores.with_foresight]
-        )
+        extra = view.estimate(*cost[["mean", "low", "high"]])
+        lost, assumed = view.money([-stores["mean"], stores.with_foresight])
         hours = number(view.simulation.study.simulation.look_ahead or 0)
         text = (
             f"In {label}, real time sees {hours} h of the outcome. Against the perfect foresight that the plan "
-            f"assumes, that adds {_daily(extra)}{_within(margin)} to cost."
+            f"assumes, that adds {extra.stated(dollars)} to cost."
         )
         if assumed or lost:
-            change = f"{_daily(abs(lost))} {'less' if lost >= 0 else 'more'}"
-            text += f" Stores earn {change} than the {_daily(assumed)} that foresight gives them."
+            change = f"{dollars(abs(lost))} {'less' if lost >= 0 else 'more'}"
+            text += f" Stores earn {change} than the {dollars(assumed)} that foresight gives them."
         yield Finding(text)
 
 
 def _information(view: View) -> Iterator[Finding]:
     for row in view.simulation.information.itertuples():
-        mean, margin, planned = view.money([row.mean, (row.high - row.low) / 2, row.planned])
+        value = view.estimate(row.mean, row.low, row.high).stated(dollars)
+        planned = dollars(view.money([row.planned])[0])
         title = INFORMATION.get(row.measure, row.measure)
-        yield Finding(
-            f"{title} was {_daily(mean)}{_within(margin)}, against {dollars(planned, '')} on the planning scenarios."
-        )
+        yield Finding(f"{title} was {value}, against {planned} on the planning scenarios.")
 
 
 def _redraws(view: View) -> Iterator[Finding]:
@@ -225,7 +202,7 @@ def _redraws(view: View) -> Iterator[Finding]:
         levels = rows.loc[rows["design"] == label, "precommitment"]
         moved = view.power([levels.max() - levels.min()])[0]
         effect = (
-            f"moves the realised cost by up to {_daily(widest)}, in {label}"
+            f"moves the realised cost by up to {dollars(widest)}, in {label}"
             if widest
             else "does not move the realised cost"
         )

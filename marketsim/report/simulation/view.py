@@ -12,12 +12,13 @@ from marketsim.experiments.simulation.results import Simulation
 from marketsim.inputs.schema.simulation import EQUILIBRIUM
 from marketsim.market.arrays import Array
 from marketsim.report.document import Column, text_column
+from marketsim.report.estimates import Estimate
 from marketsim.report.groups import OWNERS, groups
 from marketsim.report.measures import LEAST_MONEY, MONEY_NOISE, POWER_NOISE, SOLVED, with_foresight
 from marketsim.report.palette import design_pens
-from marketsim.report.wording import denoised
+from marketsim.report.wording import count, denoised
 
-DAILY = "$/day"
+MONEY = "$/h"  # as in a run, the page puts its own span for the hour
 
 
 class View:
@@ -25,6 +26,9 @@ class View:
 
     def __init__(self, simulation: Simulation) -> None:
         self.simulation, self.days = simulation, simulation.manifest["days"]
+        self.step = simulation.study.step
+        self.during = "on" if self.step == "day" else "in"
+        self.length = count(self.days, self.step)
         self.tail = simulation.study.simulation.tail_probability
         self.summary = simulation.summary.set_index("design")
         precommitments = ["precommitment", "equilibrium_precommitment", "final_precommitment"]
@@ -60,16 +64,19 @@ class View:
     def first(self, kind: str) -> str | None:
         return next((label for label in self.labels if self.summary.loc[label, "kind"] == kind), None)
 
-    def difference(self, label: str, measure: str, base: str | None = None) -> tuple[float, float]:
-        """A design less `base`, or the baseline, on the same days: the mean, and half its 95% interval's width."""
-        rows, base = self._differences, base or self.baseline
-        sign, key = (1, (label, base, measure))
-        if key not in rows.index:
-            sign, key = -1, (base, label, measure)
-        mean, low, high = rows.loc[key, ["mean", "low", "high"]]
-        figures = [sign * mean, (high - low) / 2]
-        mean, margin = denoised(figures, 1e-6) if measure == "shed" else self.money(figures)
-        return float(mean), float(margin)
+    def difference(self, label: str, measure: str, base: str | None = None) -> Estimate:
+        """A design less `base`, or the baseline, on the same days."""
+        rows = self._differences
+        base = base or self.baseline
+        if (label, base, measure) in rows.index:
+            figures = rows.loc[(label, base, measure), ["mean", "low", "high"]].to_numpy(float)
+        else:
+            figures = -rows.loc[(base, label, measure), ["mean", "high", "low"]].to_numpy(float)
+        return Estimate.between(*denoised(figures, 1e-6)) if measure == "shed" else self.estimate(*figures)
+
+    def estimate(self, value: float, low: float, high: float) -> Estimate:
+        """A sum of money with its 95% interval."""
+        return Estimate.between(*self.money([value, low, high]))
 
     @cached_property
     def _differences(self) -> pd.DataFrame:
