@@ -36,11 +36,6 @@ class SystemOperator(Participant):
         self._auctions: dict[int, _Auction] = {}
         self._sessions: dict[int, Session] = {}
 
-    @property
-    def plans(self) -> list[Plan | None]:
-        """The one that stands in each of the study's markets."""
-        return [auction.plan for auction in self._auctions.values()]
-
     def announce(self, offered: Market) -> Announcement:
         result = clear(offered, self._design, self._solver)
         if result.point is None:

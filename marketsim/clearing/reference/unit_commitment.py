@@ -93,7 +93,7 @@ class _Search:
                     return bound
 
     def _schedule(self) -> Array:
-        on = {}
+        on: dict[int, Array] = {}
         for place, switch in self._model.switches.items():
             cluster = self._clusters[place]
             counts = values(switch.on).round()

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim.designs.auction import SOLVED, Result
-from marketsim.designs.commitment import GivenCommitment
 from marketsim.experiments.progress import Advance, stand_still
 from marketsim.experiments.run.comparisons import compare
 from marketsim.experiments.run.replications import replication_faults
@@ -56,8 +55,7 @@ def run_faults(run: Run, advance: Advance = stand_still) -> Iterator[str]:
 def _other_schedules(designs: Mapping[str, StoredDesign], period: str) -> Iterator[str]:
     """A design with `commitment_from` must hold the schedule of that design, where the run holds both."""
     for stored in designs.values():
-        design = stored.entry.design
-        source = designs.get(design.commitment_from or "") if isinstance(design, GivenCommitment) else None
+        source = designs.get(stored.entry.design.source_label or "")
         kept = stored.tables.get("commitment")
         if source and kept and mismatch(kept, source.tables.get("commitment"), 0.0):
             yield f"{stored.file('commitment')}, period {period}: it is not the schedule of {source.entry.label}"

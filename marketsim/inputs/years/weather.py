@@ -39,8 +39,8 @@ def cut_into_years(reader: Reader, series: Series, section: YearsSection) -> tup
     """The years to plan with, and the other whole ones."""
     months = series.local[[0, -1]].astype("M8[M]") - (section.first_month - 1)
     first, last = (months.astype("M8[Y]").astype(int) + 1970).tolist()
-    whole = {}
-    spare = {}
+    whole: dict[str, Array] = {}
+    spare: dict[str, Array] = {}
     broken = []
     for year in dict.fromkeys([*section.use, *range(first, last + 1)]):
         label = str(year) if section.first_month == 1 else f"{year}-{year + 1}"
