@@ -5,12 +5,7 @@
 # is 1 − unit_tail.
 name: five_bus
 description: What do risk-LMPs and reserve prices pay, and how often are limits broken?
-system:
-  matpower: pglib:case5_pjm__api
-  units:
-    - {name: wind1, bus: 1, capacity: 230}
-    - {name: wind2, bus: 2, capacity: 150}
-    - {name: wind4, bus: 4, capacity: 90}
+system: {matpower: "pglib:case5_pjm__api", units: papers/five_bus_wind.csv}
 uncertainty:
   count: 1000
   correlation: 0.6

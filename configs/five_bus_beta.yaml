@@ -4,12 +4,7 @@
 # β is 1 − line_tail. The nominal cost is the objective, and risk_lmp/policy_settlement.csv has the reserve prices ν.
 name: five_bus_beta
 description: What does a stricter view of line limits cost, and what does it do to reserve prices?
-system:
-  matpower: pglib:case5_pjm__api
-  units:
-    - {name: wind1, bus: 1, capacity: 230}
-    - {name: wind2, bus: 2, capacity: 150}
-    - {name: wind4, bus: 4, capacity: 90}
+system: {matpower: "pglib:case5_pjm__api", units: papers/five_bus_wind.csv}
 uncertainty:
   count: 1000
   correlation: 0.6

@@ -4,12 +4,7 @@
 # The paper's η is forecast_error_scale. `dispatch` gives the ordinary LMPs.
 name: five_bus_errors
 description: Do risk-LMPs become ordinary LMPs as forecast errors vanish?
-system:
-  matpower: pglib:case5_pjm__api
-  units:
-    - {name: wind1, bus: 1, capacity: 230}
-    - {name: wind2, bus: 2, capacity: 150}
-    - {name: wind4, bus: 4, capacity: 90}
+system: {matpower: "pglib:case5_pjm__api", units: papers/five_bus_wind.csv}
 uncertainty:
   count: 1000
   correlation: 0.6

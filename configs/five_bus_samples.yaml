@@ -4,12 +4,7 @@
 # Each replication draws its own samples. risk_lmp/prices.csv has every bus's price in each.
 name: five_bus_samples
 description: How many samples do risk-LMPs need before they settle?
-system:
-  matpower: pglib:case5_pjm__api
-  units:
-    - {name: wind1, bus: 1, capacity: 230}
-    - {name: wind2, bus: 2, capacity: 150}
-    - {name: wind4, bus: 4, capacity: 90}
+system: {matpower: "pglib:case5_pjm__api", units: papers/five_bus_wind.csv}
 uncertainty:
   count: 1000
   correlation: 0.6

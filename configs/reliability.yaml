@@ -1,20 +1,11 @@
 # Run it with: marketsim run reliability.yaml
 #
 # A day in the market of Zeinalzadeh, Ghavidel and Gupta, with their α = 0.9 as tail = 0.1.
-# The units are the paper's. The shape of the day and the resistances are ours.
+# The thermal units are the paper's Table I, and the wind farm is so large that only zero truncates its distribution.
+# The shape of the day and the resistances are ours.
 name: reliability
 description: What is the price of energy in each hour, if thermal units must cover the tail of net load?
-system:
-  units:  # the paper's Table I
-    - {name: g1, capacity: 0.05, cost: 20}
-    - {name: g2, capacity: 0.1, cost: 30}
-    - {name: g3, capacity: 0.12, cost: 40}
-    - {name: g4, capacity: 0.15, cost: 50}
-    - {name: g5, capacity: 0.18, cost: 60}
-    - {name: g6, capacity: 0.25, cost: 70}
-    - {name: wind, capacity: 4}  # so large that only zero truncates its distribution
-  loads:
-    - {name: city, demand: 0.7}
+system: {units: papers/reliability_units.csv, loads: [{name: city, demand: 0.7}]}
 uncertainty:
   count: 2000
   sampling: latin_hypercube

@@ -1,19 +1,10 @@
 # Run it with: marketsim sweep reliability_spread.yaml
 #
-# Case II (figure 3) of Zeinalzadeh, Ghavidel and Gupta. The paper gives no resistances for it, and ours are 0.
+# Case II (figure 3) of Zeinalzadeh, Ghavidel and Gupta, on the market of the `reliability` example.
+# The paper gives no resistances for it, and ours are 0.
 name: reliability_spread
 description: Does less certain renewable output raise the price?
-system:
-  units:  # the paper's Table I
-    - {name: g1, capacity: 0.05, cost: 20}
-    - {name: g2, capacity: 0.1, cost: 30}
-    - {name: g3, capacity: 0.12, cost: 40}
-    - {name: g4, capacity: 0.15, cost: 50}
-    - {name: g5, capacity: 0.18, cost: 60}
-    - {name: g6, capacity: 0.25, cost: 70}
-    - {name: wind, capacity: 4}  # so large that only zero truncates its distribution
-  loads:
-    - {name: city, demand: 0.7}
+system: {units: papers/reliability_units.csv, loads: [{name: city, demand: 0.7}]}
 uncertainty:
   count: 20000
   sampling: latin_hypercube

@@ -2,18 +2,10 @@
 #
 # The setting of Dahlin and Jain, with invented figures. The first-stage price P1 is in sceq/forward_prices.csv, and the
 # second-stage prices P2 are in sceq/prices.csv.
+# Each firm has a primary plant, fixed before the wind is known, and a dearer ancillary plant that follows it.
 name: sceq
 description: Which prices make risk-neutral firms follow a risk-averse operator's plan?
-system:
-  units:
-    # Each firm has a primary plant, fixed before the wind is known, and a dearer ancillary plant that follows it.
-    - {name: north_primary, owner: north, capacity: 400, quadratic_cost: 0.15, max_up: 0, max_down: 0}
-    - {name: north_ancillary, owner: north, capacity: 400, quadratic_cost: 0.9}
-    - {name: south_primary, owner: south, capacity: 400, quadratic_cost: 0.3, max_up: 0, max_down: 0}
-    - {name: south_ancillary, owner: south, capacity: 400, quadratic_cost: 0.6}
-    - {name: wind, owner: iso, capacity: 150}
-  loads:
-    - {name: city, demand: 250}
+system: {units: papers/sceq_units.csv, loads: [{name: city, demand: 250}]}
 uncertainty:
   count: 200
   sampling: latin_hypercube

@@ -3,16 +3,7 @@
 # The market of the `sceq` example. In summary.csv, forward_price is P1 and mean_price is the mean of P2.
 name: sceq_prices
 description: How do the sequential equilibrium's prices move with the operator's ε and α?
-system:
-  units:
-    # Each firm has a primary plant, fixed before the wind is known, and a dearer ancillary plant that follows it.
-    - {name: north_primary, owner: north, capacity: 400, quadratic_cost: 0.15, max_up: 0, max_down: 0}
-    - {name: north_ancillary, owner: north, capacity: 400, quadratic_cost: 0.9}
-    - {name: south_primary, owner: south, capacity: 400, quadratic_cost: 0.3, max_up: 0, max_down: 0}
-    - {name: south_ancillary, owner: south, capacity: 400, quadratic_cost: 0.6}
-    - {name: wind, owner: iso, capacity: 150}
-  loads:
-    - {name: city, demand: 250}
+system: {units: papers/sceq_units.csv, loads: [{name: city, demand: 250}]}
 uncertainty:
   count: 200
   sampling: latin_hypercube

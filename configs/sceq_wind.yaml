@@ -4,15 +4,7 @@
 # Jain's terms, precommitment is D − ŷ and forward_price is P1. Both are continuous in ε up to ε = 1 (their Lemma 7).
 name: sceq_wind
 description: How much more does a risk-averse operator schedule ahead as the wind grows less certain?
-system:
-  units:
-    - {name: north_primary, owner: north, capacity: 400, quadratic_cost: 0.15, max_up: 0, max_down: 0}
-    - {name: north_ancillary, owner: north, capacity: 400, quadratic_cost: 0.9}
-    - {name: south_primary, owner: south, capacity: 400, quadratic_cost: 0.3, max_up: 0, max_down: 0}
-    - {name: south_ancillary, owner: south, capacity: 400, quadratic_cost: 0.6}
-    - {name: wind, owner: iso, capacity: 150}
-  loads:
-    - {name: city, demand: 250}
+system: {units: papers/sceq_units.csv, loads: [{name: city, demand: 250}]}
 uncertainty:
   count: 200
   sampling: latin_hypercube

@@ -160,11 +160,14 @@ def example(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to copy it.")] = Path(),
 ) -> None:
     """List the bundled examples, or copy one."""
-    from marketsim.experiments.examples import copy_example, find_example, list_examples
+    from marketsim.experiments.examples import by_question, copy_example, find_example
 
     if name is None:
-        print_pairs(list_examples())
-        print("\nCopy one with: marketsim example NAME [DIR]")
+        for question, descriptions in by_question().items():
+            print(question)
+            print_pairs({f"  {name}": text for name, text in descriptions.items()})
+            print()
+        print("Copy one with: marketsim example NAME [DIR]")
         return
     with explained():
         path = copy_example(name, folder)

@@ -9,6 +9,18 @@ from marketsim.market.names import near_miss
 from marketsim.results.errors import ResultsError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+_QUESTIONS = {
+    "What does fear of bad outcomes cost, and what does trading risk repair?": (
+        "duopoly harbour rts_gmlc risk_aversion hedging equilibria"
+    ),
+    "What do storage and ramps change?": "battery rts_day",
+    "What gets built, and which mechanism repairs it?": "investment capacity_market renewable_contracts",
+    "Is it fear, or market power?": "forward_contracts merger",
+    "How should on-off units be priced?": "commitment rts_commitment",
+    "What does a policy do, and who pays?": "price_cap renewables policies",
+    "What happens day after day?": "learning strategic rts_month",
+    "What do the papers' designs give?": "propositions sceq five_bus security lost_load reliability",
+}
 
 
 @dataclass(frozen=True)
@@ -57,6 +69,17 @@ def examples() -> dict[str, Example]:
 def list_examples() -> dict[str, str]:
     """The name and description of each bundled study."""
     return {name: example.description for name, example in examples().items()}
+
+
+def by_question() -> dict[str, dict[str, str]]:
+    """The descriptions under each question. A study named `<example>_<more>` is one of that example's sweeps."""
+    descriptions = list_examples()
+
+    def described(name: str) -> str:
+        sweeps = [other for other in descriptions if other.startswith(f"{name}_")]
+        return f"{descriptions[name]} Its sweeps: {', '.join(sweeps)}" if sweeps else descriptions[name]
+
+    return {question: {name: described(name) for name in names.split()} for question, names in _QUESTIONS.items()}
 
 
 def find_example(name: str) -> Example:

@@ -45,8 +45,10 @@ def test_an_example_asks_a_question_and_solves_from_its_copy(name):
 
 def test_the_command_and_the_docs_list_every_example():
     page = (Path(__file__).parents[2] / "docs/examples.md").read_text(encoding="utf-8")
-    assert set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == set(EXAMPLES)
-    assert set(EXAMPLES) <= set(re.findall(r"^\w+", command("example").stdout, re.MULTILINE))
+    assert set(re.findall(r"^\|(?: ↳)? `(\w+)` \|", page, re.MULTILINE)) == set(EXAMPLES)
+    listing = command("example").stdout
+    assert set(EXAMPLES) <= set(re.findall(r"\w+", listing))
+    assert re.findall(r"^\w.*\?$", listing, re.MULTILINE) == re.findall(r"^## (.*\?)$", page, re.MULTILINE)
 
 
 def test_the_propositions_example_gives_its_closed_forms():
