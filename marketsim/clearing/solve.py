@@ -42,7 +42,7 @@ def solve(problem: Problem, solver: SolverOptions) -> Point:
     if _needs_horizon(problem):
         from marketsim.clearing.linked.equilibria import solve_horizon
 
-        return solve_horizon(problem, solver)
+        return _chosen(problem, solve_horizon(problem, solver), solver)
 
     from marketsim.clearing.interior_point.equilibria import solve_period
 
@@ -53,7 +53,7 @@ def search(problem: Problem, solver: SolverOptions, starts: int, seed: int) -> l
     if _needs_horizon(problem):
         from marketsim.clearing.linked.equilibria import search_horizon
 
-        return search_horizon(problem, solver, starts, seed)
+        return [_chosen(problem, point, solver) for point in search_horizon(problem, solver, starts, seed)]
 
     from marketsim.clearing.interior_point.equilibria import search_equilibria
 
@@ -110,7 +110,6 @@ def _with_period(point: Point) -> Point:
 
 
 def _chosen(problem: Problem, point: Point, solver: SolverOptions) -> Point:
-    """By the rule for ties, which takes one period at a time."""
     from marketsim.clearing.ties.rule import break_ties
 
-    return break_ties(problem, point) if solver.break_ties and not _needs_horizon(problem) else point
+    return break_ties(problem, point) if solver.break_ties else point

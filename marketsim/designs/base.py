@@ -47,7 +47,9 @@ class Design(BaseModel, ABC):
     `solution_type`, solve nothing: `marketsim verify` calls them again on the stored one.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
 
     name: ClassVar[str]
     title: ClassVar[str]  # a few plain words for the report
@@ -187,6 +189,10 @@ class Design(BaseModel, ABC):
 
     def objective(self, market: Market, solution: Any, ledger: Ledger) -> float | None:
         """What the design minimises, if anything."""
+        return None
+
+    def consumer_price_range(self, market: Market, solution: Any, ledger: Ledger) -> tuple[float, float] | None:
+        """Over the hedges that are as good for everyone, if the design can tell."""
         return None
 
     def tables(self, market: Market, solution: Any, ledger: Ledger) -> dict[str, Table]:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
+from marketsim.certificate.checks import Tolerances
 from marketsim.certificate.claims import Claim, RealTimeClears
 from marketsim.certificate.regret import NoRegret
 from marketsim.certificate.risk_markets import SecuritiesClear
@@ -17,7 +18,7 @@ from marketsim.designs.propositions import proposition_tables
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.market.risk_pool import RiskPool
-from marketsim.market.solution import Solution, Stored
+from marketsim.market.solution import Solution, Stored, Ties
 from marketsim.market.table import Table
 from marketsim.settlement.ledger import Ledger, settle
 from marketsim.settlement.transfers import Securities, Transfer, market_transfers
@@ -54,7 +55,7 @@ class RiskTrading(GivenCommitment):
         state_prices = point.weights[:, 0]
         outcome = self.outcome(market, point)
         uninsured = settle(outcome, market_transfers(outcome)).perceived
-        swap = _pool(market).allocate(uninsured.sum(axis=1), point.shares) - uninsured
+        swap = _pool(market).allocate(uninsured.sum(axis=1), point.shares, _exposures(market, uninsured)) - uninsured
         return Insured(point.precommitment, point.dispatch, state_prices, swap - state_prices @ swap)
 
     def transfers(self, market: Market, solution: Insured) -> list[Transfer]:
@@ -74,6 +75,22 @@ class RiskTrading(GivenCommitment):
         payoffs = zip(market.attitudes.values(), ledger.perceived.T, strict=True)
         return -sum(attitude.value(payoff) for attitude, payoff in payoffs)
 
+    def consumer_price_range(self, market: Market, solution: Insured, ledger: Ledger) -> tuple[float, float] | None:
+        """Whoever holds the pooled risk is paid for it, and buyers may hold all that they can bear, or the least."""
+        pool = _pool(market)
+        held = ledger.perceived
+        buying = np.isin(np.arange(len(market.agents)), ledger.buyers)
+        gains = []
+        for first in (buying, ~buying):
+            other = pool.allocate(held.sum(axis=1), pool.shares(held), np.where(first, 1.0, 1e-12))
+            gains.append((market.probability - solution.state_prices) @ (other - held) @ buying)
+        ties = solution.ties or Ties()
+        changes = np.array([-max(*gains, 0) - ties.bill_fall, -min(*gains, 0) + ties.bill_rise])
+        if np.ptp(changes) <= 100 * Tolerances.of(ledger.outcome).money:
+            return None
+        least, most = ledger.consumer_price + changes / ledger.energy_served
+        return least, most
+
     def tables(self, market: Market, solution: Insured, ledger: Ledger) -> dict[str, Table]:
         return proposition_tables(ledger)
 
@@ -83,6 +100,14 @@ class RiskTrading(GivenCommitment):
             return []
         who = f"{neutral[0]} is" if len(neutral) == 1 else f"{len(neutral)} agents, {neutral[0]} among them, are"
         return [f"Since {who} risk-neutral and can take on all risk, the outcome with risk trading is risk-neutral."]
+
+
+def _exposures(market: Market, payoffs: Array) -> Array:
+    """The standard deviation of each agent's payoff, without the solver's noise, and never quite 0."""
+    probability = market.probability
+    deviations = np.sqrt(probability @ (payoffs - probability @ payoffs) ** 2)
+    noise = 1e-5 * deviations.sum() or 1.0
+    return np.where(deviations > noise, deviations, 1e-4 * noise)
 
 
 def _pool(market: Market) -> RiskPool:

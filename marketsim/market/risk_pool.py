@@ -31,19 +31,26 @@ class RiskPool:
                 sets = {"bounds": sets["bounds"]}
         return RiskPool(tuple(attitudes), tuple(sets.values()), tuple(tuple(groups[key]) for key in sets))
 
-    def allocate(self, total: Array, shares: Array) -> Array:
+    def allocate(self, total: Array, shares: Array, sizes: Array | None = None) -> Array:
         """Split a `total` payoff among the agents so that the sum of their risk-adjusted payoffs is largest.
 
         `shares` (scenarios, sets) is the split among the sets. The first set takes whatever the others leave.
+        Agents who can bear a risk equally well share it in proportion to their positive `sizes`, or else equally.
         """
+        sizes = np.ones(len(self.attitudes)) if sizes is None else sizes
         shares = np.column_stack([total - shares[:, 1:].sum(axis=1), shares[:, 1:]])
         allocation = np.zeros((len(total), len(self.attitudes)))
         for risk_set, agents, share in zip(self.sets, self.members, shares.T, strict=True):
+            parts = sizes[list(agents)] / sizes[list(agents)].sum()
             if isinstance(risk_set, ProbabilityBounds):
-                allocation[:, agents] = _layers(risk_set, [self.attitudes[agent] for agent in agents], share)
+                allocation[:, agents] = _layers(risk_set, [self.attitudes[agent] for agent in agents], share, parts)
             else:
-                allocation[:, agents] = share[:, None] / len(agents)
+                allocation[:, agents] = share[:, None] * parts
         return allocation
+
+    def shares(self, allocation: Array) -> Array:
+        """(scenarios, sets): what each set's agents hold together."""
+        return np.column_stack([allocation[:, agents].sum(axis=1) for agents in self.members])
 
 
 def _stack_bounds(attitudes: Sequence[RiskMeasure]) -> tuple[Array, Array]:
@@ -51,9 +58,10 @@ def _stack_bounds(attitudes: Sequence[RiskMeasure]) -> tuple[Array, Array]:
     return np.array([box.lower for box in boxes]), np.array([box.upper for box in boxes])
 
 
-def _layers(pooled: ProbabilityBounds, attitudes: Sequence[RiskMeasure], payoff: Array) -> Array:
+def _layers(pooled: ProbabilityBounds, attitudes: Sequence[RiskMeasure], payoff: Array, parts: Array) -> Array:
     """Losses beyond the value at risk go to those whose upper bound binds, and gains to those whose lower does."""
     lower, upper = _stack_bounds(attitudes)
     threshold = pooled.threshold(payoff)
     bears = np.where(payoff < threshold, upper <= pooled.upper * (1 + 1e-12), lower >= pooled.lower * (1 - 1e-12))
-    return ((payoff - threshold) * bears / bears.sum(axis=0) + threshold / len(attitudes)).T
+    borne = bears * parts[:, None]
+    return ((payoff - threshold) * borne / borne.sum(axis=0) + threshold * parts[:, None]).T

@@ -107,6 +107,9 @@ class Ties(NamedTuple):
     price_fall: float = 0.0
     price_rise: float = 0.0
     unexamined: float = 0.0  # scenarios whose prices may not be unique, and are the solver's
+    solvers_prices: float = 0.0  # 1 if the prices are the solver's, and not the middle of their range
+    bill_fall: float = 0.0  # $ by which other state prices would lower buyers' expected bill
+    bill_rise: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ SUMMARY_COLUMNS = (
     *("regret", "seconds", "kind", "emissions", "risk_adjusted_welfare", "mean_price", "forward_price"),
     *("iso_surplus", "expected_dumped", "consumer_price", "precommitment_most", "mean_price_least"),
     *("mean_price_most", "capacity_built", "unserved_energy", "loss_of_load_hours", "markup", "hhi"),
-    *("mip_gap", "uplift"),
+    *("mip_gap", "uplift", "consumer_price_least", "consumer_price_most", "energy_served"),
     *("certifying_seconds", "method", "message"),
 )
 SUMMARY_TEXTS = ("design", "period", "status", "kind", "method", "message")
@@ -81,6 +81,8 @@ def record(label: str, result: Result) -> Record:
         summary["objective"] = objective
     if design.two_stage:
         summary["precommitment"] = _precommitment(point.ledger)
+    if ends := design.consumer_price_range(*settled):
+        summary["consumer_price_least"], summary["consumer_price_most"] = ends
     if point.solution.ties and not point.failures:
         notes += _enter_ranges(summary, point.solution.ties)
     notes += result.notes
@@ -100,9 +102,10 @@ def _enter_ranges(summary: dict[str, Any], ties: Ties) -> list[str]:
     if ties.price_fall or ties.price_rise:
         least = summary["mean_price_least"] = summary["mean_price"] - ties.price_fall
         most = summary["mean_price_most"] = summary["mean_price"] + ties.price_rise
+        verb, choice = ("may support", "solver's") if ties.solvers_prices else ("supports", "middle")
         notes.append(
-            f"Prices are not unique: a mean price from {_rounded(least)} to {_rounded(most)} per MWh supports the same "
-            "dispatch. The results have the middle, and payoffs depend on that choice."
+            f"Prices are not unique: a mean price from {_rounded(least)} to {_rounded(most)} per MWh {verb} the same "
+            f"dispatch. The results have the {choice}, and payoffs depend on that choice."
         )
     if ties.unexamined:
         notes.append(
@@ -193,6 +196,7 @@ def _figures(point: Certified, tables: dict[str, Table]) -> dict[str, float]:
         "regret": float(point.regrets.sum()),
         "risk_adjusted_welfare": ledger.welfare,
         "consumer_price": ledger.consumer_price,
+        "energy_served": ledger.energy_served,
         **{name: expected[name] for name in ("emissions", "mean_price", "iso_surplus")},
     }
     if "forward_prices" in tables:

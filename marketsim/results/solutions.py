@@ -62,7 +62,7 @@ def read_solution(design: Design, market: Market, tables: Tables) -> Solution:
             investment=Investment(**_read(Investment, axes, tables, prefix)) if market.invests else None,
             commitments=commitments,
             stable=bool(_figures(stability, {}, ["stable"], tables)[0]) if stability in tables else None,
-            ties=Ties(*_figures(ties, {}, list(Ties._fields), tables)) if ties in tables else None,
+            ties=_ties(ties, tables) if ties in tables else None,
             **_read(design.solution_type, axes, tables, prefix),
             **design.read_fields(market, dispatch, tables),
         )
@@ -156,6 +156,11 @@ def _read(kind: type, axes: Axes, tables: Tables, prefix: str = "") -> dict:
             rows = {axis: axes[axis] for axis in along[:-1]}
             parts[name] = _figures(prefix + file, rows, list(axes[along[-1]]), tables)
     return parts
+
+
+def _ties(file: str, tables: Tables) -> Ties:
+    """An earlier version stored only the first of the fields."""
+    return Ties(*_figures(file, {}, list(Ties._fields[: len(tables[file].columns)]), tables))
 
 
 def _kind_of_dispatch(axes: Axes) -> type[Dispatch]:

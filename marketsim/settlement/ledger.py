@@ -78,17 +78,26 @@ class Ledger:
         """What the owners of loads pay in each scenario, net of their hedges. Price-responsive loads count too."""
         market = self.market
         bids = -market.timeline.total(_revenue(self.outcome, self.premium) + self._side_payments) @ market.fleet.bidding
-        buyers = np.union1d(market.load_owner, market.owner[market.fleet.bidding]).astype(int)
-        return self.bills.sum(axis=1) + bids - self.hedges[:, buyers].sum(axis=1)
+        return self.bills.sum(axis=1) + bids - self.hedges[:, self.buyers].sum(axis=1)
+
+    @property
+    def buyers(self) -> Array:
+        market = self.market
+        return np.union1d(market.load_owner, market.owner[market.fleet.bidding]).astype(int)
 
     @property
     def consumer_price(self) -> float:
-        """That bill for each MWh served."""
+        """Their expected bill for each MWh served."""
+        return float(self.market.probability @ self.consumer_bill / self.energy_served)
+
+    @property
+    def energy_served(self) -> float:
+        """Expected MWh, or NaN if there are none."""
         market = self.market
         dispatch = self.outcome.dispatch
         served = (market.demand - dispatch.shed).sum(axis=-1) - dispatch.output @ market.fleet.bidding
         energy = market.probability @ market.timeline.sum(served)
-        return float(market.probability @ self.consumer_bill / energy) if energy > 1e-8 * market.size else np.nan
+        return float(energy) if energy > 1e-8 * market.size else np.nan
 
 
 def settle(outcome: Outcome, transfers: Sequence[Transfer] = ()) -> Ledger:

@@ -76,6 +76,61 @@ def test_a_stored_tie_verifies_and_the_rule_can_be_switched_off(tmp_path):
     assert 81 < marketsim.run(study, settings={"solver.break_ties": False}).summary.precommitment[0] < 109
 
 
+def test_agents_keep_the_pooled_risk_that_they_bring_and_the_consumer_price_has_its_range():
+    """Gas sets the price at 50 and precommits the peak, so only wind has a risk. Its premium is $750/h on 120 MW."""
+    results = run(one_unit((10, 40, 70), 120, averse(0.5, 0.1), up_cost=30))
+    row = results.summary.iloc[2]
+    assert results["risk_trading"].securities.select_dtypes("number").abs().max(axis=None) < 1e-2
+    assert (row.consumer_price_least, row.consumer_price, row.consumer_price_most) == pytest.approx((43.75, 50, 50))
+
+
+@each_method
+def test_equally_bad_scenarios_get_equal_state_prices(method):
+    """Two winds both meet all demand, and the worst 75% of outcomes takes in half of them."""
+    study = one_unit((20, 40, 150, 180), 100, averse(1, 0.75), up_cost=30) | {"designs": ["risk_trading"]}
+    study["system"]["units"][0] |= {"down_cost": 0}
+    prices = run(study, method).table("risk_trading", "state_prices").price
+    assert list(prices) == pytest.approx([1 / 3, 1 / 3, 1 / 6, 1 / 6], abs=1e-6)
+
+
+def linked(study):
+    study["system"]["profiles"] = [{"city": study["system"]["loads"][0]["demand"]}] * 2
+    return study | {"time": {"hours": 2}}
+
+
+@each_method
+def test_linked_periods_precommit_the_least_too(method):
+    summary = run(linked(one_unit((10, 40, 70), 120, averse(0.5, 0.1), up_cost=30)), method).summary
+    assert list(summary.precommitment) == pytest.approx([110] * 3, abs=1e-3)
+    summary = run(linked(one_unit((10, 40, 70, 90), 150, up_cost=10, down_cost=10)), method).summary
+    assert list(summary.precommitment) == pytest.approx([80] * 3, abs=1e-3)
+    assert list(summary.precommitment_most) == pytest.approx([110] * 3, abs=1e-3)
+
+
+def test_a_strategic_owner_precommits_the_least_too():
+    study = one_unit((10, 40, 70), 120, up_cost=30) | {"conduct": {"agents": {"gas": {"price_response": 0.1}}}}
+    assert list(run(study).summary.precommitment) == pytest.approx([110] * 3, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        linked,
+        lambda study: study | {"conduct": {"agents": {"dear": {"price_response": 0.1}}}},
+        lambda study: (
+            study | {"designs": [{"design": "contracts", "contracts": [{"name": "f", "kind": "forward", "limit": 9}]}]}
+        ),
+    ],
+)
+def test_prices_that_the_rule_leaves_to_the_solver_have_their_range(change):
+    units = [{"name": "cheap", "capacity": 100, "cost": 10}, {"name": "dear", "capacity": 100, "cost": 100}]
+    study = {"system": {"units": units, "loads": [{"name": "city", "demand": 100}]}, "designs": ["raeq"]}
+    results = run(change(study))
+    row = results.summary.iloc[0]
+    assert (row.mean_price_least, row.mean_price_most) == pytest.approx((10, 100), abs=1e-3)
+    assert "have the solver's" in " ".join(results.notes[row.design])
+
+
 def round_market(seed):
     rng = np.random.default_rng(seed)
     buses = ["north", "south"][: rng.integers(1, 3)]
@@ -110,7 +165,7 @@ def split(study):
 
 
 def with_an_idle_unit(study):
-    study["system"]["units"].append({"name": "idle", "owner": "iso", "bus": "north", "capacity": 1e12, "cost": 5000})
+    study["system"]["units"].append({"name": "idle", "bus": "north", "capacity": 1e12, "cost": 5000})
 
 
 def with_a_fixed_cost(study):
@@ -128,20 +183,27 @@ def by_the_reference(study):
 
 FIGURES = ["precommitment", "precommitment_most", "shortfall", "expected_shed", "expected_dumped", "expected_cost"]
 FIGURES += ["mean_price", "mean_price_least", "mean_price_most", "consumer_price"]
+FIGURES += ["consumer_price_least", "consumer_price_most"]
 
 
 def findings(study):
     results = marketsim.run(study)
     assert results.solved
     summary = results.summary.set_index("design")[FIGURES]
-    summary.loc["risk_trading", "consumer_price"] = np.nan  # it rests on state prices, which the rule does not cover
     summary["expected_cost"] -= sum(unit.get("fixed_cost", 0) for unit in study["system"]["units"])
     return summary
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_what_must_not_matter_changes_no_finding(seed):
-    study = round_market(seed)
+    assert_unchanged(round_market(seed))
+
+
+def test_nor_does_it_move_state_prices_that_could_be_others():
+    assert_unchanged(round_market(88) | {"designs": ["risk_trading"]})
+
+
+def assert_unchanged(study):
     expected = findings(study)
     for change in (split, with_an_idle_unit, with_a_fixed_cost, reordered, by_the_reference):
         changed = copy.deepcopy(study)

@@ -12,10 +12,30 @@ from marketsim.clearing.problem import Point, Problem
 from marketsim.clearing.ties.face import Face
 from marketsim.market.arrays import Array
 from marketsim.market.contracts import Holding
+from marketsim.market.market import Market
 from marketsim.market.outcome import Outcome
 from marketsim.market.risk import RiskMeasure
+from marketsim.market.units import Fleet
 from marketsim.settlement.ledger import settle
 from marketsim.settlement.transfers import Holdings
+
+
+def margin_tolerances(tolerances: Tolerances, market: Market, prices: Array) -> tuple[float, float]:
+    """Within which two levels count as equal, and two prices."""
+    hours = float(market.timeline.duration.sum(axis=-1).mean())
+    typical = max(1e6 * tolerances.money / (tolerances.reach * hours), float(np.median(np.abs(prices))), 1)
+    return 1e-6 * tolerances.reach, 3e-6 * typical
+
+
+def deviation_costs(fleet: Fleet, deviation: Array) -> Array:
+    """Of one more MW of output, at these deviations from the precommitment."""
+    within = np.where(deviation > 0, fleet.up_cost, -fleet.down_cost)
+    return np.where(deviation > fleet.max_up, np.inf, np.where(deviation < -fleet.max_down, -np.inf, within))
+
+
+def held_contracts(problem: Problem, point: Point) -> list[Holding]:
+    traded = zip(problem.listings, point.positions.T, point.contract_prices, strict=False)
+    return [Holding(listing.contract, positions, price) for listing, positions, price in traded]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +105,10 @@ class Margins:
         tolerances = Tolerances.of(self.outcome)
         self.money = tolerances.money
         self.reach = tolerances.reach
-        self.power = 1e-6 * self.reach
-        self.price = 3e-6 * max(1e6 * self.money / self.reach, float(np.median(np.abs(dispatch.prices))), 1)
+        self.power, self.price = margin_tolerances(tolerances, problem.market, dispatch.prices)
+
+    def at(self, point: Point) -> "Margins":
+        return self if point is self.point else Margins(self.problem, point)
 
     @cached_property
     def injection(self) -> sparse.csr_array:
@@ -133,13 +155,8 @@ class Margins:
     def deviation_costs(self) -> tuple[Array, Array]:
         """The same for each unit's deviation from its precommitment."""
         fleet = self.market.fleet
-
-        def slope(deviation: Array) -> Array:
-            within = np.where(deviation > 0, fleet.up_cost, -fleet.down_cost)
-            return np.where(deviation > fleet.max_up, np.inf, np.where(deviation < -fleet.max_down, -np.inf, within))
-
         deviation = self.dispatch.output - self.precommitment
-        return slope(deviation - self.power), slope(deviation + self.power)
+        return deviation_costs(fleet, deviation - self.power), deviation_costs(fleet, deviation + self.power)
 
     @cached_property
     def value_range(self) -> tuple[Array, Array]:
@@ -170,8 +187,7 @@ class Margins:
         problem = self.problem
         point = self.point
         market = self.market
-        traded = zip(problem.listings, point.positions.T, point.contract_prices, strict=False)
-        holdings = [Holding(listing.contract, positions, price) for listing, positions, price in traded]
+        holdings = held_contracts(problem, point)
         payoffs = settle(self.outcome, [Holdings.mandated(self.outcome), Holdings(holdings)]).perceived
         precommits = market.fleet.precommits
         if problem.planner:
