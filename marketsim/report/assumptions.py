@@ -60,7 +60,8 @@ def titled(
     study = results.study
     subtitle = f"{subject}: {size_of(study)}."
     footer = _provenance(results.manifest)
-    meaning = f"The design {LEAST_COST}: one auction over all scenarios, run as if nobody minded risk. "
+    meaning = f"The design {LEAST_COST}: one auction over all scenarios, run as if nobody minded risk"
+    meaning += " or had market power. " if study.markets[0].conduct else ". "
     meaning += benchmark or _BENCHMARK[study.horizons[0].distorted]
     return Document(results.name, subtitle, study.description or question, findings, sections, footer, meaning)
 
@@ -93,7 +94,7 @@ def _facts(study: Study) -> list[tuple[str, str]]:
     grid = [count(len(network.buses), "bus", "buses"), *[count(len(network.lines), "line")] * bool(network.lines)]
     facts = {
         "Network": listed(grid + [count(len(network.links), "DC link")] * bool(network.links)),
-        "Units": f"{len(fleet):,} with {megawatts(capacity.sum())}",
+        "Units": f"{len(fleet):,} with {megawatts(capacity.sum())}" + " that exist" * bool(fleet.investable.any()),
         "Units that precommit": fleet.precommits.any() and f"{fleet.precommits.sum():,}",
         "Stores, among the units": len(fleet.stores) and f"{len(fleet.stores):,} with {number(fleet.energy.sum())} MWh",
         "Units that can be built": fleet.investable.any() and listed(np.compress(fleet.investable, fleet.names), 12),

@@ -25,6 +25,7 @@ class Estimate(NamedTuple):
     low: Any
     high: Any
     firm: Any  # whether it is far enough from zero for its spread
+    tied: Any = False  # whether equally good results could make it zero
 
     @staticmethod
     def of(samples: ArrayLike) -> "Estimate":
@@ -57,7 +58,12 @@ class Estimate(NamedTuple):
         return Estimate(value, low, high, low > 0 or high < 0)
 
     def at(self, *place: Any) -> "Estimate":
-        return Estimate(*(part[place] for part in self))
+        return Estimate(*(np.broadcast_to(part, np.shape(self.value))[place] for part in self))
+
+    def among_ties(self, fall: ArrayLike, rise: ArrayLike) -> "Estimate":
+        """Equally good results could lower and raise it by these amounts."""
+        tied = (self.value != 0) & (self.value - fall <= 0) & (self.value + rise >= 0)
+        return self._replace(firm=self.firm & ~tied, tied=tied)
 
     @property
     def ends(self) -> tuple[Any, Any] | None:
@@ -70,7 +76,7 @@ class Estimate(NamedTuple):
 
     @property
     def unclear(self) -> bool:
-        return not self.sign and bool(self.high > self.low)
+        return not self.sign and bool(self.high > self.low or self.tied)
 
     def range(self, write: Writer) -> str:
         if np.isinf(self.high):
@@ -91,6 +97,8 @@ class Estimate(NamedTuple):
 
     def compared(self, write: Writer, than: str = "", share: "Estimate | None" = None) -> str:
         """A difference, to follow "is"."""
+        if self.tied:
+            return "not clearly higher or lower" + f" than {than}" * bool(than) + " (a tie)"
         if self.unclear:
             way = "higher" if self.low > 0 else "lower" if self.high < 0 else "higher or lower"
             return f"not clearly {way}" + f" than {than}" * bool(than) + _bracketed(self.range(write))
@@ -98,6 +106,8 @@ class Estimate(NamedTuple):
 
     def moved(self, write: Writer, ranged: bool = True) -> str:
         """A difference, as a verb with its object."""
+        if self.tied:
+            return "shows no clear change (a tie)"
         size = self.size(write) if ranged else write(abs(self.value))
         verb = "rise" if self.value > 0 else "fall"
         if self.unclear and (self.low > 0 or self.high < 0):
@@ -108,7 +118,7 @@ class Estimate(NamedTuple):
 
     @property
     def unsigned(self) -> "Estimate":
-        return self if self.value >= 0 else Estimate(-self.value, -self.high, -self.low, self.firm)
+        return self if self.value >= 0 else self._replace(value=-self.value, low=-self.high, high=-self.low)
 
 
 def relative(part: np.ndarray, whole: np.ndarray) -> Estimate | None:

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from html import escape
-from itertools import repeat
 from pathlib import Path
 from textwrap import wrap
 
@@ -17,6 +16,8 @@ from marketsim.report.wording import DASH, printable
 WORKBOOK = "tables.xlsx"
 _WORKBOOK_ROWS = 5_000
 _LONG_TEXT = 32  # characters
+_LINE = 64  # characters across the 345 pt of an article
+_SMALL_LINE = 76
 _UNDATED = datetime(1980, 1, 1)  # so that the same results always give the same bytes
 _LATEX = str.maketrans(
     {
@@ -46,34 +47,69 @@ def _titled(chart: Chart) -> str:
 
 
 def latex(sheet: Sheet) -> str:
-    """A `tabular` of the rows that the page shows. It needs the package booktabs."""
+    """A `tabular` of the rows that the page shows. It needs the package booktabs.
+
+    One that is wider than an article's text is set in small type, and then in parts that repeat the first columns.
+    """
     cut = f": the first {sheet.limit} of {len(sheet):,} rows" * (len(sheet) > sheet.limit)
-    longest = [max(map(len, column.cells(sheet.limit)), default=0) for column in sheet.columns]
-    alignment = "".join(map(_alignment, sheet.columns, longest, repeat(len(longest))))
-    units = [_latex(column.shown_unit) for column in sheet.columns]
-    lines = [
-        f"% {printable(sheet.title)}{cut}",
-        rf"\begin{{tabular}}{{{alignment}}}",
-        r"\toprule",
-        _row(map(_header, sheet.columns, longest)),
-        *[_row(units)] * any(units),
-        r"\midrule",
-        *(_row(map(_latex, row)) for row in sheet.rows),
-        r"\bottomrule",
-        r"\end{tabular}",
-    ]
+    rows = sheet.rows
+    longest = [max((len(row[place]) for row in rows), default=0) for place in range(len(sheet.columns))]
+    widths = list(map(_width, sheet.columns, longest))
+    lines = [f"% {printable(sheet.title)}{cut}"]
+    if sum(widths) + 2 * len(widths) <= _LINE:
+        lines += _tabular(sheet, rows, longest, range(len(widths)))
+    else:
+        lines.append(r"{\footnotesize\setlength{\tabcolsep}{3pt}\begin{tabular}{@{}l@{}}")
+        for places in _parts(sheet, widths):
+            lines += [*_tabular(sheet, rows, longest, places), r"\\ \addlinespace"]
+        lines[-1] = r"\end{tabular}}"
     return "\n".join(lines) + "\n"
 
 
-def _alignment(column: Column, longest: int, columns: int) -> str:
-    """Long text is wrapped."""
-    if column.style != "text":
-        return "r"
-    return "l" if longest <= _LONG_TEXT else rf"p{{{max(1.1 / columns, 0.2):.2f}\linewidth}}"
+def _width(column: Column, longest: int) -> int:
+    """In characters."""
+    cells = min(longest, _LONG_TEXT) if column.style == "text" else longest
+    return max(cells, len(column.shown_unit), *map(len, _title_lines(column, longest)))
+
+
+def _parts(sheet: Sheet, widths: list[int]) -> list[list[int]]:
+    """The places of each part's columns."""
+    second = len(widths) > 2 and sheet.columns[1].style == "text" and sum(widths[:2]) < _SMALL_LINE / 2
+    keys = [0, 1] if second else [0]
+    parts = [keys]
+    for place in range(len(keys), len(widths)):
+        if parts[-1] != keys and sum(widths[each] + 1 for each in [*parts[-1], place]) > _SMALL_LINE:
+            parts.append(keys)
+        parts[-1] = [*parts[-1], place]
+    return parts
+
+
+def _tabular(sheet: Sheet, rows: list[tuple[str, ...]], longest: list[int], places: Sequence[int]) -> list[str]:
+    columns = [(sheet.columns[place], longest[place]) for place in places]
+    units = [_latex(column.shown_unit) for column, _ in columns]
+    wrapped = [column.style == "text" and length > _LONG_TEXT for column, length in columns]
+    others = sum(_width(*column) + 2 for column, long in zip(columns, wrapped, strict=True) if not long)
+    share = max(_LINE - others - 2 * sum(wrapped), 0.8 * _LONG_TEXT) / _LINE / max(sum(wrapped), 1)
+    plain = ["l" if column.style == "text" else "r" for column, _ in columns]
+    alignment = (rf"p{{{share:.2f}\linewidth}}" if long else way for way, long in zip(plain, wrapped, strict=True))
+    return [
+        rf"\begin{{tabular}}{{{''.join(alignment)}}}",
+        r"\toprule",
+        _row(_header(*column) for column in columns),
+        *[_row(units)] * any(units),
+        r"\midrule",
+        *(_row(_latex(row[place]) for place in places) for row in rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+
+
+def _title_lines(column: Column, longest: int) -> list[str]:
+    return wrap(printable(column.title), min(max(longest, 10), _LONG_TEXT), break_long_words=False)
 
 
 def _header(column: Column, longest: int) -> str:
-    lines = [_latex(line) for line in wrap(printable(column.title), max(longest, 10), break_long_words=False)]
+    lines = [_latex(line) for line in _title_lines(column, longest)]
     stacked = r"\strut\\".join(lines)
     return rf"\shortstack[{'l' if column.style == 'text' else 'r'}]{{{stacked}}}" if len(lines) > 1 else stacked
 

@@ -31,10 +31,12 @@ def fates(gains: Mapping[str, Estimate]) -> str:
 
 
 def extreme_owners(gains: Mapping[str, Estimate]) -> str:
+    """A gain is named only if it is clear, no other is larger, and it is more than a trifle beside the largest."""
     parts = []
+    trifle = 0.01 * max((abs(change.value) for change in gains.values()), default=0)
     for sign, verb in ((1, "gain"), (-1, "lose")) if len(gains) > 1 else ():
         sizes = {owner: abs(change.value) for owner, change in gains.items() if change.sign == sign}
-        most = max(sizes.values(), default=0)
+        most = max(trifle, *(sign * change.value for change in gains.values()))
         if names := sorted(owner for owner, size in sizes.items() if size >= most * (1 - 1e-4)):
             several = len(names) > 1
             parts.append(f"{listed(names, 3)} {verb}{'s' * (not several)} most ({dollars(most)}{' each' * several})")

@@ -17,6 +17,8 @@ BILLS = "Consumers' payoff is minus their bill and their lost load, so a higher 
 MONEY_NOISE = 2e-6  # of expected cost: the tolerances of two certificates
 LEAST_MONEY = 1e-6  # $: what is left of zero where costs cancel
 POWER_NOISE = 1e-5  # of the precommitments compared
+PRICES = ("mean_price", "consumer_price")  # the figures that a tie in prices or hedges can move
+BY_ENERGY = ["consumer_price", "consumer_price_fall", "consumer_price_rise"]  # over periods, weighted by the MWh served
 SLIGHT_TIE = 0.01  # of a figure: a narrower tie does not qualify a finding
 
 
@@ -40,6 +42,10 @@ class Measure:
         if self.unit.startswith("$"):
             return dollars(value, self.unit[1:])
         return number(value) + " " * (self.unit not in ("%", "")) + in_units(self.unit)
+
+    @property
+    def change_axis(self) -> str:
+        return f"Change ({'points' if self.unit == '%' else self.unit})" if self.unit else "Change"
 
     def difference(self, value: float) -> str:
         return f"{number(value)} points" if self.unit == "%" else self.amount(value)
@@ -122,18 +128,32 @@ def with_foresight(kinds: pd.Series) -> pd.Series:
 
 def readable(summary: pd.DataFrame) -> pd.DataFrame:
     """A summary without rounding errors, and without a precommitment for designs that make none."""
-    summary = summary.reindex(columns=list(dict.fromkeys([*summary, *SUMMARY_FIGURES])))
-    summary.loc[with_foresight(summary["kind"]), ["precommitment", "shortfall"]] = np.nan
-    power, money = summary["precommitment"].abs().fillna(0), summary["expected_cost"].abs().fillna(0)
+    values = summary.reindex(columns=SUMMARY_FIGURES).to_numpy(float, copy=True)
+    figures = dict(zip(SUMMARY_FIGURES, values.T, strict=True))
+    foresight = with_foresight(summary["kind"]).to_numpy()
+    figures["precommitment"][foresight] = figures["shortfall"][foresight] = np.nan
+    figures["markup"] *= 100
+    power = np.abs(np.nan_to_num(figures["precommitment"]))
+    money = np.abs(np.nan_to_num(figures["expected_cost"]))
     noise = {
         "shortfall": POWER_NOISE * power + 1e-7,
         **dict.fromkeys(("precommitment", "expected_shed", "expected_dumped"), 1e-9 * power + 1e-7),
         **dict.fromkeys(("regret", "iso_surplus"), MONEY_NOISE / 2 * money + LEAST_MONEY),
         **dict.fromkeys(("expected_cost", "objective", "risk_adjusted_welfare"), LEAST_MONEY),
         **dict.fromkeys(("consumer_price", "mean_price", "forward_price", "emissions"), 1e-7),
+        **{"markup": 1e-3, "capacity_built": 1e-4, "unserved_energy": 1e-9 * money + 1e-6},
     }
-    summary["markup"] *= 100
-    noise |= {"markup": 1e-3, "capacity_built": 1e-4, "unserved_energy": 1e-9 * money + 1e-6}
-    for key, level in noise.items():
-        summary[key] = denoised(summary[key], np.asarray(level))
-    return summary
+    figures |= {key: denoised(figures[key], np.asarray(level)) for key, level in noise.items()}
+    figures |= _tie_rooms(figures)
+    texts = summary[[name for name in summary if name not in figures]]
+    return pd.concat([texts, pd.DataFrame(np.column_stack([*figures.values()]), summary.index, [*figures])], axis=1)
+
+
+def _tie_rooms(figures: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """How far each price could fall and rise among equally good results. Consumers pay the mean price's too."""
+    rooms = {}
+    for way, end in (("fall", "least"), ("rise", "most")):
+        mean, own = (np.nan_to_num(np.abs(figures[f"{key}_{end}"] - figures[key])) for key in PRICES)
+        rooms[f"mean_price_{way}"] = mean
+        rooms[f"consumer_price_{way}"] = mean + own
+    return rooms

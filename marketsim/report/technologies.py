@@ -45,14 +45,15 @@ def mix_change(market: Market, changes: Mapping[str, Estimate], than: str) -> st
     if not clear:
         doubt = any(change.unclear for change in changes.values())
         return f"{verb} {'no clearly different mix from' if doubt else 'the same as'} {than}"
+    named = [name for name in clear[:_NAMED] if abs(changes[name].value) > 0.01 * abs(changes[clear[0]].value)]
     parts = []
-    for name in sorted(clear[:_NAMED], key=lambda name: changes[name].sign):
+    for name in sorted(named, key=lambda name: changes[name].sign):
         change = changes[name]
         size, _, spread = change.size(megawatts).partition(" (")
         parts.append(f"{size} {'more' if change.sign > 0 else 'less'} {name}" + f" ({spread}" * bool(spread))
-    least = abs(changes[clear[:_NAMED][-1]].value)
+    least = abs(changes[named[-1]].value)
     unclear = [name for name, change in changes.items() if change.unclear and abs(change.value) > least]
-    rest = ["other differences are smaller"] * (len(clear) > _NAMED)
+    rest = ["other differences are smaller"] * (len(clear) > len(named))
     rest += [f"larger differences in {listed(unclear)} vary too much between samples to state"] * bool(unclear)
     return f"{verb} {listed(parts)} than {than}" + f" ({'; '.join(rest)})" * bool(rest)
 

@@ -36,6 +36,7 @@ _TERMS = (
         "lost.opportunity",
         "What a unit could have earned beyond its profit, had it chosen its own output at the same prices.",
     ),
+    ("Markup", "markup", "The share of the price that competitive owners would not charge."),
     ("N-1 secure", "n-1", "Able to withstand the loss of any one line that does not split the network."),
     (
         "Precommitment",
@@ -64,6 +65,7 @@ _TERMS = (
         "fuel or plant, and rests on the attitudes to risk that the study assumes.",
     ),
     ("Shadow price", "shadow price", "What relaxing a limit by one MW would save."),
+    ("Tie", r"\ba tie\b", "Several results that are equally good for those who decide. Nothing tells which occurs."),
     ("Uplift", "uplift", "What consumers pay units beyond the prices. A make-whole payment covers a unit's loss."),
     (
         "Value of perfect information",
@@ -81,11 +83,13 @@ _FIRST = (
     "Uplift",
     "Pricing rule",
     "Least-cost plan",
+    "Markup",
     "Precommitment",
     "Benchmark",
     "Risk-adjusted welfare",
     "CVaR",
     "N-1 secure",
+    "Tie",
 )
 
 

@@ -134,7 +134,7 @@ def test_market_power_is_told_by_markup_withholding_and_concentration(report):
     price, competitive = 30 - 8 * 29 / 13, 30 - 8 * 29 / 9
     assert f"the mean price is ${price - competitive:.2f}/MWh" in text
     assert "all of it from market power" in text
-    assert f"the markup over competitive prices is {1 - competitive / price:.0%}" in text
+    assert f"the markup is {1 - competitive / price:.0%} of the price" in text
     assert f"east withholds {29 / 9 - 29 / 13:.4f} MW" in text
     assert f"the HHI of output is 5,000. The lowest residual supply index is {10 / (58 / 13):.2f}" in text
     assert "Owners decide simultaneously" in text

@@ -88,7 +88,7 @@ def test_each_table_is_exported_twice(page, written):
 
 def test_a_latex_table(written):
     lines = (written("run") / "tables" / "shortfall-by-unit.tex").read_text(encoding="utf-8").splitlines()
-    assert lines[1:4] == [
+    assert lines[2:5] == [
         r"\begin{tabular}{llrrrrr}",
         r"\toprule",
         r"Unit & Owner & \shortstack[r]{Benchmark\strut\\precommits} & "
@@ -121,7 +121,8 @@ def test_names_stay_text_in_latex(written):
     assert r"{[}bold{]}acme{[}/{]} \& Co" in tables
     commands = set(re.findall(r"\\([a-zA-Z]+)", tables.replace("\\\\", " ")))
     assert {name for name in commands if not name.startswith("text")} <= {
-        *("begin", "end", "toprule", "midrule", "bottomrule", "ldots", "shortstack", "strut", "linewidth")
+        *("begin", "end", "toprule", "midrule", "bottomrule", "ldots", "shortstack", "strut", "linewidth"),
+        *("footnotesize", "setlength", "tabcolsep", "addlinespace"),
     }
 
 

@@ -57,13 +57,16 @@ def findings(view: View) -> Iterator[Finding]:
         return
     uncertain = [design for group in groups for design in group if design.two_stage]
     base = view.benchmark if view.benchmark in uncertain else next(iter(uncertain), None)
+    trades: list[Finding] = []
     for group in groups if base else ():
         assert base
         if group[0].two_stage and base not in group:
             like = next((design for design in group if _rule(design) == _rule(base)), group[0])
             yield Finding(_against(view, like, base), "main")
+            trades += _in_return(view, like, base)
     for group in groups:
-        yield Finding(_rules(view, group), "main")
+        yield Finding(_rules(view, group, alone=len(groups) == 1), "main")
+    yield from trades
     if len(groups) == 1:
         yield Finding(_schedule(view, groups[0][0]), "main")
     gap = max(group[0].mean("mip_gap") for group in groups)
@@ -97,13 +100,26 @@ def _against(view: View, design: Cleared, base: Cleared) -> str:
     return f"{text}, and under {_rule(base)} pricing the mean price is {prices}, and uplift {uplift}."
 
 
-def _rules(view: View, group: list[Cleared]) -> str:
+def _in_return(view: View, design: Cleared, base: Cleared) -> Iterator[Finding]:
+    """What a dearer schedule buys, which welfare leaves out where only the ISO minds the system's cost."""
+    own, other = (each.distribution("cost").upper_tail(0.1) for each in (design, base))
+    if view.money([own - other])[0] < 0:
+        yield Finding(
+            f"In return, the mean cost of the worst 10% of outcomes is {dollars(own)} in {design.label}, against "
+            f"{dollars(other)} in {base.label}. Welfare counts only the risk in each agent's own payoff.",
+            "main",
+        )
+
+
+def _rules(view: View, group: list[Cleared], alone: bool) -> str:
     """Uplift alone would mislead, since a rule that lowers it raises the bill for energy."""
     uplifts = [f"{dollars(_uplift(view, design))} under {_rule(design)} prices" for design in group]
     if view.market.uplift == "none":
         uplifts = [f"{dollars(design.mean('regret'))} under {_rule(design)} prices" for design in group]
     subject = "lost opportunity" if view.market.uplift == "none" else f"{view.market.uplift.replace('_', '-')} uplift"
     opening = f"For the one schedule of {group[0].rules.name}" if len(group) > 1 else f"In {group[0].label}"
+    if alone and len(group) > 1:
+        opening = "For one and the same schedule"
     bills = [design.mean("consumer_price") for design in group]
     paid = f", and consumers pay {listed(map(price, bills))} in all" if np.isfinite(bills).all() else ""
     return f"{opening}, {subject} is {listed(uplifts)}{paid}."
@@ -115,7 +131,7 @@ def section(view: View) -> Iterator[Block]:
         return
     if len(view.market.timeline) > 1:
         yield _chart(view, [group[0] for group in _by_kind(view)] or designs)
-    yield from _side_by_side(view, designs)
+    yield _side_by_side(view, designs)
     yield from _by_owner(view, designs)
 
 
@@ -138,38 +154,46 @@ def _total(view: View, designs: list[Cleared], column: str) -> Array:
     return view.money([design.table("uplift")[column].sum() for design in designs])
 
 
-def _side_by_side(view: View, designs: list[Cleared]) -> Iterator[Block]:
-    def means(key: str) -> Array:
-        return np.array([design.mean(key) for design in designs])
+def _means(designs: list[Cleared], key: str) -> Array:
+    return np.array([design.mean(key) for design in designs])
 
-    make_whole = _total(view, designs, "make_whole")
-    lost = _total(view, designs, "lost_opportunity")
+
+def _note(view: View, designs: list[Cleared]) -> str:
     note = f"{_PAID[view.market.uplift]}. The consumer price includes what is paid. "
     note += "Lost opportunity here is that of units. Regret adds that of the network and of lost load."
     if weighing := [design.label for design in designs if design.has("planner_weights")]:
         note += (
             f" In {listed(weighing)} it is reckoned by the ISO's weights on the scenarios, and a loss by their odds."
         )
+    return note
+
+
+def lead_chart(view: View) -> Iterator[Chart]:
+    designs = view.having("commitment")
     if len(designs) > 1:
         panels = [
-            Panel("Mean price", "$/MWh", means("mean_price")),
-            Panel("Consumer price", "$/MWh", np.nan_to_num(means("consumer_price"))),
-            Panel("Make-whole", "$/h", make_whole),
-            Panel("Lost opportunity", "$/h", lost),
+            Panel("Mean price", "$/MWh", _means(designs, "mean_price")),
+            Panel("Consumer price", "$/MWh", np.nan_to_num(_means(designs, "consumer_price"))),
+            Panel("Make-whole", "$/h", _total(view, designs, "make_whole")),
+            Panel("Lost opportunity", "$/h", _total(view, designs, "lost_opportunity")),
         ]
         figure = bar_panels([design.pen for design in designs], panels)
-        yield Chart("pricing-rules", "The pricing rules side by side", figure, note)
+        titles = "".join(f" {design.label}: {design.title}." for design in designs[:8])
+        yield Chart("pricing-rules", "The pricing rules side by side", figure, _note(view, designs) + titles)
+
+
+def _side_by_side(view: View, designs: list[Cleared]) -> Sheet:
     columns = [
         design_column(designs),
         text_column("Prices", [_rule(design) or "of its own" for design in designs]),
         Column("Mean on line", [_committed(view, design) for design in designs], "MW"),
-        Column("Mean price", means("mean_price"), "$/MWh"),
-        Column("Consumer price", means("consumer_price"), "$/MWh"),
-        Column("Make-whole", make_whole, "$/h"),
-        Column("Lost opportunity", lost, "$/h"),
-        Column("Gap", means("mip_gap"), style="share"),
+        Column("Mean price", _means(designs, "mean_price"), "$/MWh"),
+        Column("Consumer price", _means(designs, "consumer_price"), "$/MWh"),
+        Column("Make-whole", _total(view, designs, "make_whole"), "$/h"),
+        Column("Lost opportunity", _total(view, designs, "lost_opportunity"), "$/h"),
+        Column("Gap", _means(designs, "mip_gap"), style="share"),
     ]
-    yield Sheet("pricing-rules", "Each design's commitment and prices", columns, note, len(designs))
+    return Sheet("pricing-rules", "Each design's commitment and prices", columns, _note(view, designs), len(designs))
 
 
 def _by_owner(view: View, designs: list[Cleared]) -> Iterator[Block]:

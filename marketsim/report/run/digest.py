@@ -46,7 +46,7 @@ def comparison(view: View) -> Sheet:
     keys = _main_keys(view)
     sheet = _table(view, keys)
     names, *figures = sheet.columns
-    titles = text_column("What it is", [design.rules.title for design in view.designs])
+    titles = text_column("What it is", [design.title for design in view.designs])
     return replace(sheet, columns=[names, titles, *figures], note=sheet.note + meanings(_shown(view, keys)))
 
 

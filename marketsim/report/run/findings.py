@@ -20,7 +20,7 @@ from marketsim.report.run import (
 )
 from marketsim.report.run.view import Cleared, View
 from marketsim.report.wording import in_currency, listed, sentence, shorten
-from marketsim.results.horizon import SEARCH_LIMIT
+from marketsim.results.horizon import FORESIGHT, SEARCH_LIMIT
 
 _NOTES = 3  # of each design; the rest are among the report's remarks
 
@@ -83,4 +83,6 @@ def _notes(view: View) -> list[Finding]:
         label: [note for note in view.run.notes[label] if SEARCH_NOTE not in note and SEARCH_LIMIT not in note]
         for label in labels
     }
-    return design_notes({label: texts[:_NOTES] for label, texts in notes.items()})
+    common = [FORESIGHT] * any(FORESIGHT in texts for texts in notes.values())
+    own = {label: [text for text in texts if text not in common][:_NOTES] for label, texts in notes.items()}
+    return [*design_notes(own), *(Finding(text, "caveat") for text in common)]

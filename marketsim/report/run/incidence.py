@@ -27,38 +27,46 @@ def bills(view: View, designs: Sequence[Cleared]) -> Iterator[Finding]:
     if np.isnan(level[0]):
         return
     others = [design for design in designs if design is not base][:_MOST]
-    changes = {design: view.change("consumer_price", design, base) for design in others}
-    parts = [
-        f"{Estimate.of(change).compared(price, share=relative(change, level))} in {design.label}"
-        for design, change in changes.items()
-    ]
+    changes = {design: view.difference("consumer_price", design, base) for design in others}
+    labels: dict[str, list[str]] = {}
+    for design, change in changes.items():
+        share = relative(view.change("consumer_price", design, base), level)
+        labels.setdefault(change.compared(price, share=share), []).append(design.label)
+    parts = [f"{text} in {listed(names)}" for text, names in labels.items()]
     rest = f", and the price is {listed(parts, _MOST)}" * bool(parts)
     if unpaid := deficits(view, [base, *others]):
         rest += f", not counting the ISO's deficit of {unpaid}"
     when = "" if view.linked else view.on_average
     yield Finding(f"Consumers pay {Estimate.of(level).stated(price)} in {view.name_of(base)}{when}{rest}.", "main")
-    for design, change in changes.items():
-        if Estimate.of(change).sign > 0 > Estimate.of(view.change("mean_price", design, base)).sign:
-            yield Finding(
-                f"{design.label} has a lower mean price than {view.name_of(base)}, yet consumers pay more: the mean "
-                "price leaves out forward settlement, hedges and levies"
-                + ", and takes no account of when demand is high" * view.linked
-                + ".",
-                "main",
-            )
-    for design in (design for design in others if design.has("securities")):
+    dearer = [design for design, change in changes.items() if change.sign > 0]
+    if names := [design.label for design in dearer if view.difference("mean_price", design, base).sign < 0]:
         yield Finding(
-            f"What each agent pays or earns on average in {design.label} includes the price of its insurance. Other "
-            "holdings of securities can be as good for everyone, and would split that price differently.",
-            "caveat",
+            f"{listed(names)} {'have' if len(names) > 1 else 'has'} a lower mean price than {view.name_of(base)}, yet "
+            "consumers pay more: the mean price leaves out forward settlement, hedges and levies"
+            + ", and takes no account of when demand is high" * view.linked
+            + ".",
+            "main",
+        )
+    for design in (design for design in designs if design.rows["consumer_price_most"].notna().any()):
+        paid = design.mean("consumer_price")
+        ends = paid - design.mean("consumer_price_fall"), paid + design.mean("consumer_price_rise")
+        yield Finding(
+            f"Consumers pay {price(paid)} in {design.label}, where each agent keeps pooled risk in proportion to the "
+            f"risk that it brings. Other holdings of securities are as good for everyone, and give from "
+            f"{price(ends[0])} to {price(ends[1])}: each group's mean payoff and cost of bearing risk move with them.",
+            "main",
         )
 
 
 def incidence(view: View, design: Cleared) -> Iterator[Finding]:
-    """Who is better and worse off than in the design's reference; nothing if nobody is."""
+    """Who is better and worse off than in the design's reference; nothing if nobody is, or only by a tie."""
+    base = view.reference(design)
+    if view.difference("consumer_price", design, base).tied:
+        return
     gains = {group: Estimate.of(gain(view, design, members)) for group, members in view.groups.items() if members}
-    opening = f"with {design.label} in place of {view.name_of(view.reference(design))}"
+    opening = f"with {design.label} in place of {view.name_of(base)}"
     if text := fates(gains):
-        yield Finding(f"In expectation, {opening}, {text}.", "main")
+        lead = f"In expectation, {opening}" if design.two_stage else f"W{opening[1:]}"
+        yield Finding(f"{lead}, {text}.", "main")
     if text := extreme_owners({owner: Estimate.of(gain(view, design, [owner])) for owner in view.owners}):
         yield Finding(f"Among owners, {opening}, {text}.")

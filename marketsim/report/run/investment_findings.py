@@ -40,12 +40,14 @@ def findings(view: View) -> Iterator[Finding]:
         yield from _without_auctions(view, design)
     if not builders:
         return
-    yield from against_plan(view, rivals[1:])
+    hedged = [design for design in rivals[1:] if design in view.hedged]
+    yield from against_plan(view, hedged)
+    yield from welfare.gaps(view)
+    yield from against_plan(view, [design for design in rivals[1:] if design not in hedged])
     for design in [plan] if plan else builders[:_MOST]:
         subject = PLAN.capitalize() if design is plan else f"The market in {design.label}"
         built = dict(zip(investable(view.market), capacities(view, design, added=True)[:, 0], strict=True))
         yield Finding(f"{subject} builds {mix(built)}, and costs {dollars(design.mean('expected_cost'))}.", "main")
-    yield from welfare.gaps(view)
     if not builders[0].rules.foresight:
         yield from _premia(view, builders[0])
         yield Finding(_break_even(view, builders[0]))

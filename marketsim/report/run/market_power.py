@@ -80,6 +80,8 @@ def _told(view: View, design: Cleared, key: str) -> str:
     sign = -1 if key == "shortfall" else 1
     share = relative(split[0], view.benchmark.samples(level))
     change = Estimate.of(sign * split[0]).compared(measure.amount, "in the competitive, risk-neutral benchmark", share)
+    if view.difference(level, design, view.benchmark).tied:
+        return f"In {design.label}, {measure.subject} differs from the benchmark's by no more than a tie."
     opening = f"In {design.label}, {MEASURES[level].subject} is {change}"
     if np.isnan(split[:, 0]).any():
         return f"{opening}; a market that is needed to split that into its causes is not solved."
@@ -109,9 +111,12 @@ def _withheld(view: View, design: Cleared) -> str:
     parts = parts[:3] + [f"{len(parts) - 3} more withhold less"] * (len(parts) > 3)
     others = -withheld[withheld < 0].sum()
     rest = f", while other owners produce {megawatts(others)} more" * bool(others)
-    markup = design.estimate("markup").stated(lambda value: percent(value / 100))
+    markup = design.estimate("markup").stated(lambda value: percent(value / 100)) + " of the price"
+    competitive = view.twin(design.label, "market_power")
+    if competitive and view.difference("mean_price", design, competitive).tied:
+        markup += ", which is no more than a tie in prices"
     who = listed(parts) or "no strategic owner produces less"
-    return f"In {design.label}, the markup over competitive prices is {markup}, and on average {who}{rest}."
+    return f"In {design.label}, the markup is {markup}, and on average {who}{rest}."
 
 
 def _concentration(view: View, design: Cleared) -> str:
@@ -131,7 +136,7 @@ def _concentration(view: View, design: Cleared) -> str:
 def lead_chart(view: View) -> Iterator[Chart]:
     for design in _strategic(view)[:1] if view.benchmark else ():
         splits = {MEASURES[key]: Estimate.of(_split(view, design, key)) for key in _measures(view)}
-        panels = [Panel(each.title, f"Change ({each.unit})", split.value, split.ends) for each, split in splits.items()]
+        panels = [Panel(each.title, each.change_axis, split.value, split.ends) for each, split in splits.items()]
         pens = [Pen(name, design.pen.colour if part == "total" else "#aab2bd") for part, name in _PARTS.items()]
         note = f"{view.averaged}{_METHOD}" + " Black lines are ranges over the samples." * (view.samples > 1)
         yield Chart("market-power", f"{design.label}: risk aversion or market power?", bar_panels(pens, panels), note)

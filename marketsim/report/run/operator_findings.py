@@ -19,7 +19,10 @@ def findings(view: View) -> Iterator[Finding]:
         return
     base = view.reference(view.once_cleared[0])
     others = [design for design in view.once_cleared if design is not base][:_MOST]
-    extras = [f"{view.extra_cost(design, base)} in {design.label}" for design in others]
+    labels: dict[str, list[str]] = {}
+    for design in others:
+        labels.setdefault(view.extra_cost(design, base), []).append(design.label)
+    extras = [f"{text} in {listed(names)}" for text, names in labels.items()]
     when = " at the forecast" * (len(view.run.study.markets[0].scenarios) > 1)
     when += " with no outage" * bool(view.having("outages"))
     cost = f"In {base.label}, the cost{when} is {base.estimate('expected_cost').stated(dollars)}{view.on_average}"

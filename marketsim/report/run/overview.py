@@ -11,7 +11,7 @@ from marketsim.report.document import Block, Chart, Column, Sheet
 from marketsim.report.estimates import Estimate
 from marketsim.report.measures import MEASURES, SOLVED
 from marketsim.report.palette import Pen
-from marketsim.report.run import digest, investment, market_power, welfare
+from marketsim.report.run import commitment, digest, investment, market_power, welfare
 from marketsim.report.run.view import Cleared, View, design_column
 from marketsim.report.wording import denoised, listed
 
@@ -22,6 +22,7 @@ def comparison(view: View) -> Iterator[Block]:
     yield digest.comparison(view)
     yield from investment.lead_chart(view)
     yield from market_power.lead_chart(view)
+    yield from commitment.lead_chart(view)
     if view.benchmark:
         yield from _against_benchmark(view, view.benchmark)
     if len(view.once_cleared) > 1:
@@ -43,16 +44,23 @@ def _against_benchmark(view: View, benchmark: Cleared) -> Iterator[Chart]:
 
 def _change(view: View, key: str, designs: Sequence[Cleared]) -> Panel:
     change = Estimate.of([view.change(key, design, view.reference(design)) for design in designs])
-    return Panel(MEASURES[key].title, f"Change ({MEASURES[key].unit})", change.value, change.ends)
+    return Panel(MEASURES[key].title, MEASURES[key].change_axis, change.value, change.ends)
 
 
 def _note(view: View, designs: Sequence[Cleared]) -> str:
     """The first figure must make sense alone."""
     labels: dict[str, list[str]] = {}
     for design in designs[:8]:
-        labels.setdefault(design.rules.title, []).append(design.label)
+        labels.setdefault(design.title, []).append(design.label)
     titles = " ".join(f"{listed(names, 8)}: {title}." for title, names in labels.items())
-    return view.averaged + "Black lines are ranges over the samples. " * (view.samples > 1) + titles
+    return (
+        view.averaged + "Black lines are ranges over the samples. " * (view.samples > 1) + titles + _ties(view, designs)
+    )
+
+
+def _ties(view: View, designs: Sequence[Cleared]) -> str:
+    tied = [each.label for each in designs if view.difference("consumer_price", each, view.reference(each)).tied]
+    return f" The change in the consumer price of {listed(tied)} is no more than a tie." * bool(tied)
 
 
 def _once_cleared(view: View) -> Chart:

@@ -44,6 +44,8 @@ def _against_benchmark(view: View) -> Iterator[Finding]:
     first, *others = view.rivals
     featured = [first]
     yield Finding(_shortfall(view, first), "main")
+    asks_why = view.run.study.description.lower().startswith("why")
+    yield from _cause(view, first) if asks_why else ()
     yield from forward_prices(view)
     if first is view.untraded and view.traded in others:
         assert view.traded
@@ -53,6 +55,7 @@ def _against_benchmark(view: View) -> Iterator[Finding]:
         yield Finding(text, "main")
     yield from bills(view, featured)
     yield from incidence(view, first)
+    yield from () if asks_why else (Finding(finding.text) for finding in _cause(view, first))
     yield from _worst_period(view, first)
     for design in [design for design in others if design not in featured][:_MOST]:
         telling = not _missing(view, first).any() and _missing(view, design).any()
@@ -126,6 +129,27 @@ def _shortfall(view: View, design: Cleared) -> str:
     verdict = _verdict(view, design, f"the risk-neutral benchmark's {megawatts(view.benchmark.mean('precommitment'))}")
     opening = f"{design.opening}, generators precommit {megawatts(design.mean('precommitment'))}"
     return f"{opening}{view.on_average}: {verdict}, and expected cost is {view.extra_cost(design, view.benchmark)}."
+
+
+def _cause(view: View, design: Cleared) -> Iterator[Finding]:
+    """How often a precommitted MW goes unused, by the odds and by its owner's weights."""
+    if view.linked or not design.has("worst_cases") or Estimate.of(_missing(view, design)).sign <= 0:
+        return
+    market = view.market
+    table = design.table("precommitment")
+    mw = table["mw"][table["period"] == view.peak].to_numpy()
+    unused = view.power(mw - design.wide("dispatch", view.peak).to_numpy()) > 0
+    weights = design.wide("worst_cases", view.peak).to_numpy()[:, market.owner]
+    shares = mw / (mw.sum() or 1)
+    odds = market.probability @ unused @ shares
+    weighed = (weights * unused).sum(axis=0) @ shares
+    if weighed > odds + 0.01:
+        yield Finding(
+            f"{view.within(design)} owners fear the scenarios in which they must turn down what they have "
+            f"precommitted: those have a probability of {percent(odds)}, but get {percent(weighed)} of the weight in "
+            "their decisions.",
+            "main",
+        )
 
 
 def _worst_period(view: View, design: Cleared) -> Iterator[Finding]:

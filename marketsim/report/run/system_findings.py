@@ -118,7 +118,8 @@ def _cost_recovery(view: View) -> str:
     expected = " in expectation" if view.two_stage else ""
     short = [design for design in _real(view) if losers(design)]
     if not short:
-        return f"Every owner recovers its costs{expected}."
+        paid = any(view.money([design.mean("uplift")])[0] > 0 for design in _real(view))
+        return f"Every owner recovers its costs{expected}{', with uplift' * paid}."
     hedged = any(view.money(design.agents["expected_hedge"]).any() for design in short)
     rescued = [design.label for design in short if not losers(design, "expected_payoff")]
     text = f"Not every owner recovers its costs{expected}{', before hedges' * hedged}: {_grouped(short, named)}."

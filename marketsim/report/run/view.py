@@ -18,7 +18,7 @@ from marketsim.report.document import Column, text_column
 from marketsim.report.estimates import Estimate, relative
 from marketsim.report.groups import OWNERS, groups
 from marketsim.report.horizon import scope
-from marketsim.report.measures import LEAST_MONEY, MONEY_NOISE, POWER_NOISE, SOLVED, readable
+from marketsim.report.measures import BY_ENERGY, LEAST_MONEY, MONEY_NOISE, POWER_NOISE, PRICES, SOLVED, readable
 from marketsim.report.palette import Pen, design_pens, numbered_pen
 from marketsim.report.wording import denoised, dollars, listed
 
@@ -52,6 +52,14 @@ class Cleared:
         return not self.wide("flows", self.periods[0]).isna().any(axis=None)
 
     @property
+    def title(self) -> str:
+        """With its pricing rule, where it has one."""
+        options = self.run.study.designs.get(self.label)
+        if not (self.run.study.horizons[0].commits and options and options.pricing_rule):
+            return self.rules.title
+        return f"{self.rules.title}, {options.pricing_rule.replace('_', '-')} pricing"
+
+    @property
     def opening(self) -> str:
         words = self.called(self.rules.setting) if self.rules.setting else f"In {self.label}"
         several = self.has("equilibria") and self.table("equilibria")["period"].duplicated().any()
@@ -74,14 +82,21 @@ class Cleared:
     @cached_property
     def _figures(self) -> dict[str, Array]:
         figures = self.rows.select_dtypes("number")
-        means = [figures.loc[self.periods].to_numpy().mean(axis=0)]
+        samples = figures.loc[self.periods].to_numpy(float, copy=True)[None]
         if further := self.run.replications:
-            rows = further.summary[
-                (further.summary["design"] == self.label) & further.summary["period"].isin(self.periods)
-            ]
-            values = readable(rows)[figures.columns].where(rows["status"] == SOLVED).to_numpy()
-            means += list(values.reshape(-1, len(self.periods), values.shape[1]).mean(axis=1))
-        return dict(zip(figures.columns, np.transpose(means), strict=True))
+            rows = further.summary[further.summary["design"] == self.label]
+            values = readable(rows)[figures.columns].to_numpy(float, copy=True)
+            values[rows["status"].to_numpy() != SOLVED] = np.nan
+            values = values[np.isin(rows["period"].to_numpy(), self.periods)]
+            samples = np.concatenate([samples, values.reshape(-1, *samples.shape[1:])])
+        energy = samples[..., [figures.columns.get_loc("energy_served")]]
+        energy = np.nan_to_num(np.where(np.isnan(energy), energy[0], energy))
+        weighted = figures.columns.get_indexer(BY_ENERGY)
+        means = samples.mean(axis=1)
+        if len(self.periods) > 1 and energy.any():
+            bills = np.where(energy > 0, samples[..., weighted] * energy, 0)
+            means[:, weighted] = bills.sum(axis=1) / energy.sum(axis=1)
+        return dict(zip(figures.columns, means.T, strict=True))
 
     def in_samples(self, name: str, figure: Callable[[pd.DataFrame], Array | float]) -> Array:
         """(..., samples): a figure of one of the tables that replications keep."""
@@ -308,6 +323,14 @@ class View:
         """A figure of the summary in $/h or $/MWh, less that of `base`, in each sample."""
         change = design.samples(key) - base.samples(key)
         return denoised(change, 1e-5 * abs(base.mean(key)) + 1e-6) if key.endswith("price") else self.money(change)
+
+    def difference(self, key: str, design: Cleared, base: Cleared) -> Estimate:
+        """That change, which is no effect if a tie could undo it."""
+        change = Estimate.of(self.change(key, design, base))
+        if key not in PRICES:
+            return change
+        fall = design.mean(f"{key}_fall") + base.mean(f"{key}_rise")
+        return change.among_ties(fall, design.mean(f"{key}_rise") + base.mean(f"{key}_fall"))
 
     def extra_cost(self, design: Cleared, base: Cleared, than: str = "") -> str:
         extra = self.change("expected_cost", design, base)

@@ -46,7 +46,8 @@ def document(sweep: Sweep, brief: bool = False) -> Document:
 def _variants(grid: Grid) -> Iterator[Block]:
     if not grid.variants:
         return
-    moved = [key for key in grid.measures if np.nan_to_num(grid.change(key, grid.variants).value).any()]
+    keys = grid.measures_along(grid.variants)
+    moved = [key for key in keys if np.nan_to_num(grid.change(key, grid.variants).value).any()]
     figures = [key for key in moved if key not in (*_GAINS, "extra_cost", "precommitment")]
     baseline = grid.variants.names[0]
     for name, title, keys in (
@@ -62,8 +63,10 @@ def _variant_chart(grid: Grid, axis: Axis, name: str, title: str, keys: list[str
     drawn = slice(1, _DRAWN_VARIANTS + 1)
     names = axis.names[drawn]
     changes = {MEASURES[key]: grid.change(key, axis).at(slice(None), drawn) for key in keys}
-    panels = [Panel(each.title, f"Change ({each.unit})", change.value, change.ends) for each, change in changes.items()]
+    panels = [Panel(each.title, each.change_axis, change.value, change.ends) for each, change in changes.items()]
     cut = f" The first {len(names)} variants are drawn." * (len(names) < len(axis.names) - 1)
+    tied = [each.subject for each, change in changes.items() if np.any(change.tied)]
+    cut += f" Some changes in {listed(tied)} are no more than a tie." * bool(tied)
     return Chart(name, title, dot_panels(names, grid.pens, panels), f"{grid.note(axis)}{cut} {meanings(keys)}")
 
 

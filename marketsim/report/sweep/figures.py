@@ -18,7 +18,8 @@ _AXES, _FIGURES, _DESIGNS, _LINES, _POINTS = 3, 4, 4, 7, 300
 
 def curves(grid: Grid) -> Iterator[Block]:
     for number, axis in enumerate(grid.swept[:_AXES], start=1):
-        moving = [key for key in grid.measures if any(grid.spread(key, row) for row in grid.along(key, axis).value)]
+        shown = grid.measures_along(axis)
+        moving = [key for key in shown if any(grid.spread(key, row) for row in grid.along(key, axis).value)]
         keys = moving or grid.measures[:2]
         yield from _curves(grid, axis, keys[:_FIGURES], f"curves-{number}", "The designs")
         if number == 1:
@@ -52,7 +53,7 @@ def axis_plot(axis: Axis, title: str, unit: str, pens: Sequence[Pen], figure: Es
 
 def _telling(grid: Grid, *axes: Axis) -> Iterator[tuple[str, list[int]]]:
     """Figures that move over these axes, with the designs in which they do."""
-    for key in grid.measures:
+    for key in grid.measures_along(*axes):
         means = grid.along(key, *axes).value
         if designs := [design for design in grid.ranked if grid.spread(key, means[design])]:
             yield key, sorted(designs[:_DESIGNS])

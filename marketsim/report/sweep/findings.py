@@ -1,7 +1,7 @@
 """The sentences that open a sweep's report: what failed, what each key does, and what each variant changes."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,14 +10,15 @@ from marketsim.report.estimates import Estimate, sampling_caveats
 from marketsim.report.groups import fair_hedges
 from marketsim.report.horizon import limits
 from marketsim.report.measures import MEASURES, SEARCH_NOTE, SLIGHT_TIE, SOLVED, VERDICTS
-from marketsim.report.sweep import incidence, investment
+from marketsim.report.sweep import incidence, investment, rankings
 from marketsim.report.sweep.grid import Axis, Grid, value_name
 from marketsim.report.sweep.variant_runs import market_power_findings
 from marketsim.report.wording import count, denoised, dollars, in_currency, listed, megawatts, price, sentence, shorten
-from marketsim.results.horizon import FORESIGHT
+from marketsim.results.horizon import FORESIGHT, SEARCH_LIMIT
 
 _AXES, _DESIGNS, _VARIANTS, _FIGURES = 3, 4, 8, 3
 _TOLD_IN_FULL = 4  # variants
+_TOLD_ELSEWHERE = (SEARCH_NOTE, SEARCH_LIMIT, "not unique:", FORESIGHT)
 _BUILDS = re.compile(r"policy\.(renewable_scale|line_upgrades.*)|system\..*\.(capacity|limit|energy)")
 _EFFECTS = (
     *("markup", "expected_cost", "shortfall", "objective", "consumer_price", "hhi", "loss_of_load_hours"),
@@ -26,9 +27,13 @@ _EFFECTS = (
 
 
 def findings(grid: Grid) -> list[Finding]:
-    found = [*_failures(grid), *investment.findings(grid)]
+    found = [*_failures(grid), *rankings.agreements(grid)]
+    ranking = list(rankings.between_variants(grid, grid.variants)) if grid.variants else []
+    built = list(investment.findings(grid, ranking))
+    found += built
     if grid.variants:
         found += _variants(grid, grid.variants)
+    found += [finding for finding in ranking if finding not in built]
     for axis in grid.swept[:_AXES]:
         found += _trends(grid, axis)
     if not grid.variants and not grid.swept:
@@ -53,7 +58,7 @@ def _caveats(grid: Grid) -> Iterator[Finding]:
     section = grid.sweep.study.sweep
     assert section is not None
     changed = dict.fromkeys([*section.columns, *(key for changes in section.variants.values() for key in changes)])
-    if keys := _yardstick(changed):
+    if keys := [key for axis in grid.axes for key in grid.yardstick(axis)]:
         text = f"Changing {listed(keys, 3)} changes how welfare is measured, so welfare does not rank those points."
         yield Finding(text, "caveat")
     if keys := list(filter(_BUILDS.fullmatch, changed)):
@@ -85,22 +90,18 @@ def _ties(grid: Grid) -> Iterator[Finding]:
     """Each kind of tie is told by its widest range."""
     rows = grid.summary[grid.summary["status"] == SOLVED]
     for subject, least, most, write, rule in (
-        ("precommitment", "precommitment", "precommitment_most", megawatts, "least"),
-        ("mean price", "mean_price_least", "mean_price_most", price, "middle"),
+        ("precommitment", "precommitment", "precommitment_most", megawatts, "the least"),
+        ("mean price", "mean_price_least", "mean_price_most", price, "one within the range"),
+        ("consumer price", "consumer_price_least", "consumer_price_most", price, "one holding of securities"),
     ):
         if len(tied := rows.dropna(subset=most)):
             row = tied.loc[(tied[most] - tied[least]).idxmax()]
             yield Finding(
-                f"The {subject} is not unique at {count(tied['point'].nunique(), 'point')}, where the figures have the "
+                f"The {subject} is not unique at {count(tied['point'].nunique(), 'point')}, where the figures have "
                 f"{rule}. Its widest range is {write(row[least])} to {write(row[most])}, in {row['design']} at point "
                 f"{row['point']}.",
                 "caveat" if row[most] - row[least] > SLIGHT_TIE * abs(row[least]) else "detail",
             )
-
-
-def _yardstick(keys: Iterable[str]) -> list[str]:
-    """Those that change what a payoff is worth, and not only what is paid."""
-    return [key for key in dict.fromkeys(keys) if key.split(".")[0] == "risk" or key == "market.voll"]
 
 
 def _remarks(grid: Grid) -> Iterator[Finding]:
@@ -109,7 +110,7 @@ def _remarks(grid: Grid) -> Iterator[Finding]:
     foresight = any(FORESIGHT in note for notes in grid.sweep.notes.values() for note in notes)
     yield from [Finding(FORESIGHT, "caveat")] * foresight
     for label, notes in list(grid.sweep.notes.items())[:_DESIGNS]:
-        untold = [note for note in notes if not any(told in note for told in (SEARCH_NOTE, "not unique:", FORESIGHT))]
+        untold = [note for note in notes if not any(told in note for told in _TOLD_ELSEWHERE)]
         yield from (Finding(f"{label}: {in_currency(sentence(note))}") for note in untold[:1])
 
 
@@ -132,10 +133,12 @@ def _failures(grid: Grid) -> Iterator[Finding]:
     first, points = failed.iloc[0], failed["point"].nunique()
     where = listed(f"{key} at {value_name(first[key])}" for key in grid.sweep.keys) or "the only point"
     cause = f": {shorten(' '.join(first['message'].split()), 400)}" if first["message"] else ""
+    verdict = VERDICTS.get(first["status"])
+    what = f"{first['design']} {verdict}" if verdict else "the whole point failed"
     yield Finding(
         f"Results of {listed(failed['design'].unique())} are not solved at {points:,} of "
         f"{count(len(grid.points), 'point')}, and are left out there. At point {first['point']}, with {where}, "
-        f"{first['design']} {VERDICTS.get(first['status'], 'failed')}{sentence(cause) or '.'}",
+        f"{what}{sentence(cause) or '.'}",
         "warning",
     )
 
@@ -154,21 +157,23 @@ def _levels(grid: Grid) -> Iterator[Finding]:
 
 def _trends(grid: Grid, axis: Axis) -> Iterator[Finding]:
     names = np.array(axis.names)[axis.order]
-    curves = {key: grid.along(key, axis).value for key in grid.measures}
+    curves = {key: grid.along(key, axis).value for key in grid.measures_along(axis)}
     held = f", with {grid.holding(axis)}" if grid.holding(axis) else ""
     moving = {n: [key for key, values in curves.items() if grid.spread(key, values[n])] for n in grid.ranked}
     told = [design for design, keys in moving.items() if keys][:_DESIGNS]
     for rank, design in enumerate(told):
         opening = f"In {grid.labels[design]}, {_movement(axis, names[grid.known(axis)[design]])}{held}"
         keys = [key for place, key in enumerate(moving[design]) if place < _FIGURES or _is_asked(grid, key)]
-        clauses = [_trend(grid, key, axis, design) for key in keys]
+        repeats = "precommitment" * ("shortfall" in keys and "shortfall" in grid.sweep.study.description)
+        clauses = [_trend(grid, key, axis, design) for key in keys if key != repeats]
         main = rank < 3 and (rank == 0 or axis is grid.swept[0])
         yield Finding(f"{opening}, {'; '.join(clauses)}.", "main" if main else "detail")
+    yield from rankings.between_designs(grid) if axis is grid.swept[0] else ()
     for design in told[:1] if axis.numbers is not None else ():
         opening = f"In {grid.labels[design]}, {_movement(axis, names[grid.known(axis)[design]])}{held}"
         last = int(np.flatnonzero(grid.known(axis)[design])[-1])
         yield from incidence.findings(
-            grid, axis, (design, last), opening, axis is grid.swept[0] and not _yardstick(axis.keys)
+            grid, axis, (design, last), opening, axis is grid.swept[0] and not grid.yardstick(axis)
         )
     if flat := [grid.labels[n] for n, keys in moving.items() if not keys and grid.known(axis)[n].sum() > 1]:
         text = f"Changing {axis.title}{held}{',' * bool(held)} moves none of the reported figures of {listed(flat)}."
@@ -194,11 +199,13 @@ def _trend(grid: Grid, key: str, axis: Axis, design: int) -> str:
     samples = samples[known]
     names = np.array(axis.names)[axis.order][known]
     values = grid.estimate(samples).value
+    fall, rise = grid.tie_room(key, axis)[:, design, known]
     subject = MEASURES[key].subject
     level = MEASURES[key].amount
 
     def change(start: int, end: int) -> Estimate:
-        return grid.estimate(denoised(samples[end] - samples[start], grid.noise(key)))
+        difference = grid.estimate(denoised(samples[end] - samples[start], grid.noise(key)))
+        return difference.among_ties(fall[end] + rise[start], rise[end] + fall[start])
 
     def at(place: int) -> str:
         return f"{level(values[place])} (at {names[place]})"
@@ -213,8 +220,11 @@ def _trend(grid: Grid, key: str, axis: Axis, design: int) -> str:
         )
     whole = change(0, -1)
     turns = [at(place) for place in sorted(set(extremes)) if change(0, place).sign * change(-1, place).sign > 0]
+    if key == "expected_cost" and values.min() < 0 and not turns:  # net of bids, so its level means little
+        return f"{subject} {whole.moved(MEASURES[key].difference)}"
     if whole.unclear and not turns:
-        return f"{subject} {whole.moved(MEASURES[key].difference)} from {level(values[0])}"
+        start = level(values[0]) + ", an excess" * bool(key == "shortfall" and values[0] < 0)
+        return f"{subject} {whole.moved(MEASURES[key].difference)} from {start}"
     verb = "goes" if turns or not whole.sign else "rises" if whole.sign > 0 else "falls"
     least, most = map(MEASURES[key].difference, sorted([abs(whole.low), abs(whole.high)]))
     size = f" (by between {least} and {most})" * (verb != "goes" and least != most)
@@ -247,6 +257,7 @@ def _variants(grid: Grid, axis: Axis) -> Iterator[Finding]:
     designs.sort(key=lambda design: not any(change[design].any() for change in changes.values()))
     for rank, design in enumerate(designs[:_DESIGNS]):
         keys = [key for key in _EFFECTS if key == "expected_cost" or (key in changes and changes[key][design].any())]
+        keys.sort(key=lambda key: "markup" not in changes or key not in ("markup", "consumer_price"))
         for key in keys[: 2 if rank else None]:
             yield Finding(_effect(grid, axis, design, key), "detail" if rank else "main")
         for place, name in enumerate(axis.names[1 : _VARIANTS + 1] * (rank == 0), start=1):

@@ -18,7 +18,16 @@ from marketsim.market.timeline import WHOLE_HORIZON
 from marketsim.report.estimates import Estimate
 from marketsim.report.groups import BUYERS, OPERATOR, OWNERS, STATE, groups
 from marketsim.report.horizon import LINKED, is_linked
-from marketsim.report.measures import LEAST_MONEY, MEASURES, MONEY_NOISE, POWER_NOISE, SOLVED, readable
+from marketsim.report.measures import (
+    BY_ENERGY,
+    LEAST_MONEY,
+    MEASURES,
+    MONEY_NOISE,
+    POWER_NOISE,
+    PRICES,
+    SOLVED,
+    readable,
+)
 from marketsim.report.palette import design_pens
 from marketsim.report.sweep.extras import extra_figures
 from marketsim.report.wording import denoised, listed, shorten
@@ -139,9 +148,20 @@ class Grid:
         if rows["hhi"].notna().any():
             rows["markup"] = rows["markup"].mask(rows["hhi"].isna(), 0.0)  # competitive owners have none
         rows = rows.assign(**{SOLVED: (rows["status"] == SOLVED).astype(float)})
+        rows[BY_ENERGY] = self._by_energy(rows)
         keys = [SOLVED, *(key for key in MEASURES if key in rows)]
+        keys += [f"{key}_{way}" for key in PRICES for way in ("fall", "rise")]
         figures = np.stack([self.gather(rows[rows["design"] == label], keys) for label in self.labels], axis=1)
         return dict(zip(keys, figures, strict=True))
+
+    def _by_energy(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Scaled so that their plain means over the periods are weighted by the MWh served."""
+        if rows["period"].nunique() == 1:
+            return rows[BY_ENERGY]
+        own = rows.groupby(["point", "design", "period"])["energy_served"].transform("first")
+        energy = rows["energy_served"].fillna(own).fillna(0)
+        weights = energy / energy.groupby([rows[key] for key in (*self.keys, "design")]).transform("mean")
+        return rows[BY_ENERGY].fillna(0).mul(weights, axis=0)
 
     @cached_property
     def least(self) -> Array:
@@ -232,7 +252,28 @@ class Grid:
         samples = self.section(self.figure(key) if values is None else values, axis)
         starts = self.known(axis).argmax(axis=1) * (axis is not self.variants)
         changes = samples - samples[np.arange(len(samples)), starts, None]
-        return self.estimate(denoised(changes, self.noise(key)))
+        change = self.estimate(denoised(changes, self.noise(key)))
+        if values is not None or key not in PRICES:
+            return change
+        fall, rise = self.tie_room(key, axis)
+        start = np.s_[np.arange(len(samples)), starts, None]
+        return change.among_ties(fall + rise[start], rise + fall[start])
+
+    def tie_room(self, key: str, axis: Axis) -> Array:
+        """(2, designs, axis): how far a price could fall and rise among equally good results."""
+        return np.nan_to_num([self.along(f"{key}_{way}", axis).value for way in ("fall", "rise")])
+
+    def yardstick(self, axis: Axis) -> list[str]:
+        """The keys of an axis that change what a payoff is worth, and not only what is paid."""
+        section = self.sweep.study.sweep
+        assert section is not None
+        keys = [key for changes in section.variants.values() for key in changes] if axis is self.variants else axis.keys
+        return [key for key in dict.fromkeys(keys) if key.split(".")[0] == "risk" or key == "market.voll"]
+
+    def measures_along(self, *axes: Axis) -> list[str]:
+        """Without welfare, if its yardstick moves along them."""
+        moves = any(map(self.yardstick, axes))
+        return [key for key in self.measures if not (moves and key == "risk_adjusted_welfare")]
 
     def known(self, axis: Axis) -> Array:
         """(designs, axis): where there are figures."""
@@ -255,7 +296,8 @@ class Grid:
         """The figures that this sweep has, the most telling first."""
         stages = {rules.two_stage for rules in self.rules}
         forward = np.isfinite(self.figure("forward_price")[self.ranked[0]]).any()
-        first = ("forward_price", "mean_price") * bool(forward)
+        first: tuple[str, ...] = ("forward_price", "mean_price") * bool(forward)
+        first += ("markup", "consumer_price") * bool(np.nan_to_num(self.figure("markup")).any())
         main = [*_TWO_STAGE * (True in stages), *_ONCE_CLEARED * (False in stages)]
         keys = dict.fromkeys([*first, *main, *_FURTHER, "forward_price"])
         if not self.spread("objective", np.r_[0, np.ravel(self.figure("objective") - self.figure("expected_cost"))]):

@@ -37,13 +37,17 @@ def findings(grid: Grid, axis: Axis, place: tuple[int, int], opening: str, main:
     risks = {group: change.at(*place) for group, change in _risk_costs(grid, axis).items()}
     welfare = grid.change(_WELFARE, axis).at(*place)
     parts = welfare_split(grid.change(_COST, axis).at(*place), risks)
-    if grid.rules[place[0]].two_stage:
+    if grid.rules[place[0]].two_stage and not grid.yardstick(axis):
         split = f": {parts}" if parts else ", all of it real cost" * bool(welfare.sign)
         yield Finding(
             f"{opening}, risk-adjusted welfare {welfare.moved(dollars)}{split}.", "main" if main else "detail"
         )
+    if grid.change("consumer_price", axis).at(*place).tied:
+        return
     if text := fates(gains):
-        yield Finding(f"{opening}, {text}, in expectation.", "main" if main and len(grid.axes) == 1 else "detail")
+        text += ", in expectation" * grid.rules[place[0]].two_stage
+        text += ", with lost load counted" * bool(grid.change("expected_shed", axis).at(*place).sign)
+        yield Finding(f"{opening}, {text}.", "main" if main and len(grid.axes) == 1 else "detail")
     if grid.changes_owners:
         return
     if text := extreme_owners({owner: _gain(grid, axis, [owner]).at(*place) for owner in grid.groups[OWNERS]}):
@@ -55,7 +59,7 @@ def tables(grid: Grid) -> Iterator[Sheet]:
     axis = grid.variants or next(iter(grid.swept), None)
     if axis is None:
         return
-    if any(rules.two_stage for rules in grid.rules):
+    if any(rules.two_stage for rules in grid.rules) and not grid.yardstick(axis):
         yield _welfare(grid, axis)
     gains = {owner: _gain(grid, axis, [owner]).value for owner in grid.groups[OWNERS]}
     shown = np.unique(np.linspace(1, len(axis.names) - 1, _COLUMNS).round().astype(int))

@@ -40,7 +40,8 @@ def _sized(grid: Grid, mw: Array) -> Array:
     return denoised(mw, CAPACITY_NOISE * grid.sweep.study.markets[0].size)
 
 
-def findings(grid: Grid) -> Iterator[Finding]:
+def findings(grid: Grid, ranking: list[Finding]) -> Iterator[Finding]:
+    """Two variants and their `ranking` make a whole answer, so the baseline then follows them."""
     axis = grid.variants or next(iter(grid.swept), None)
     if axis is None:
         return
@@ -52,8 +53,11 @@ def findings(grid: Grid) -> Iterator[Finding]:
     names = np.array(axis.names)[axis.order]
     held = f" (with {grid.holding(axis)})" * bool(grid.holding(axis))
     runs = views(grid, lambda market: market.invests)
+    plans: list[Finding] = []
     if baseline := runs.get(names[0]):
-        yield from in_variant(names[0], investment_findings.against_plan(baseline, baseline.featured[:1]))
+        plans += in_variant(names[0], investment_findings.against_plan(baseline, baseline.featured[:1]))
+    contest = bool(capacities and ranking) and len(known) == 3
+    yield from () if contest else plans
     for place in known[1:][:_VARIANTS] if axis is grid.variants else known[-1:]:
         at = "with" if axis is grid.variants else f"with {axis.title} at"
         changes = {
@@ -66,6 +70,7 @@ def findings(grid: Grid) -> Iterator[Finding]:
             opening = f"In {grid.labels[design]}{held}, {at} {names[place]},"
             change = mix_change(grid.sweep.study.markets[0], changes, than)
             yield Finding(f"{opening} {change}, and expected cost is {cost}.", "main")
+    yield from ranking + plans if contest else ()
     for name, view in runs.items():
         for cleared in [each for each in view.featured if each.has("auctions")][:1]:
             yield from in_variant(name, investment_findings.auctions(view, cleared))
