@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from marketsim.experiments.progress import Progress, visible_progress
 from marketsim.experiments.run.execution import export_models, run_in_memory, run_to_folder
 from marketsim.experiments.run.results import Run, open_run
-from marketsim.experiments.run.verification import run_faults
+from marketsim.experiments.run.verification import further_sample_faults, run_faults
 from marketsim.experiments.sweep.cluster import cluster_workers
 from marketsim.experiments.sweep.execution import run_sweep
 from marketsim.experiments.sweep.results import Sweep, open_sweep
@@ -122,13 +122,17 @@ class Verdict:
 
     faults: list[str]
     solved: bool
+    unchecked_samples: bool = False  # whether there are further samples, which were compared only by checksum
 
     def __bool__(self) -> bool:
         return self.solved and not self.faults
 
 
-def verify(folder: str | Path, *, progress: bool | Progress = False) -> Verdict:
-    """Recompute every certificate from a folder's study and results, and compare every figure that follows."""
+def verify(folder: str | Path, *, progress: bool | Progress = False, replications: bool = False) -> Verdict:
+    """Recompute every certificate from a folder's study and results, and compare every figure that follows.
+
+    Further samples have no stored solutions. They are checked by checksum, or with `replications` cleared again.
+    """
     faults: list[str] = []
     try:
         results = open_results(folder)
@@ -136,7 +140,10 @@ def verify(folder: str | Path, *, progress: bool | Progress = False) -> Verdict:
         faults += [f"{name} is missing" for name in missing if not _is_redrawn(name)]
         for fault in () if faults else _faults(results, Path(folder), _progress(progress)):
             faults.append(fault)  # one by one, so that a file that cannot be read loses none
-        return Verdict(faults, not faults and results.solved)
+        sampled = isinstance(results, Run | Sweep) and results.replications is not None
+        if replications and sampled and not faults:
+            faults += _sample_faults(results, _progress(progress))
+        return Verdict(faults, not faults and results.solved, sampled and not replications)
     except DamageError as error:
         return Verdict([*faults, str(error)], False)
     except StudyError as error:
@@ -159,6 +166,17 @@ def _faults(results: "Run | Sweep | Simulation", folder: Path, progress: Progres
 
         with progress.task("Verifying"):
             yield from verify_simulation(folder)
+
+
+def _sample_faults(results: "Run | Sweep | Simulation", progress: Progress) -> Iterator[str]:
+    with progress.task("Clearing the further samples again"):
+        if isinstance(results, Run):
+            yield from further_sample_faults(results)
+        elif isinstance(results, Sweep):
+            for point, name in zip(results.points, results.manifest["points"], strict=True):
+                if name not in results.manifest["failures"]:
+                    faults = further_sample_faults(results.run(point.number))
+                    yield from (f"point {point.number}: {fault}" for fault in faults)
 
 
 def _progress(progress: bool | Progress) -> Progress:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import marketsim
-from marketsim.console import explained, present_results, present_verdict, print_pairs, set_up, tell
+from marketsim.console import defer_numpy_extras, explained, present_results, present_verdict, print_pairs, set_up, tell
 
 if TYPE_CHECKING:
     from marketsim.experiments.progress import Progress
@@ -147,10 +147,16 @@ def report(folder: Folder) -> None:
 
 
 @app.command()
-def verify(folder: Folder, quiet: Quiet = False) -> None:
+def verify(
+    folder: Folder,
+    replications: Annotated[
+        bool, typer.Option("--replications", help="Also clear the further samples of scenarios again.")
+    ] = False,
+    quiet: Quiet = False,
+) -> None:
     """Recompute every certificate and figure from stored results."""
     with explained():
-        verdict = marketsim.verify(folder, progress=not quiet)
+        verdict = marketsim.verify(folder, progress=not quiet, replications=replications)
     present_verdict(verdict, folder)
 
 
@@ -203,6 +209,7 @@ def schema() -> None:
 
 
 def _read(source: str, designs: list[str] | None, settings: list[str] | None) -> "Study":
+    defer_numpy_extras()
     from marketsim.experiments.examples import examples
     from marketsim.inputs.study import load_study
 

@@ -3,11 +3,13 @@
 import atexit
 import gc
 import io
+import os
 import signal
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from importlib.util import LazyLoader, find_spec, module_from_spec
 from pathlib import Path
 from shutil import get_terminal_size
 from textwrap import fill
@@ -25,6 +27,7 @@ _MOST_FAULTS = 30
 
 
 def set_up() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # clearing uses one, and the others would spin from the start
     gc.set_threshold(100_000)  # most objects come from imports and stay, so frequent searches for garbage find none
     atexit.register(gc.freeze)  # nor need they be searched at the end
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a terminated command also cleans up
@@ -32,6 +35,19 @@ def set_up() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a name or a Greek letter must not stop an ASCII terminal
+
+
+def defer_numpy_extras() -> None:
+    """SciPy takes every name from NumPy, and so would import its Fortran wrapper and its test helpers."""
+    import numpy as np
+
+    for name in ("f2py", "testing"):
+        spec = None if f"numpy.{name}" in sys.modules else find_spec(f"numpy.{name}")
+        if spec and spec.loader:
+            spec.loader = LazyLoader(spec.loader)
+            module = sys.modules[spec.name] = module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(np, name, module)
 
 
 def tell(message: str) -> None:
@@ -84,6 +100,8 @@ def present_verdict(verdict: "Verdict", folder: Path) -> None:
         print(f"{folder} does not verify: {count:,} fault{'s' * (count > 1)}{shown}.")
     elif verdict.solved:
         print(f"{folder} verifies: every certificate holds, and the stored figures follow from the outcomes.")
+        if verdict.unchecked_samples:
+            print("Its further samples match their checksums. To clear and certify them again, add --replications.")
     else:
         print(f"{folder} is as it was written, but not all of it is solved, so not all of it has a certificate.")
     if not verdict:

@@ -3,6 +3,7 @@
 from marketsim.designs.auction import Result
 from marketsim.experiments.run.comparisons import Entry
 from marketsim.experiments.run.execution import store_results
+from marketsim.experiments.run.replications import unproved
 from marketsim.experiments.run.results import Run
 from marketsim.experiments.run.stored import StoredDesign
 from marketsim.experiments.sweep.gathering import Gatherer
@@ -14,15 +15,21 @@ from marketsim.results.definitions import CURRENT, Definitions
 from marketsim.results.manifest import DEFINITIONS, Manifest
 
 
+def _is_current(results: Run | Sweep) -> bool:
+    """A mean consumer price over several markets needs the energy that each served."""
+    weighted = len(results.study.horizons) == 1 or "energy_served" in results.book.header("summary")
+    return weighted and Definitions.of(results.manifest) is CURRENT
+
+
 def current_run(run: Run) -> Run:
-    if Definitions.of(run.manifest) is CURRENT:
+    if _is_current(run):
         return run
     book, description = _settled_again(run)
     return Run(book, run.manifest | description, run.study)
 
 
 def current_sweep(sweep: Sweep) -> Sweep:
-    if Definitions.of(sweep.manifest) is CURRENT:
+    if _is_current(sweep):
         return sweep
     store = PointStore(None)
     book = MemoryBook()
@@ -37,7 +44,7 @@ def current_sweep(sweep: Sweep) -> Sweep:
 
 
 def _settled_again(run: Run) -> tuple[MemoryBook, Manifest]:
-    """The certificates stay those that the run was judged by."""
+    """The certificates stay those that the run was judged by, and further samples have no solutions to settle."""
     designs = {design.entry: design for design in StoredDesign.all_of(run)}
 
     def stored(market: Market, entry: Entry) -> Result:
@@ -45,6 +52,7 @@ def _settled_again(run: Run) -> tuple[MemoryBook, Manifest]:
 
     book = MemoryBook()
     description = store_results(book, run.study, list(designs), stored)
-    for path in (f"{entry.folder}/certificate" for entry in designs):
+    for path in (*(f"{entry.folder}/certificate" for entry in designs), *unproved(run.book)):
         book.parts[path] = [({}, run.book.read(path))]
+        book.orders[path] = run.book.header(path)
     return book, description | {"definitions": DEFINITIONS}

@@ -1,11 +1,14 @@
 """Further samples, against separate runs with the same seeds."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from report_samples import DUOPOLY, Page, said
 
 import marketsim
+from marketsim.experiments.updating import current_run
 from marketsim.report.estimates import Estimate
 
 WIND = {"distributions": {"wind": {"kind": "uniform", "low": 0, "high": 100}}, "count": 100}
@@ -40,6 +43,23 @@ def test_verify_finds_an_edited_sample(tmp_path):
     assert marketsim.verify(tmp_path).faults == [
         "_replications/summary.csv: its figures are not those that were certified"
     ]
+
+
+def test_clearing_again_finds_an_edit_that_no_checksum_covers(tmp_path):
+    marketsim.run(SAMPLED, tmp_path, report=False)
+    assert marketsim.verify(tmp_path, replications=True)
+    manifest = json.loads((tmp_path / "manifest.json").read_text())
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest | {"replication_checksums": {}}))
+    path = tmp_path / "_replications" / "summary.csv"
+    pd.read_csv(path).assign(precommitment=1.0).to_csv(path, index=False)
+    assert marketsim.verify(tmp_path).unchecked_samples
+    assert "precommitment" in marketsim.verify(tmp_path, replications=True).faults[0]
+
+
+def test_a_run_that_is_settled_again_keeps_its_further_samples():
+    run = marketsim.run(SAMPLED)
+    run.manifest["definitions"] = 1
+    assert current_run(run).replications.summary.equals(run.replications.summary)
 
 
 def test_a_difference_with_both_signs_is_no_headline():

@@ -77,24 +77,33 @@ def clear_into(
         with watching(lambda text: advance(0, f"{entry.label}, {text}")):
             result = clear(entry.market(market), entry.design, solver)
         if result.status == SOLVED:
-            solved.add(entry)
+            solved.add(entry.label)
         advance()
         return result
 
+    description = store_results(book, study, plan, cleared)
+    clear_further_samples(book, study, replications, solved, cleared)
+    book.flush()
+    return description | {"replication_checksums": checksums(book)}
+
+
+def clear_further_samples(
+    book: Book, study: Study, count: int, solved: set[str], cleared: Callable[[Market, Entry], Result]
+) -> None:
+    """Only designs that are `solved` in the study's own sample are cleared."""
+    plan = entries(study)
+
     def cleared_again(market: Market, entry: Entry) -> Result:
-        if entry in solved:
+        if entry.label in solved:
             return cleared(market, entry)
         return _skipped("it is not solved in the study's own sample", market, entry)
 
-    description = store_results(book, study, plan, cleared)
-    for number in range(1, replications + 1):
+    for number in range(1, count + 1):
         kept = SampleBook(target=book, number=number)
         try:
             store_results(kept, study.redrawn(study.seed + number), plan, cleared_again)
         except StudyError as error:
             store_results(kept, study, plan, partial(_skipped, " ".join(error.faults)))
-    book.flush()
-    return description | {"replication_checksums": checksums(book)}
 
 
 def _skipped(reason: str, market: Market, entry: Entry) -> Result:

@@ -49,10 +49,14 @@ class SampleBook(MemoryBook):
             self.target.append(f"{REPLICATIONS}/{path}", {REPLICATION: str(self.number), **keys}, table, order)
 
 
+def unproved(book: Book) -> list[str]:
+    """The tables whose solutions are not stored."""
+    return [path for path in book.paths if path.startswith(f"{REPLICATIONS}/") or path == REDUCTION_ERROR]
+
+
 def checksums(book: Book) -> dict[str, list[float]]:
-    """For tables whose solutions are not stored: the sum of each column, with weights that tell its rows apart."""
-    unproved = [path for path in book.paths if path.startswith(f"{REPLICATIONS}/") or path == REDUCTION_ERROR]
-    tables = {path: book.read(path).values for path in unproved}
+    """Of those tables: the sum of each column, with weights that tell its rows apart."""
+    tables = {path: book.read(path).values for path in unproved(book)}
     return {path: (np.arange(1, len(rows) + 1) @ np.nan_to_num(rows)).tolist() for path, rows in tables.items()}
 
 

@@ -9,18 +9,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from marketsim.designs.auction import SOLVED, Result
+from marketsim.designs.auction import SOLVED, Result, clear
 from marketsim.experiments.progress import Advance, stand_still
-from marketsim.experiments.run.comparisons import compare
+from marketsim.experiments.run.comparisons import compare, entries
+from marketsim.experiments.run.execution import clear_further_samples
 from marketsim.experiments.run.replications import replication_faults
 from marketsim.experiments.run.results import Run
 from marketsim.experiments.run.stored import StoredDesign
+from marketsim.inputs.schema.sweep import REPLICATION
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
 from marketsim.results.books import MemoryBook
 from marketsim.results.definitions import Definitions
+from marketsim.results.frames import REPLICATIONS
 from marketsim.results.mismatches import mismatch
 from marketsim.results.records import Record, record, summary_table
+
+_RESOLVED = 1e-4  # of a column's largest figure: how far two solves of one market may differ
+_REMARKS = ("method", "message")
 
 
 def run_faults(run: Run, advance: Advance = stand_still) -> Iterator[str]:
@@ -59,6 +65,32 @@ def _other_schedules(designs: Mapping[str, StoredDesign], period: str) -> Iterat
         kept = stored.tables.get("commitment")
         if source and kept and mismatch(kept, source.tables.get("commitment"), 0.0):
             yield f"{stored.file('commitment')}, period {period}: it is not the schedule of {source.entry.label}"
+
+
+def further_sample_faults(run: Run) -> Iterator[str]:
+    """Clear and certify the further samples again, and compare what is kept of them."""
+    if run.replications is None:
+        return
+    study = run.study
+    summary = run.book.read(f"{REPLICATIONS}/summary")
+    count = len(set(summary.labels[REPLICATION]))
+    rows = [run.book.read(path).labels for path in {entry.summary for entry in entries(study)} & {*run.book.paths}]
+    solved = {
+        label for row in rows for label, status in zip(row["design"], row["status"], strict=True) if status == SOLVED
+    }
+    book = MemoryBook()
+    clear_further_samples(
+        book, study, count, solved, lambda market, entry: clear(entry.market(market), entry.design, study.solver)
+    )
+    for path in (path for path in book.paths if path in run.book.paths):
+        stored = run.book.read(path)
+        sizes = np.nan_to_num(np.abs(stored.values)).max(axis=0, initial=0)
+        slack = dict(zip(stored.columns, _RESOLVED * np.maximum(sizes, 1), strict=True))
+        slack |= dict.fromkeys(("seconds", "certifying_seconds", "regret"), math.inf)
+        again = book.read(path)
+        again = replace(again, labels={name: again.labels[name] for name in again.labels if name not in _REMARKS})
+        if difference := mismatch(stored, again, 0.0, slack):
+            yield f"{path}.csv: {difference}"
 
 
 class _Audit:
