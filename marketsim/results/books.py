@@ -44,7 +44,7 @@ class Book(ABC):
         import pandas as pd
 
         table, header = self.read(path, period), self.header(path)
-        texts = pd.DataFrame({name: pd.Series(list(column), dtype=str) for name, column in table.labels.items()})
+        texts = pd.DataFrame({name: list(column) for name, column in table.labels.items()}, dtype=str)
         frame = pd.concat([texts, pd.DataFrame(table.values, columns=list(table.columns), copy=True)], axis=1)
         return frame if header == header_of(table) else frame[header]
 

@@ -1,7 +1,7 @@
 """What is stored of a linked market beyond any other: stores, capacities, auctions, and unserved energy."""
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # it loads each of its parts on first use
 
 from marketsim.certificate.investment import marginal_earnings, search_limits
 from marketsim.certificate.linking import Lagrangian, Ramps
@@ -109,7 +109,7 @@ def _cost_of_capital(expansion: Expansion, hours: float, premium: float) -> floa
     payment = annuity(expansion.discount_rate, lifetime) + premium / (expansion.years * outlay)
     if payment <= annuity(_LEAST_RATE, lifetime):
         return np.nan
-    return brentq(lambda rate: annuity(rate, lifetime) - payment, _LEAST_RATE, payment + 1)
+    return scipy.optimize.brentq(lambda rate: annuity(rate, lifetime) - payment, _LEAST_RATE, payment + 1)
 
 
 def horizon_notes(point: Certified) -> list[str]:

@@ -60,7 +60,7 @@ class Point:
 class SweepSection(BaseModel):
     """Dotted keys of the study, each with its list of values. Every combination is run."""
 
-    model_config = ConfigDict(frozen=True, extra="allow", coerce_numbers_to_str=True)
+    model_config = ConfigDict(frozen=True, extra="allow", coerce_numbers_to_str=True, defer_build=True)
     __pydantic_extra__: dict[str, Values] = Field(init=False)
 
     together: _Groups = Field([], description="Keys that move together: lists of one length. Or several such groups.")
