@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
 
-def prepare(solver: SolverOptions, say: Callable[[str], None] = lambda _: None) -> None:
+def prepare(solver: SolverOptions, say: Callable[[str], None] = lambda _: None, market: Market | None = None) -> None:
     """Load the solvers, and compile the engine if this is its first use, so that no design's time includes that.
 
     Raises `SolverError` if the solver that the user named is missing.
@@ -27,9 +27,9 @@ def prepare(solver: SolverOptions, say: Callable[[str], None] = lambda _: None) 
 
         require(solver.name)
     if solver.method != "reference":
-        from marketsim.clearing.interior_point.warm_up import warm_up
+        from marketsim.clearing.warm_up import warm_up
 
-        warm_up(say)
+        warm_up(say, horizons=market is not None and (market.timeline.linked or bool(market.conduct)))
         import_module("marketsim.clearing.security.solve")
     import_module("marketsim.clearing.ties.rule")
 

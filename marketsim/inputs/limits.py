@@ -17,6 +17,8 @@ MEMORY_VARIABLE = "MARKETSIM_MEMORY_GB"
 MEMORY_GB = 32.0
 _BYTES_TO_CLEAR, _BYTES_TO_KEEP = 200, 32  # for each bus, line, unit and load, in each scenario
 _BYTES_TO_CLEAR_LINKED = 2000  # and in each period
+_BYTES_FOR_A_PAIR = 40  # of precommitments over linked periods, and of one unit's periods in each scenario
+_MOST_PAIRED = 15_000, 200  # precommitments and periods: the engine pairs no more
 _MEMORY_FOR_EACH_BYTE = 20
 
 
@@ -28,10 +30,17 @@ def check_bytes(size: int, limit: int, place: Place) -> None:
         )
 
 
-def check_problem_size(components: int, scenarios: int, periods: int, place: Place, linked: bool = False) -> None:
-    """Periods are cleared one at a time unless they are linked, and the results of all of them are kept."""
+def check_problem_size(
+    components: int, scenarios: int, periods: int, place: Place, linked: bool = False, precommitting: int = 0
+) -> None:
+    """Periods are cleared one at a time unless they are linked, and the results of all of them are kept.
+
+    `precommitting` counts the units that precommit over linked periods.
+    """
     clearing = _BYTES_TO_CLEAR_LINKED * periods if linked else _BYTES_TO_CLEAR
-    needed = components * scenarios * (clearing + _BYTES_TO_KEEP * periods) / 1e9
+    decisions, span = map(min, (precommitting * periods, periods), _MOST_PAIRED)
+    pairs = decisions**2 + decisions * span * scenarios
+    needed = (components * scenarios * (clearing + _BYTES_TO_KEEP * periods) + _BYTES_FOR_A_PAIR * pairs) / 1e9
     if needed > (limit := _memory_limit()):
         raise place.error(
             f"{scenarios:,} scenarios of {components:,} buses, lines, units and loads in {periods:,} "

@@ -370,3 +370,13 @@ def test_linked_periods_need_more_memory(monkeypatch):
     monkeypatch.setenv("MARKETSIM_MEMORY_GB", "1e-5")
     load_study(source())
     assert "in 3 linked period(s) would need" in faults(source(time={}))
+
+
+def test_the_memory_of_precommitments_grows_with_their_square(monkeypatch):
+    monkeypatch.setenv("MARKETSIM_MEMORY_GB", "0.5")
+    scenarios = [{"period": period, "town": 10} for period in range(1, 101)]
+    study = {"time": {}, "uncertainty": {"scenarios": scenarios}}
+    units = [{"name": f"gas{number}", "capacity": 10, "cost": 30} for number in range(50)]
+    system = {"units": units, "loads": [{"name": "town", "demand": 10}]}
+    load_study(study | {"system": system})
+    assert "about 1 GB" in faults(study | {"system": system | {"unit_defaults": [{"up_cost": 5}]}})

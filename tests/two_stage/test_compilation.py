@@ -33,7 +33,7 @@ def test_the_cache_of_an_earlier_version_is_left_alone(tmp_path):
 
 
 def test_compiling_is_announced_only_when_it_happens(tmp_path):
-    command = [sys.executable, "-c", "from marketsim.clearing.interior_point.warm_up import warm_up; warm_up(print)"]
+    command = [sys.executable, "-c", "from marketsim.clearing.warm_up import warm_up; warm_up(print)"]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     cold, warm = (subprocess.check_output(command, env=environment, text=True) for _ in range(2))
     assert (cold.count("Compiling"), warm) == (1, "")

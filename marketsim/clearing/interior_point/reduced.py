@@ -75,6 +75,24 @@ class ReducedSystem:
             self._matrix[: self._physical, : self._physical] -= 2 * unstable.real
         return bool(negative.any())
 
+    def reflect_leftmost(self) -> None:
+        """After `factorise` has found a negative determinant: reflect one eigenvalue, without working out the others.
+
+        It has just passed through 0, so it stands alone at the left of the inverse's, where Arnoldi's method finds it.
+        """
+        from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+        size = self._physical
+        rest = np.zeros(len(self._matrix) - size)
+        inverse = LinearOperator((size, size), lambda right: self._solve(np.r_[right, rest])[0][:size], dtype=float)
+        try:
+            (value,), vector = eigs(inverse, 1, which="SR", v0=np.ones(size), ncv=min(100, size), maxiter=5, tol=1e-4)
+        except ArpackError:
+            value = np.nan
+        if found := value.real < 0 and not value.imag:
+            self._matrix[:size, :size] -= 2 / value.real * (vector.real @ vector.real.T)
+        self.factorise(reflect=not found)
+
     def solve(self, margins: Array, excess: Array) -> tuple[Array, Array]:
         """The steps that remove these marginal payoffs, and this excess demand in each market."""
         along = margins if self._directions is None else self._directions @ margins

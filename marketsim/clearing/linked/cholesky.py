@@ -8,7 +8,7 @@ from marketsim.clearing.interior_point.compiled import compiled
 from marketsim.clearing.linked.matrices import Matrices
 from marketsim.market.arrays import Array
 
-_REGULARISATION = 4e-16  # of the diagonal: what rounding leaves unknown
+ROUNDING = 4e-16  # of the diagonal: what rounding leaves unknown
 
 
 class SparseCholesky:
@@ -105,7 +105,7 @@ def _factorise(starts: Array, rows: Array, row_starts: Array, columns: Array, ac
     for column in range(len(starts) - 1):
         pivot = factors[starts[column]]
         for s in range(len(pivot)):
-            noise[s] = _REGULARISATION * pivot[s]
+            noise[s] = ROUNDING * pivot[s]
         for entry in range(starts[column], starts[column + 1]):
             where[rows[entry]] = entry
         for place in range(row_starts[column], row_starts[column + 1]):
@@ -126,20 +126,21 @@ def _solve(starts: Array, rows: Array, order: Array, factors: Array, right: Arra
     found = right.copy()
     work = np.empty(found.shape[1])
     for column in range(len(order)):
-        known, inverse = found[order[column]], factors[starts[column]]
+        row, pivot = np.uint64(order[column]), np.uint64(starts[column])
         for s in range(len(work)):
-            work[s] = known[s] * inverse[s]
-        for entry in range(starts[column] + 1, starts[column + 1]):
-            total, factor = found[order[rows[entry]]], factors[entry]
+            work[s] = found[row, s] * factors[pivot, s]
+        for entry in range(pivot + np.uint64(1), np.uint64(starts[column + 1])):
+            later = np.uint64(order[np.uint64(rows[entry])])
             for s in range(len(work)):
-                total[s] -= factor[s] * work[s]
+                found[later, s] -= factors[entry, s] * work[s]
     for column in range(len(order) - 1, -1, -1):
-        work[:] = 0
-        for entry in range(starts[column] + 1, starts[column + 1]):
-            known, factor = found[order[rows[entry]]], factors[entry]
-            for s in range(len(work)):
-                work[s] += factor[s] * known[s]
-        total, inverse = found[order[column]], factors[starts[column]]
+        row, pivot = np.uint64(order[column]), np.uint64(starts[column])
         for s in range(len(work)):
-            total[s] = (total[s] - work[s]) * inverse[s]
+            work[s] = found[row, s]
+        for entry in range(pivot + np.uint64(1), np.uint64(starts[column + 1])):
+            later = np.uint64(order[np.uint64(rows[entry])])
+            for s in range(len(work)):
+                work[s] -= factors[entry, s] * found[later, s]
+        for s in range(len(work)):
+            found[row, s] = work[s] * factors[pivot, s]
     return found

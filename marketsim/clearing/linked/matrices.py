@@ -26,24 +26,24 @@ class Matrices:
     ) -> "Matrices":
         """Each of `entries` is a kind of row, its column in each period (−1 for none), and its figures."""
         periods, scenarios = shape
-        places = [np.zeros((3, 0), int)]
-        tables = [np.ones((1, scenarios)), -np.ones((1, scenarios))]
-        lines = 2
-        for kind, column, figure in entries:
-            figures = np.atleast_2d(figure)
-            line = np.arange(lines, lines + len(figures))
-            if figures.shape[1] == 1:
-                distinct, line = np.unique(figures[:, 0], return_inverse=True)
-                line = np.select([figures[:, 0] == 1, figures[:, 0] == -1], [0, 1], lines + line)
-                tables.append(np.repeat(distinct[:, None], scenarios, axis=1))
+        place = np.empty((3, len(entries), periods), int)
+        place[0] = np.array([kind for kind, _, _ in entries], int)[:, None] * periods + np.arange(periods)
+        constants = np.zeros((len(entries), periods))  # of the entries that are alike in all scenarios
+        varying = {}
+        for number, (_, column, figure) in enumerate(entries):
+            place[1, number] = column
+            if np.shape(figure)[-1:] in ((), (1,)):
+                constants[number, :, None] = figure
             else:
-                tables.append(figures)
-            lines += len(tables[-1])
-            place = np.stack(np.broadcast_arrays(kind * periods + np.arange(periods), column, line))
-            places.append(place[:, (place[1] >= 0) & figures.any(axis=1)])
-        place = np.concatenate(places, axis=1)
-        row, column, line = np.ascontiguousarray(place[:, np.lexsort(place[:2])])
-        return Matrices((kinds * periods, columns), row, column, line, np.ascontiguousarray(np.concatenate(tables)))
+                varying[number] = np.broadcast_to(figure, shape)
+        distinct, lines = np.unique(constants, return_inverse=True)
+        table = np.concatenate([np.repeat(distinct[:, None], scenarios, axis=1), *varying.values()])
+        place[2] = lines.reshape(constants.shape)
+        place[2, list(varying)] = np.arange(len(distinct), len(table)).reshape(-1, periods)
+        used = place.reshape(3, -1)
+        used = used[:, (used[1] >= 0) & (np.count_nonzero(table, axis=1)[used[2]] > 0)]
+        row, column, line = np.ascontiguousarray(used[:, np.lexsort(used[:2])])
+        return Matrices((kinds * periods, columns), row, column, line, np.ascontiguousarray(table))
 
     def select(self, chosen: Array) -> "Matrices":
         """With only these entries."""
@@ -66,7 +66,7 @@ class Matrices:
 def _multiply(row: Array, column: Array, line: Array, table: Array, values: Array, rows: int) -> Array:
     product = np.zeros((rows, table.shape[1]))
     for entry in range(len(row)):
-        total, factor, value = product[row[entry]], table[line[entry]], values[column[entry]]
-        for s in range(len(total)):
-            total[s] += factor[s] * value[s]
+        to, factor, value = np.uint64(row[entry]), np.uint64(line[entry]), np.uint64(column[entry])
+        for s in range(table.shape[1]):
+            product[to, s] += table[factor, s] * values[value, s]
     return product

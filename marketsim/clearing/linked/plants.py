@@ -23,7 +23,7 @@ class Store(NamedTuple):
 
 
 class Plants:
-    """`outputs` holds the terms of each unit's net output. `ports` and `ramps` hold rows, by unit."""
+    """`outputs` holds the terms of each unit's net output. `rows`, `ports` and `ramps` hold rows, by unit."""
 
     def __init__(self, programme: Programme, grid: Grid, market: Market, first: FirstStage, sizes: Sizes) -> None:
         self._programme = programme
@@ -33,13 +33,18 @@ class Plants:
         self._sizes = sizes
         self.outputs: list[list[Term]] = []
         self.stores: list[Store] = []
+        self.rows: dict[int, range] = {}
+        self.conduct: dict[int, int] = {}  # the rows of strategic owners
         self.ports: dict[int, int] = {}
         self.ramps: dict[int, list[tuple[int, float]]] = {}  # with the sign that each gives a rise in output
         self.sales: list[int] = []  # the columns of strategic owners' net sales
         for place, unit in enumerate(market.fleet.units):
+            before = len(programme.rows)
             self.outputs.append(self._store(place, unit.storage) if unit.storage else self._unit(place))
             if unit.ramps:
                 self.ramps[place] = self._ramps(place)
+            if len(programme.rows) > before:
+                self.rows[place] = range(before, len(programme.rows))
 
     def _range(self, terms: list[Term]) -> tuple[Figure, Figure]:
         """The least and the most that terms with factors of ±1 can add up to."""
@@ -221,4 +226,5 @@ class Plants:
         wide = 2 * room + self._sizes.power
         self.sales.append(self._programme.column(Column(agent, -wide, wide, curvature=response)))
         terms = [Term(self.sales[-1]), *(Term(term.column, -term.factor) for term in terms)]
-        self._programme.row(Row(f"the sales of {self._market.agents[agent]}", agent, terms, bought))
+        row = Row(f"the sales of {self._market.agents[agent]}", agent, terms, bought)
+        self.conduct[agent] = self._programme.row(row)

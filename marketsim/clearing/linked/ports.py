@@ -5,9 +5,11 @@ tree. In that tree's order they are a range, and rows with about the same range 
 """
 
 import numpy as np
+from scipy import sparse
 
 from marketsim.clearing.interior_point.compiled import compiled
 from marketsim.clearing.linked.cholesky import SparseCholesky
+from marketsim.clearing.linked.matrices import Matrices
 from marketsim.clearing.linked.model import Model
 from marketsim.market.arrays import Array
 
@@ -16,19 +18,18 @@ _FULL = 0.75  # the least share of a wider panel that each of its rows fills
 _BATCH = 2e7  # the most entries of Z that are held at once
 
 
-class Ports:
-    """`decisions` are the precommitments', which are consecutive."""
+class SparseFactors(SparseCholesky):
+    """A `Factors` in a minimum-degree order. Each decision is its own direction, and none can be neglected."""
 
-    def __init__(self, model: Model, factors: SparseCholesky) -> None:
-        self._factors = factors
+    def __init__(self, model: Model, matrix: Matrices) -> None:
+        super().__init__(matrix)
         periods, units = np.nonzero(model.first.precommitments >= 0)
-        self.decisions = model.first.precommitments[periods, units]
         if not len(units):
             return
         kinds = np.array([model.plants.ports[unit] for unit in units.tolist()])
-        pivots = factors.place[kinds * len(model.market.timeline) + periods]
-        self._is_port = np.isin(np.arange(len(factors.place)), pivots)
-        self._low, self._count, self._top = _ranges(factors.starts, factors.rows, self._is_port)
+        pivots = self.place[kinds * len(model.market.timeline) + periods]
+        self._is_port = np.isin(np.arange(len(self.place)), pivots)
+        self._low, self._count, self._top = _ranges(self.starts, self.rows, self._is_port)
         self._position = (self._low + self._count - 1)[pivots]
         self._rows = np.flatnonzero(self._count)
         self._tops, self._heights = np.unique(self._top[self._rows], return_counts=True)
@@ -38,8 +39,14 @@ class Ports:
         self._origin = np.zeros(len(self._low), int)  # where each row's entry for the port at position 0 would lie
         self._origin[stored] = np.cumsum(widths) - widths - self._low[self._top[stored]]
 
-    def coupling(self, weights: Array) -> Array:
-        """The sum over scenarios, with each row weighed by its `weights` (precommitments, scenarios)."""
+    def directions(self, weights: Array, own: Array) -> tuple[sparse.csr_array, Array]:
+        self._weights = weights
+        self._own = own
+        return sparse.eye_array(len(own), format="csr"), np.full(len(own), np.inf)
+
+    def coupling(self, decisions: Array) -> Array:
+        """Of all precommitments."""
+        weights = self._weights[decisions]
         alike = (weights == weights[0]).all() and (weights >= 0).all()
         ordered = np.ascontiguousarray(weights[np.argsort(self._position)].T)
         total = np.zeros((len(weights), len(weights)))
@@ -53,15 +60,15 @@ class Ports:
                 right = panel.reshape(-1, self._count[top])
                 left = right if alike else (panel * ordered[batch, None, ports]).reshape(right.shape)
                 total[ports, ports] += left.T @ right
+        total[self._position, self._position] += self._own[decisions]
         return total.take(self._position, axis=0).take(self._position, axis=1)
 
     def _panels(self, scenarios: Array, scales: Array) -> Array:
-        factors = self._factors
         panels = np.zeros((len(scenarios), self._starts[-1]))
         layout = self._is_port, self._low, self._count, self._top, self._origin
-        for panel, figures, scale in zip(panels, factors.figures.T[scenarios], scales, strict=True):
+        for panel, figures, scale in zip(panels, self.figures.T[scenarios], scales, strict=True):
             figures = np.ascontiguousarray(figures)
-            _forward(factors.starts, factors.row_starts, factors.columns, factors.across, figures, layout, scale, panel)
+            _forward(self.starts, self.row_starts, self.columns, self.across, figures, layout, scale, panel)
         return panels
 
 

@@ -5,15 +5,14 @@ import numpy as np
 from marketsim.clearing.interior_point.bounded import Bounded, Target
 from marketsim.clearing.interior_point.kkt import Homotopy, Residuals
 from marketsim.clearing.interior_point.measures import Measures
-from marketsim.clearing.interior_point.reduced import ReducedSystem
 from marketsim.clearing.interior_point.roles import list_players
 from marketsim.clearing.linked.choices import Choices
 from marketsim.clearing.linked.conflicts import find_conflict
 from marketsim.clearing.linked.first_stage import NOBODY, looked_up
 from marketsim.clearing.linked.hedges import Hedges
+from marketsim.clearing.linked.jacobian import Jacobian, Risk, means
 from marketsim.clearing.linked.model import Model
 from marketsim.clearing.linked.payoffs import Payoffs
-from marketsim.clearing.linked.ports import Ports
 from marketsim.clearing.linked.real_time import RealTime
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Point
@@ -21,12 +20,7 @@ from marketsim.market.arrays import Array
 
 _OPTION_WEIGHT = 0.1  # of the barrier that smooths an option's payout, for each unit that runs
 _REFINEMENTS = 5
-_FEW_DECISIONS = 200
 _SUSPECTS = 3  # the scenarios that are examined for a conflict
-
-
-def _means(weights: Array, values: Array) -> Array:
-    return np.einsum("ks,ks->k", weights, values)
 
 
 class LinkedSystem:
@@ -46,10 +40,7 @@ class LinkedSystem:
         self._barrier = barrier = homotopy.barrier * sizes.money
         self._hours = float(market.timeline.duration.mean())
         self._choices = choices = Choices(first, sizes, self._hours, homotopy.decision_weight, barrier, held)
-        self._real_time = real_time = RealTime(
-            model.programme, choices.values, sizes, barrier, len(market.network.buses)
-        )
-        self._ports = Ports(model, real_time.factors)
+        self._real_time = real_time = RealTime(model, choices.values, barrier)
         agents = first.values("agent", int)
         self._players, player_of = list_players(model.problem, np.unique(agents[agents != NOBODY]))
         self._player = np.where(agents != NOBODY, player_of[agents], 0)  # any measure will do for what earns nothing
@@ -89,7 +80,7 @@ class LinkedSystem:
         self._negligible = max(1e-4 * money, 1e-2 * float(now.products.mean()))
         self._hedges.linearise(real_time.multipliers, self._choices.values)
         gap = now.gap.max() + (self._linearise_first_stage(damping, money) if self._players else 0.0)
-        imbalance = max(np.abs(real_time.residual).max(), np.abs(self._choices.excess).max(initial=0))
+        imbalance = max(real_time.imbalance, np.abs(self._choices.excess).max(initial=0))
         imbalance *= not self._held
         return Residuals(self._barrier, float(gap / money), float(imbalance / max(1e-8 * market.size / 2, 1e-9)))
 
@@ -104,9 +95,9 @@ class LinkedSystem:
         self._rents = -self._real_time.coupling.transposed_times(self._real_time.multipliers)
         self._marginal = self._rents * self._physical + hedges.signs @ hedges.payouts
         self._measure = self._measures.current()[self._player]
-        gain = self._choices.linearise(_means(self._measure, self._marginal), tolerance)
+        gain = self._choices.linearise(means(self._measure, self._marginal), tolerance)
         misstated = np.abs(hedges.held).sum(axis=0) @ hedges.misstated.max(axis=1)
-        misstated += self._choices.widths @ _means(self._measure, np.abs(hedges.signs) @ hedges.misstated)
+        misstated += self._choices.widths @ means(self._measure, np.abs(hedges.signs) @ hedges.misstated)
         return overvalued + (0.0 if self._held else gain) + float(misstated)
 
     @property
@@ -123,62 +114,28 @@ class LinkedSystem:
         self._real_time.factorise()
         if not self._players:
             return False
-        jacobian, size = self._jacobian()
-        physical = self._model.first.physical
-        directions = np.eye(len(size))[physical:] if self._held else None
-        self._reduced = ReducedSystem(
-            jacobian, size, self._choices.equations, directions, 0 if self._held else physical
-        )
+        self._jacobian = self._differentiate(self._held)
         can_fold = self._model.problem.is_equilibrium
-        folded = self._factorise_reduced(reflect and can_fold) and can_fold
+        folded = self._jacobian.factorise(reflect and can_fold, symmetric=not (self._averse or can_fold)) and can_fold
         self._reflected = folded and reflect
         return folded
 
-    def _factorise_reduced(self, reflect: bool) -> bool:
-        """In a large system, eigenvalues are sought only once the determinant has changed its sign."""
-        if reflect and self._model.first.physical > _FEW_DECISIONS and not self._reduced.factorise(reflect=False):
-            return False
-        return self._reduced.factorise(reflect, symmetric=not (self._averse or self._model.problem.is_equilibrium))
-
-    def _jacobian(self) -> tuple[Array, Array]:
-        """Of the marginal payoffs, with the scenarios and the measures eliminated, and the size of its diagonal."""
+    def _differentiate(self, held: bool) -> Jacobian:
         real_time = self._real_time
         hedges = self._hedges
-        jacobian = self._through_rents()
-        own = 1 / self._choices.variables.theta[:, 0]
         payouts = np.zeros((len(hedges.payouts), *self._marginal.shape))
-        for instrument, signs in enumerate(hedges.signs.T):
-            payouts[instrument] = real_time.response(hedges.exposure(instrument, real_time.right))
-            rows = np.flatnonzero(signs)
-            jacobian[rows] -= signs[rows, None] * (self._measure[rows] @ payouts[instrument].T)
+        for instrument, slope in enumerate(payouts):
+            slope[:] = real_time.response(hedges.exposure(instrument, real_time.right))
+        risk = None
         if self._averse:
             self._exposures = self._payoffs.exposures()
             self._direct = self._rents * (np.arange(self._averse)[:, None] == self._player)[..., None]
             hedges.add_earnings(self._direct, self._bearer)
             slopes = self._direct + np.tensordot(self._positions, payouts, axes=1)
-            through_risk = self._measures.shift(self._player, self._marginal)
-            for player, slope in enumerate(slopes):
-                slope += real_time.response(self._exposures[player])
-                rows = self._player == player
-                jacobian[rows] += through_risk[rows] @ (slope - slope.mean(axis=1, keepdims=True)).T
-            own_risk = _means(through_risk, self._marginal - self._marginal.mean(axis=1, keepdims=True))
-        jacobian[np.diag_indices(len(own))] += own
-        return jacobian, np.maximum(own + (np.abs(own_risk) if self._averse else 0), np.abs(jacobian.diagonal()))
-
-    def _through_rents(self) -> Array:
-        """How each decision lowers the mean rent of each physical one: Bᵀ·M⁻¹·B, with rows weighed by measures."""
-        real_time = self._real_time
-        weights = self._measure * self._physical
-        jacobian = np.zeros((len(weights), len(weights)))
-        ports = self._ports.decisions
-        for decision in np.setdiff1d(real_time.coupling.column, ports):
-            response = real_time.response(real_time.coupling.times(1.0 * (np.arange(len(weights)) == decision)))
-            jacobian[:, decision] = _means(weights, response)
-            jacobian[decision, ports] = response[ports] @ weights[decision]
-        if len(ports):
-            among = slice(ports[0], ports[-1] + 1)
-            jacobian[among, among] = self._ports.coupling(weights[among])
-        return jacobian
+            for slope, exposure in zip(slopes, self._exposures, strict=True):
+                slope += real_time.response(exposure)
+            risk = Risk(self._measures, self._player, self._marginal, slopes)
+        return Jacobian(real_time, self._model.first, self._choices, self._measure, hedges.signs, payouts, risk, held)
 
     def solve(self, target: Target) -> float:
         """Prices answer capacities as 1/μ, and so do measures prices. Refinement wins back the digits lost."""
@@ -194,7 +151,7 @@ class LinkedSystem:
         margins, longest = self._margins_after()
         error = np.inf
         for _ in range(1 if self._reflected else _REFINEMENTS):
-            step, price_step = self._reduced.solve(margins, choices.excess_after)
+            step, price_step = self._jacobian.solve(margins, choices.excess_after)
             choices.add(step, price_step)
             real_time.add(step)
             margins, longest = self._margins_after()
@@ -208,16 +165,16 @@ class LinkedSystem:
         change = self._real_time.change
         payouts, longest = self._hedges.respond(change)
         marginal = self._hedges.signs @ payouts - self._real_time.coupling.transposed_times(change) * self._physical
-        margins = self._choices.margins_after + _means(self._measure, marginal)
+        margins = self._choices.margins_after + means(self._measure, marginal)
         payoffs = self._drift
         if self._averse:
             payoffs = payoffs + np.einsum("prs,rs->ps", self._exposures, change)
             payoffs += self._positions @ payouts + self._choices.step @ self._direct
         shift, for_measures = self._measures.respond(self._by_player(payoffs))
-        return margins + _means(shift[self._player], self._marginal), min(longest, for_measures)
+        return margins + means(shift[self._player], self._marginal), min(longest, for_measures)
 
     def advance(self, length: float, barrier: float) -> None:
-        self._real_time.advance(length)
+        self._real_time.advance(length, barrier)
         if self._players:
             self._measures.advance(length, barrier)
             self._hedges.smoothed.variables.advance(length)
@@ -248,13 +205,12 @@ class LinkedSystem:
 
     def _is_stable(self) -> bool:
         """Whether disturbances die out as each decision follows its marginal payoff, while the markets clear."""
-        physical = self._model.first.physical
-        if not physical:
+        if not self._model.first.physical:
             return True
         self.linearise(damping=0.0)
         self._real_time.factorise()
-        response = ReducedSystem(*self._jacobian(), self._choices.equations, None, physical).response()
-        return bool(np.isfinite(response).all() and np.linalg.eigvals(response).real.min() > -1e-6)
+        response = self._differentiate(held=False).reduced.response()
+        return bool(np.isfinite(response).all() and (np.linalg.eigvals(response).real > -1e-6).all())
 
     def _weights(self) -> Array:
         """An agent that decides nothing beforehand gets the worst case for its payoff."""

@@ -52,7 +52,7 @@ def prepare_solver(study: Study, progress: Progress) -> None:
         solver = solver.model_copy(update={"method": "reference"})
     try:
         with progress.task("Loading the solver"):
-            prepare(solver, progress.say)
+            prepare(solver, progress.say, study.horizons[0])
     except SolverError as error:
         raise study.fault(("solver", "name"), str(error)) from None
 

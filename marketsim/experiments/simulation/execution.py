@@ -119,7 +119,7 @@ def _play(record: Record, models: dict[Track, MarketModel], progress: Progress) 
     if saved := sum(len(days) for days in programme.blocks(programme.days) if record.path(last, days).exists()):
         progress.say(f"Resuming: {saved:,} of {programme.days:,} {step}s were saved.")
     with progress.task("Loading the solver"):
-        prepare(programme.study.solver, progress.say)
+        prepare(programme.study.solver, progress.say, programme.study.horizons[0])
     with progress.task(f"Simulating {step}s", programme.days) as advance:
         for block, turns in programme.turns():
             for track, days in turns:

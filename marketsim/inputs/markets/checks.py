@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from marketsim.inputs.errors import quoted, some
+from marketsim.inputs.limits import check_problem_size
 from marketsim.inputs.markets.building import MarketBuilder
 from marketsim.inputs.markets.decisions import cournot_without_demand, unbounded_investments, unreachable_targets
 from marketsim.inputs.markets.feasibility import impossible_schedules
@@ -39,6 +40,10 @@ def check_columns(reader: Reader, system: System, uncertainty: Uncertainty) -> b
     faults = len(reader.faults)
     if uncertainty.linked and any(scenarios.period == WHOLE_HORIZON for scenarios in uncertainty.planning):
         reader.fault(("time",), f"in results, the period {quoted(WHOLE_HORIZON)} is the whole horizon. Rename yours.")
+    if uncertainty.linked:
+        size = system.components, len(uncertainty.planning[0]), len(uncertainty.planning)
+        precommitting = sum(unit.precommits for unit in system.units)
+        check_problem_size(*size, reader.place(("time",)), linked=True, precommitting=precommitting)
     for unit in system.units:
         place = system.unit_places[unit.name]
         if unit.investable and unit.name in uncertainty.varying:
