@@ -171,16 +171,10 @@ class PricesMaximiseDual(Claim):
         mixed = replace(announced, dispatch=replace(self.support.mixed, **prices))
         broken = network_violations(mixed)
         worst = max(float(mw.max()) for mw in broken.values())
-        gains = {party: self.weights @ gaps for party, gaps in network_gaps(mixed, tolerances.reach).items()}
+        gains = {party: float(self.weights @ gaps) for party, gaps in network_gaps(mixed, tolerances.reach).items()}
         gains |= dict(zip((f"unit {name}" for name in evidence.market.fleet.names), self._gains, strict=True))
         rule = "relaxed" if self.relaxed else "convex-hull"
         return [
             Check(f"infeasibility behind the {rule} prices", worst, tolerances.power, "MW", largest(broken)),
-            Check(
-                f"{rule} prices' dual below its bound",
-                float(sum(gains.values())),
-                tolerances.money,
-                "$",
-                largest(gains),
-            ),
+            Check.total(f"{rule} prices' dual below its bound", gains, tolerances.money),
         ]

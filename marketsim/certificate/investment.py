@@ -185,7 +185,8 @@ def _forgone_surplus(auction: Auction, sold: float, price: float) -> float:
     mw, prices = np.array(auction.demand).T
     taken = np.interp(-price, -prices, mw)
     ends = np.sort([np.clip(sold, mw[0], mw[-1]), taken])
-    lengths = np.diff(corners := np.unique(np.clip([*mw, *ends], *ends)))
+    corners = np.unique(np.clip([*mw, *ends], *ends))
+    lengths = np.diff(corners)
     return float(np.abs(np.interp(corners[:-1] + lengths / 2, mw, prices) - price) @ lengths)
 
 

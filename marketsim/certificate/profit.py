@@ -1,5 +1,7 @@
 """What units can do and earn at given prices. Fixed costs are left out, since no decision changes them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from marketsim.market.arrays import Array
@@ -97,26 +99,36 @@ class Prospect:
         Each unit's best lies between two points, and below the crossing of the tangents there. The crossing is the
         next point to try.
         """
-        left, right = (
-            np.array([level, measure @ profit, measure @ slope])
-            for level, (profit, slope) in zip((self._least, self._most), self._ends, strict=True)
-        )
+        left = _Tangent.under(measure, self._least, *self._ends[0])
+        right = _Tangent.under(measure, self._most, *self._ends[1])
         for _ in range(100):
             level, bound = _crossing(left, right)
-            if (bound - np.maximum(left[1], right[1])).sum() <= accuracy:
+            if (bound - np.maximum(left.value, right.value)).sum() <= accuracy:
                 break
-            profit, slope = self.at(level)
-            tried = np.array([level, measure @ profit, measure @ slope])
-            left = np.where(tried[2] >= 0, tried, left)
-            right = np.where(tried[2] <= 0, tried, right)
-        return self.at(np.where(left[1] >= right[1], left[0], right[0]))[0], float(bound.sum())
+            tried = _Tangent.under(measure, level, *self.at(level))
+            left = _Tangent(*np.where(tried.slope >= 0, tried, left))
+            right = _Tangent(*np.where(tried.slope <= 0, tried, right))
+        profits, _ = self.at(np.where(left.value >= right.value, left.level, right.level))
+        return profits, float(bound.sum())
 
 
-def _crossing(left: Array, right: Array) -> tuple[Array, Array]:
-    """Where two tangents (level, value, slope) meet, and their height there; an end if the peak is at that end."""
-    width = right[0] - left[0]
-    turn = left[2] - right[2]
-    step = np.clip((right[1] - left[1] - right[2] * width) / np.where(turn > 0, turn, 1), 0, width)
-    step = np.where(left[2] <= 0, 0, np.where(right[2] >= 0, width, step))
-    height = np.where((left[2] > 0) & (right[2] < 0), left[1] + left[2] * step, -np.inf)
-    return left[0] + step, np.maximum(height, np.maximum(left[1], right[1]))
+class _Tangent(NamedTuple):
+    """To the expected profit of each decision."""
+
+    level: Array
+    value: Array
+    slope: Array
+
+    @staticmethod
+    def under(measure: Array, level: Array, profits: Array, slopes: Array) -> "_Tangent":
+        return _Tangent(level, measure @ profits, measure @ slopes)
+
+
+def _crossing(left: _Tangent, right: _Tangent) -> tuple[Array, Array]:
+    """Where they meet, and their height there; an end if the peak is at that end."""
+    width = right.level - left.level
+    turn = left.slope - right.slope
+    step = np.clip((right.value - left.value - right.slope * width) / np.where(turn > 0, turn, 1), 0, width)
+    step = np.where(left.slope <= 0, 0, np.where(right.slope >= 0, width, step))
+    height = np.where((left.slope > 0) & (right.slope < 0), left.value + left.slope * step, -np.inf)
+    return left.level + step, np.maximum(height, np.maximum(left.value, right.value))

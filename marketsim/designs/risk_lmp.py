@@ -41,10 +41,8 @@ class RiskLmp(PolicyDesign):
     def faults(self, market: Market) -> Iterator[Fault]:
         network = market.network
         if self.method == "primal_dual" and len(network.lines) * len(network.buses) > _MOST_PRIMAL_DUAL_ENTRIES:
-            yield (
-                ("method",),
-                "primal_dual looks at every line in every iteration, and this network is too large; use cuts",
-            )
+            fault = "primal_dual looks at every line in every iteration, and this network is too large; use cuts"
+            yield ("method",), fault
 
     def scopf(self, market: Market) -> Scopf:
         return self._policy_scopf(market, Contingencies())

@@ -93,13 +93,11 @@ class Requirement:
         least = most = float(self.idle_output.sum())
         for unit in self.merit_order if self.needs_output else ():
             floor = max(self.fleet.min_output[unit], 0)
-            if (
-                least + floor <= self.output + self.tolerance / 2
-                and self.fleet.available[0, unit] > self.idle_output[unit]
-            ):
+            span = self.fleet.available[0, unit] - self.idle_output[unit]
+            if span > 0 and least + floor <= self.output + self.tolerance / 2:
                 committed[unit] = True
-                least = least + floor
-                most = most + self.fleet.available[0, unit] - self.idle_output[unit]
+                least += floor
+                most += span
                 if most >= self.output - self.tolerance / 2:
                     break
         return committed

@@ -164,9 +164,8 @@ class Fleet:
         """With these MW and MWh for each unit that can be built."""
         sizes = zip(self.units, capacity.tolist(), energy.tolist(), strict=True)
         units = tuple(unit.built(mw, mwh) if unit.expansion else unit for unit, mw, mwh in sizes)
-        return replace(
-            self, units=units, available=np.where(self.investable, self.available_share * capacity, self.available)
-        )
+        available = np.where(self.investable, self.available_share * capacity, self.available)
+        return replace(self, units=units, available=available)
 
     def scheduled(self, schedule: Schedule) -> "Fleet":
         return replace(self, available=np.minimum(self.available * schedule.on, schedule.ceiling), schedule=schedule)

@@ -43,7 +43,8 @@ class Book(ABC):
     def frame(self, path: str, period: str | None = None) -> "DataFrame":
         import pandas as pd
 
-        table, header = self.read(path, period), self.header(path)
+        table = self.read(path, period)
+        header = self.header(path)
         texts = pd.DataFrame({name: list(column) for name, column in table.labels.items()}, dtype=str)
         frame = pd.concat([texts, pd.DataFrame(table.values, columns=list(table.columns), copy=True)], axis=1)
         return frame if header == header_of(table) else frame[header]
@@ -64,9 +65,8 @@ class MemoryBook(Book):
             self.orders[path] = [*keys, *order]
 
     def header(self, path: str) -> list[str]:
-        return self.orders.get(path) or header_of(
-            stack([keyed(keys, _rows(part, [])) for keys, part in self.parts[path]])
-        )
+        empty = (keyed(keys, _rows(part, [])) for keys, part in self.parts[path])
+        return self.orders.get(path) or header_of(stack(list(empty)))
 
     def read(self, path: str, period: str | None = None) -> Table:
         tables = [keyed(keys, table) for keys, table in self.parts[path]]

@@ -175,16 +175,10 @@ def _ramp_notes(outcome: Outcome) -> list[str]:
     lowest = np.minimum(fleet.cost.min(axis=-1, keepdims=True), 0)
     above = np.where(prices < market.price_cap - 1e-3, np.minimum(prices - highest, ramps.surcharge), 0)
     below = np.minimum(lowest - prices, -ramps.surcharge)
-    cases = (
-        (
-            above,
-            "above every offer",
-            "more from {} would make it run in a neighbouring period too, where it loses money",
-        ),
-        (below, "below zero", "less from {} would keep it from the output that is needed in a neighbouring period"),
-    )
+    why_above = "more from {} would make it run in a neighbouring period too, where it loses money"
+    why_below = "less from {} would keep it from the output that is needed in a neighbouring period"
     notes = []
-    for gap, where, reason in cases:
+    for gap, where, reason in ((above, "above every offer", why_above), (below, "below zero", why_below)):
         if gap.max() > 1e-3:
             scenario, period, unit = np.unravel_index(gap.argmax(), gap.shape)
             when = f"period {market.names['period'][period]}"

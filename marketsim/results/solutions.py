@@ -147,7 +147,9 @@ def _write(part: Solution | Dispatch | Investment, axes: Axes, held: Container[s
 def _read(kind: type, axes: Axes, tables: Tables, prefix: str = "") -> dict:
     parts: dict[str, Array | Dispatch] = {}
     for name, stored in layouts(kind).items():
-        file, along, column = stored.file, stored.axes, stored.column
+        file = stored.file
+        along = stored.axes
+        column = stored.column
         if not along:
             parts[name] = _unpacked(prefix + file, {**axes, "scenario": (FORECAST,)}, tables)
         elif column:
@@ -190,9 +192,8 @@ def _figures(file: str, rows: Axes, columns: list[str], tables: Tables) -> Array
     table = tables.get(file)
     order = sorted(rows, key=lambda axis: axis != "period")
     shape = [len(rows[axis]) for axis in order]
-    values = (
-        np.zeros((0 if columns else math.prod(shape), len(columns))) if table is None else values_under(table, columns)
-    )
+    absent = np.zeros((0 if columns else math.prod(shape), len(columns)))
+    values = absent if table is None else values_under(table, columns)
     if len(values) != math.prod(shape):
         raise TableError(file, f"it has {len(values)} rows, and should have {math.prod(shape)}")
     if not np.isfinite(values).all() and not (file == "flows" and np.isnan(values).all()):

@@ -101,7 +101,7 @@ def by_owner(plan: OperatingPlan, amounts: Array) -> Array:
 def policy_costs(plan: OperatingPlan) -> Array:
     """(resources,): the expected cost of following the policy, beyond that of the nominal output. 0 if linear."""
     schedule = plan.schedule
-    fleet = plan.schedule.problem.resources
+    fleet = schedule.problem.resources
     extra = schedule.problem.samples.probability @ (schedule.sampled_cost - fleet.variable_cost(schedule.output[None]))
     curved = np.isin(np.arange(len(fleet)), schedule.problem.stepped) | (fleet.quadratic_cost[0] > 0)
     return np.where(curved, extra, 0)
@@ -117,7 +117,7 @@ def merchandising_surplus(plan: OperatingPlan, prices: Array) -> float:
 def lost_opportunity(plan: OperatingPlan, prices: Array) -> Array:
     """(resources,): the gain from choosing output and reserves again at these prices, with participation as given."""
     schedule = plan.schedule
-    problem = plan.schedule.problem
+    problem = schedule.problem
     price = problem.injection @ prices
     margins = reserve_prices(plan) - problem.reserve_cost
     limits = problem.unit_limits - SIGNS[:, None] * schedule.unit_margins
@@ -147,7 +147,7 @@ def lost_opportunity(plan: OperatingPlan, prices: Array) -> Array:
 def _cost_samples(plan: OperatingPlan) -> tuple[Array, Array]:
     """Weights, and changes in output, that give the operator's measure of cost. Without steps their mean will do."""
     schedule = plan.schedule
-    problem = plan.schedule.problem
+    problem = schedule.problem
     weights = problem.samples.weights(plan.multipliers.cost_tail)
     changes = schedule.sampled_output - schedule.output
     return (weights, changes) if len(problem.stepped) else (np.ones(1), (weights @ changes)[None])

@@ -49,10 +49,9 @@ class SpotMarket:
         for method in ("fast", "reference"):
             if error <= 1:
                 return
+            solver = self.solver.model_copy(update={"method": method})
             try:
-                other = solve(
-                    _real_time(day, precommitment), self.solver.model_copy(update={"method": method})
-                ).dispatch
+                other = solve(_real_time(day, precommitment), solver).dispatch
             except (InfeasibleError, SolverError):
                 continue
             if (other_error := errors(Outcome(day, precommitment, other))[0]) < error:

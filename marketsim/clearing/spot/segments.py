@@ -39,9 +39,8 @@ class Layout:
         link_range = [network.link_values("min_flow"), network.link_values("max_flow")]
         self._link_least, link_most = np.clip(link_range, -10 * market.size, 10 * market.size)
         self._link_length = link_most - self._link_least
-        self._other_costs = np.r_[
-            np.repeat([market.price_cap, -market.price_floor], len(buses)), network.link_values("cost")
-        ]
+        at_buses = np.repeat([market.price_cap, -market.price_floor], len(buses))
+        self._other_costs = np.r_[at_buses, network.link_cost]
 
     def segments(self, fleet: Fleet, demand: Array, precommitment: Array) -> list[Segments]:
         """One for each row of `fleet` and `demand` (rows, buses)."""

@@ -192,7 +192,7 @@ def islanding_lines(network: Network) -> Array:
 
 def _costs_table(plan: OperatingPlan) -> Table:
     schedule = plan.schedule
-    contingencies = plan.schedule.problem.contingencies
+    contingencies = schedule.problem.contingencies
     shed = schedule.shed.sum(axis=1)
     return Table.of(
         {},
@@ -225,7 +225,7 @@ def _rules_table(plan: OperatingPlan, rules: dict[str, Array], forgone: dict[str
 
 def _units_table(plan: OperatingPlan, rules: dict[str, Array], forgone: dict[str, Array]) -> Table:
     schedule = plan.schedule
-    fleet = plan.schedule.problem.market.fleet
+    fleet = schedule.problem.market.fleet
     units = np.s_[: len(fleet)]
     prices = settlement.reserve_prices(plan)
     return Table.of(

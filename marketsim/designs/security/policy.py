@@ -67,10 +67,8 @@ class PolicyDesign(ScopfDesign):
             fitted = self._policy_scopf(split[0], Contingencies())
             sources = np.isin(plan.schedule.problem.source_names, fitted.source_names)
             factors = solution.holdout.participation[:, sources]
-            trials["held_out"] = (
-                Schedule.without_contingencies(fitted, solution.holdout.output, factors),
-                split[1].snapshot,
-            )
+            schedule = Schedule.without_contingencies(fitted, solution.holdout.output, factors)
+            trials["held_out"] = schedule, split[1].snapshot
         return {"policy_settlement": _settlement_table(plan), "violations": _violations_table(trials)}
 
     def _policy_notes(self, market: Market, solution: ScopfSolution) -> list[str]:

@@ -10,7 +10,8 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 MAX_POINTS = 1_000_000
-VARIANT, REPLICATION = "variant", "replication"
+VARIANT = "variant"
+REPLICATION = "replication"
 _BASELINE = "baseline"
 _RANGE_KEYS = {"from", "to", "steps"}
 
@@ -28,7 +29,9 @@ def _listed(values: Any) -> Any:
             "give a list of values, such as [0, 0.5, 1], or a range, such as {from: 0, to: 1, steps: 11}. "
             "Besides dotted keys, a sweep takes `together`, `variants`, `baseline` and `replications`"
         )
-    first, last, steps = values["from"], values["to"], values["steps"]
+    first = values["from"]
+    last = values["to"]
+    steps = values["steps"]
     if not all(is_number(end) and math.isfinite(end) for end in (first, last)):
         raise ValueError("`from` and `to` must be numbers")
     if type(steps) is not int or not 2 <= steps <= MAX_POINTS:
@@ -122,7 +125,8 @@ class SweepSection(BaseModel):
         combinations = product((self._variants or {"": {}}).items(), product(*axes), range(self.replications))
         for number, ((variant, changes), choices, replication) in enumerate(combinations, start=1):
             chosen = {key: value for choice in choices for key, value in choice.items()}
-            keys, settings = ({VARIANT: variant} if self.variants else {}) | chosen, chosen | changes
+            keys = ({VARIANT: variant} if self.variants else {}) | chosen
+            settings = chosen | changes
             if self.replications > 1:
                 keys[REPLICATION] = replication + 1
                 settings["seed"] = _later_seed(settings.get("seed", seed), replication)

@@ -127,7 +127,8 @@ def _resample(pools: Periods, rng: np.random.Generator) -> Periods:
 
 
 def read_uncertainty(reader: Reader, system: System | None, seed: int, attitudes: Attitudes) -> Uncertainty | None:
-    data, faults = reader.document.data.get("uncertainty"), len(reader.faults)
+    data = reader.document.data.get("uncertainty")
+    faults = len(reader.faults)
     section = reader.section(UncertaintySection, "uncertainty")
     if system is None:
         return None
@@ -174,7 +175,8 @@ def _read(
         return None
     if not section.reduction and (sources.table or not (sources.distributions or sources.history)):
         return replace(sources, planning=sources.table or _certain(reader, system))
-    fingerprint, earlier = _fingerprint(sources, system, seed), len(reader.assumptions)
+    fingerprint = _fingerprint(sources, system, seed)
+    earlier = len(reader.assumptions)
     if section.drawn and section.drawn.fingerprint == fingerprint:
         planning = _stored(reader, section.drawn.file, sources, system)
         reader.assumptions += section.drawn.notes
@@ -301,7 +303,8 @@ def _stored(reader: Reader, file: str, sources: Uncertainty, system: System) -> 
 
 
 def _planned(reader: Reader, sources: Uncertainty, system: System, seed: int) -> Periods:
-    full, count = sources.table, sources.section.count or DEFAULT_COUNT
+    full = sources.table
+    count = sources.section.count or DEFAULT_COUNT
     if not full and sources.distributions:
         periods = len(sources.distributions.periods)
         limits.check_problem_size(
