@@ -71,8 +71,8 @@ def _paired(view: View) -> Iterator[Block]:
     labels = [label for label in view.labels if label != view.baseline]
     panels, columns = [], [view.design_column(labels)]
     for key, (title, unit) in _DIFFERENCES.items():
-        figures = np.array([view.difference(label, key) for label in labels], float).T
-        means, low, high, _ = np.where(np.isinf(figures), np.nan, figures)
+        figures = np.array([view.difference(label, key)[:3] for label in labels], float).T
+        means, low, high = np.where(np.isinf(figures), np.nan, figures)
         columns += [
             Column(title, means, unit),
             Column("±", (high - low) / 2, unit),
