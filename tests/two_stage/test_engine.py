@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from small_markets import duopoly, solved
 
-from benchmarks.convergence import GENERAL, ROWS, UNTUNED, benchmark_market, trial
-from benchmarks.grid_markets import grid_market
+from benchmarks.convergence import GENERAL, ROWS, UNTUNED, benchmark_market, forward_and_call, trial
+from benchmarks.grid_markets import grid_market, large_market
 from benchmarks.one_period import OnePeriod
 from benchmarks.random_markets import FEATURES, features, random_market, rescaled, with_general_attitudes
 from marketsim.clearing.interior_point import equilibria, path
@@ -53,10 +53,28 @@ def test_the_two_methods_agree_under_mixed_risk_measures(design, seed):
     assert fast.objective == pytest.approx(reference.objective, abs=fast.tolerance)
 
 
-@pytest.mark.parametrize("seed", range(UNTUNED, UNTUNED + 10))
+@pytest.mark.parametrize("seed", range(UNTUNED + 1000, UNTUNED + 1010))
 @pytest.mark.parametrize("row", [*ROWS, "raeq" + GENERAL])
 def test_a_sample_of_the_convergence_benchmark_is_certified(row, seed):
     assert trial((row, seed)).fault == ""
+
+
+def test_an_island_with_only_loads_and_bids_sheds_them_all_at_the_cap():
+    market = benchmark_market(1580)
+    result = clear(market, forward_and_call(market), SolverOptions())
+    assert result.status == "solved"
+    dark = market.network.island == 0
+    dispatch = result.point.solution.dispatch
+    assert dispatch.shed[:, 0, dark] == pytest.approx(market.demand[:, dark])
+    assert dispatch.prices[:, 0, dark] == pytest.approx(market.price_cap)
+
+
+def test_mixed_firms_with_contracts_and_many_scenarios_need_no_second_attempt():
+    market = large_market(1003)
+    log = []
+    with observing(log.append):
+        assert clear(market, forward_and_call(market), SolverOptions()).status == "solved"
+    assert len(log) < path.EQUILIBRATING[0].patience
 
 
 @pytest.mark.parametrize("factor", [1e3, 1e-3])

@@ -150,8 +150,8 @@ class Batch:
         self._aimed_step = self._rows.solve(self._rows.residual(injection, self.flows.aim(target)))
         return self._reprice(self._aimed_step, self._aimed_unmatched)
 
-    def respond(self, precommitment_step: Array) -> tuple[Change, float]:
-        """Complete the step, and return its longest multiple too.
+    def respond(self, precommitment_step: Array) -> tuple[Change, Array]:
+        """Complete the step, and return its longest multiple in each scenario too.
 
         The answer to the precommitments is solved for apart and added. Summed with the injections first, their step
         would be rounded, and a price at a kink would not move as the first stage expects.
@@ -162,7 +162,9 @@ class Batch:
             moved = self._rows.gather(self._to_nodes @ (self._pass_through * step))
             self._multiplier_step = self._aimed_step + self._rows.solve(moved)
         change = self._reprice(self._multiplier_step, self._aimed_unmatched + step)
-        return change, min(self.variables.respond(self._price_step), self.flows.respond(-self._multiplier_step))
+        for_columns = self.variables.respond_by_scenario(self._price_step)
+        self._longest = np.minimum(for_columns, self.flows.respond_by_scenario(-self._multiplier_step))
+        return change, self._longest
 
     def _reprice(self, multiplier_step: Array, unmatched: Array) -> Change:
         prices, values = np.split(self._price_step, [self._nodes])
@@ -172,11 +174,12 @@ class Batch:
         return Change(prices[self._layout.quoted], values, self._layout.exposures.payoff_change(self._exposure, prices))
 
     def advance(self, length: float, barrier: float) -> None:
-        """Lines that are added from now on start at this barrier."""
-        self.variables.advance(length)
-        self._rows.flows.advance(length)
-        self._rows.multipliers += length * self._multiplier_step
-        self._prices[self._nodes :] += length * self._price_step[self._nodes :]
+        """A scenario that would meet a bound stops short. Lines that are added from now on start at this barrier."""
+        lengths = np.where(length < 0.99 * self._longest, length, 0.9 * self._longest)
+        self.variables.advance(lengths)
+        self._rows.flows.advance(lengths)
+        self._rows.multipliers += lengths * self._multiplier_step
+        self._prices[self._nodes :] += lengths * self._price_step[self._nodes :]
         self._barrier = barrier
 
     def dispatch(self, reach: float) -> tuple[Array, ...]:

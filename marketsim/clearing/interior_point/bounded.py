@@ -130,9 +130,12 @@ class Bounded:
 
     def respond(self, price_change: Array) -> float:
         """Set the step. Returns its longest multiple that keeps slacks and duals positive: the ratio test."""
+        return float(self.respond_by_scenario(price_change).min())
+
+    def respond_by_scenario(self, price_change: Array) -> Array:
         worst = np.zeros(self.value.shape[1])
         loops.respond(self.state, self._matrix, np.ascontiguousarray(price_change), worst)
-        return 1 / max(float(worst.max()), 1e-9)
+        return 1 / np.maximum(worst, 1e-9)
 
     def move(self, step: Array) -> float:
         """As `respond`, for a step that is already known."""
@@ -140,8 +143,9 @@ class Bounded:
         self.step[:] = step  # a large Θ has magnified the rounding
         return longest
 
-    def advance(self, length: float) -> None:
-        loops.advance(self.state, float(length))
+    def advance(self, length: Array | float) -> None:
+        """By one length, or by one for each scenario."""
+        loops.advance(self.state, np.full(self.value.shape[1], length, float))
 
     def advance_and_recentre(self, length: float, barrier: float) -> None:
         """For a step that may cross bounds. Where slack·dual ends far below the barrier, the one that fell is reset."""

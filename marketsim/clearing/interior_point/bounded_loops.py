@@ -56,7 +56,7 @@ def aim(state: Array, weight: Array, barrier: float, correction: float, matrix: 
             for s in range(len(step)):
                 inverse = 1 / slack[s]
                 move = (1 - 2 * side) * step[s]
-                second_order = -move * dual[s] * (1 + move * inverse)
+                second_order = move * (term[s] - dual[s] * (1 + move * inverse))
                 term[s] = (target - correction * second_order) * inverse if dual[s] > 0 else 0.0
         value, theta, margin = state[VALUE, j], state[THETA, j], state[MARGIN, j]
         up, down = state[LOWER_TERM, j], state[UPPER_TERM, j]
@@ -93,14 +93,14 @@ def respond(state: Array, matrix: Compressed, price_change: Array, worst: Array)
 
 
 @compiled
-def advance(state: Array, length: float) -> None:
+def advance(state: Array, lengths: Array) -> None:
     for j in range(state.shape[1]):
         step, value = state[STEP, j], state[VALUE, j]
         for side in range(2):
             slack, dual, term = state[LOWER_SLACK + side, j], state[LOWER_DUAL + side, j], state[LOWER_TERM + side, j]
             for s in range(len(step)):
                 move = (1 - 2 * side) * step[s]
-                dual[s] += length * (term[s] - dual[s] * (1 + move / slack[s]))
-                slack[s] += length * move
+                dual[s] += lengths[s] * (term[s] - dual[s] * (1 + move / slack[s]))
+                slack[s] += lengths[s] * move
         for s in range(len(step)):
-            value[s] += length * step[s]
+            value[s] += lengths[s] * step[s]

@@ -96,14 +96,15 @@ def _outputs(market: Market, fleet: Fleet, chooses: Array) -> list[dict[str, Arr
     ends = np.minimum.accumulate([fleet.available, *starts[::-1]])[::-1]
     common = {"kind": OUTPUT, "owner": market.owner, "unit": np.arange(len(fleet)), "node": fleet.bus, "supply": 1}
     common |= {"local": -1 * chooses, "curvature": 2 * fleet.quadratic_cost}
-    blocks = [
-        _block(market, np.ones(len(fleet), bool), least=fleet.min_output, most=ends[0], cost=fleet.cost, **common)
-    ]
+    dark = dark_islands(market)[:, market.network.island[fleet.bus]]
+    least = np.where(dark, ends[0], fleet.min_output)
+    blocks = [_block(market, np.ones(len(fleet), bool), least=least, most=ends[0], cost=fleet.cost, **common)]
     cost = fleet.cost
     for (_, rise), start, end in zip(fleet.steps, ends, ends[1:], strict=False):
         cost = cost + rise
         marginal = cost + 2 * fleet.quadratic_cost * start
-        blocks.append(_block(market, (end > start).any(axis=0), most=end - start, cost=marginal, **common))
+        width = end - start
+        blocks.append(_block(market, (width > 0).any(axis=0), least=width * dark, most=width, cost=marginal, **common))
     return blocks
 
 
@@ -144,9 +145,10 @@ def _link_range(market: Market) -> Array:
 
 
 def dark_islands(market: Market) -> Array:
-    """(scenarios, islands): whether nothing in an island can supply power or choose to take any."""
+    """(scenarios, islands): whether nothing in an island can supply power, or would pay more than the cap for it."""
     network, fleet, (least, most) = market.network, market.fleet, _link_range(market)
-    active = market.by_bus((fleet.available != 0) | (fleet.min_output != 0), fleet.bus) + (market.demand < 0)
+    outbids = (fleet.min_output != 0) & (fleet.marginal_cost(fleet.available) + fleet.up_cost > market.price_cap)
+    active = market.by_bus((fleet.available != 0) | outbids, fleet.bus) + (market.demand < 0)
     for link, low, high in zip(network.links, least, most, strict=True):
         active[:, link.source] += low != 0
         active[:, link.target] += high != 0

@@ -19,7 +19,7 @@ from marketsim.market.arrays import Array
 
 _DISTINCT = 1e-3  # of their mean size: the least difference in precommitments, and in prices, that counts
 _ADJUSTING = EQUILIBRATING[0]
-_RETRACING = Method(_ADJUSTING.homotopy._replace(overshoot=1), ArcLength(0.5, backwards=True), 150)
+_RETRACING = Method(Homotopy(30, 0.01, 1), ArcLength(0.5, backwards=True), 150)
 
 
 def solve_period(problem: Problem, options: SolverOptions, examine: bool = False) -> Point:

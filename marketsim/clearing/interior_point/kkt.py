@@ -15,6 +15,8 @@ class Homotopy(NamedTuple):
     decision_weight: float  # of a precommitment's barrier
     risk_weight: float  # of a risk measure's, for each unit that runs
     overshoot: float = 1.0  # how many times the way to its bound a tail's share may step, before it is put back
+    stragglers: float = 0.0  # the share of the scenarios that may take a shorter step than the others
+    inertia: float = 0.0  # of the tails' shares: the weight of a proximal term that fades more slowly than μ
 
 
 class Residuals(NamedTuple):
@@ -23,6 +25,7 @@ class Residuals(NamedTuple):
     barrier: float  # μ: the mean product of slack and dual, for each unit of barrier weight
     gap: float  # real time's duality gap, and what the agents would gain by deciding otherwise
     imbalance: float
+    behind: float = 0.0  # the first stage's part of the gap, over the part that the barrier leaves in real time
 
     @property
     def feasible(self) -> bool:

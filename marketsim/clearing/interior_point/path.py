@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from marketsim.clearing.interior_point.kkt import Homotopy, KKTSystem, Residuals
-from marketsim.clearing.interior_point.steps import GOAL, ArcLength, LongStep, Step
+from marketsim.clearing.interior_point.steps import GOAL, ArcLength, LongStep, PacedStep, Step
 from marketsim.clearing.iterations import Iteration, report
 from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import InfeasibleError, Point, SolverError
@@ -26,11 +26,14 @@ class Method(NamedTuple):
 
 _BOLD = LongStep(to_boundary=0.98, most_centring=0.3, trusted=0.01, least_gain=0.0)
 _CAUTIOUS = LongStep(to_boundary=0.85, most_centring=0.9, trusted=0.3, least_gain=0.8)
-OPTIMISING = (Method(Homotopy(3, 0.01, 0.1), _BOLD, 40), Method(Homotopy(300, 1, 0.3), _CAUTIOUS, 50))
+_PACED = PacedStep(to_boundary=0.85, most_centring=0.5, trusted=1.0, least_gain=0.8)
+OPTIMISING = (
+    Method(Homotopy(3, 0.01, 0.1, stragglers=0.05), _BOLD, 40),
+    Method(Homotopy(300, 1, 0.3), _CAUTIOUS, 50),
+)
 EQUILIBRATING = (
-    Method(Homotopy(30, 0.01, 1, 5), _CAUTIOUS, 120),
-    Method(Homotopy(300, 1, 0.3, 5), _CAUTIOUS, 120),
-    Method(Homotopy(100, 0.1, 0.1, 5), _CAUTIOUS, 200),
+    Method(Homotopy(10, 0.01, 0.1, overshoot=50, stragglers=0.05, inertia=0.05), _PACED, 150),
+    Method(Homotopy(300, 1, 1, overshoot=5), _PACED, 200),
     Method(Homotopy(300, 1, 1), ArcLength(0.8), 300),
     Method(Homotopy(1000, 0.1, 0.2), ArcLength(0.4), 600),
 )
@@ -68,7 +71,7 @@ def iterate(system: KKTSystem, rule: LongStep | ArcLength, budget: Budget) -> It
         step = rule(system, now, step)
         system.advance(step.length, now.barrier * (1 + step.length * (step.centring - 1)))
         budget.iterations += 1
-        report(Iteration(budget.iterations, type(rule).__name__, *now, step.centring, step.length, step.folded))
+        report(Iteration(budget.iterations, type(rule).__name__, *now[:3], *step[:3]))
 
 
 def follow(system: KKTSystem, method: Method, budget: Budget, goal: float = GOAL) -> Best:

@@ -114,7 +114,7 @@ class Program:
         others = self._multipliers[len(self._multipliers) - (self._sets - 1) * scenarios :]
         return np.r_[np.zeros(scenarios), others].reshape(-1, scenarios).T
 
-    def linearise(self, payoffs: Array, damping: float) -> float:
+    def linearise(self, payoffs: Array, damping: float, _inertia: float) -> float:
         described, variables, value = self._set, self.variables, self.variables.value[:, 0]
         self._rows = described.linear + described.squared * (2 * value)
         self._residual = described.linear @ value + described.squared @ value**2 - described.target

@@ -19,6 +19,7 @@ _Result = TypeVar("_Result")
 
 _WORTH_SPLITTING = 50_000  # variables
 _LARGEST_BATCH = 250_000
+_FURTHEST_AHEAD = 5  # a step over the last straggler's
 
 
 def _partition(variables: int, scenarios: int) -> list[slice]:
@@ -33,9 +34,10 @@ def _joined(parts: Iterable[Iterable[Array]]) -> list[Array]:
 
 
 class RealTime:
-    """Has the methods of `Batch`."""
+    """Has the methods of `Batch`. The share `stragglers` of the scenarios may take a shorter step than the others."""
 
-    def __init__(self, layout: Layout, barrier: float, team: Team) -> None:
+    def __init__(self, layout: Layout, barrier: float, stragglers: float, team: Team) -> None:
+        self._stragglers = int(stragglers * len(layout.market.scenarios))
         self._layout, self._team = layout, team
         self._parts = _partition(layout.columns.cost.size, len(layout.market.scenarios))
         prices = merit_order_prices(layout.market)
@@ -73,7 +75,8 @@ class RealTime:
         """Returns the changes in quoted prices and in payoffs, and the longest step."""
         changes, longest = zip(*self._each(lambda batch: batch.respond(precommitment_step)), strict=True)
         prices, payoffs = _joined((change.prices, change.payoffs) for change in changes)
-        return prices, payoffs, min(longest)
+        ranked = np.sort(np.concatenate(longest))
+        return prices, payoffs, float(min(ranked[self._stragglers], _FURTHEST_AHEAD * ranked[0]))
 
     def advance(self, length: float, barrier: float) -> None:
         self._each(lambda batch: batch.advance(length, barrier))

@@ -6,12 +6,8 @@ Its Cholesky factor is in `lower[s]`, with inverses on the diagonal.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from marketsim.clearing.interior_point.compiled import compiled
 from marketsim.market.arrays import Array
-
-_FEW_ROWS = 12  # up to this, a call to BLAS costs more than it saves
 
 
 class Sensitivities(NamedTuple):
@@ -32,20 +28,31 @@ class Sensitivities(NamedTuple):
 
 @compiled
 def factorise(factors: Array, slots: Array, sizes: Array, roots: Array, own: Array, lower: Array, work: Array) -> None:
-    """Of H·diag(roots²)·Hᵀ + diag(own). A row that no variable can move gets 0, which leaves it out of the step."""
+    """Of H·diag(roots²)·Hᵀ + diag(own). A row that no variable can move gets 0, which leaves it out of the step.
+
+    `work` has four rows to spare: three that the sums may run into, and one for their results.
+    """
+    gram = work[-1]
     for s in range(len(slots)):
         size, root, factor = sizes[s], roots[s], lower[s]
         for i in range(size):
             row = factors[slots[s, i]]
             for node in range(len(row)):
                 work[i, node] = row[node] * root[node]
-        gram = np.dot(work[:size], work[:size].T) if size > _FEW_ROWS else factor
         for i in range(size):
+            for k in range(0, i + 1, 4):  # four sums at once read the row a quarter as often
+                a = b = c = d = 0.0
+                for node in range(len(root)):
+                    a += work[i, node] * work[k, node]
+                    b += work[i, node] * work[k + 1, node]
+                    c += work[i, node] * work[k + 2, node]
+                    d += work[i, node] * work[k + 3, node]
+                gram[k] = a
+                gram[k + 1] = b
+                gram[k + 2] = c
+                gram[k + 3] = d
             for k in range(i + 1):
-                entry = gram[i, k] if size > _FEW_ROWS else 0.0
-                for node in range(0 if size > _FEW_ROWS else len(root)):
-                    entry += work[i, node] * work[k, node]
-                entry += own[i, s] if k == i else 0.0
+                entry = gram[k] + (own[i, s] if k == i else 0.0)
                 rest = entry
                 for j in range(k):
                     rest -= factor[i, j] * factor[k, j]

@@ -9,7 +9,7 @@ from marketsim.market.arrays import Array
 
 _CLEAR = 3.0  # a line is released this many bands from its limits
 _INSET = 0.5  # and its flow variable starts this many bands inside them, or as far as the flow is outside
-_AT_ONCE = 6  # lines added to a scenario in one iteration, or one in a hundred if that is more
+_AT_ONCE = 6  # lines added to a scenario in one iteration: relieving the worst relieves many others
 
 
 class Rows:
@@ -53,7 +53,7 @@ class Rows:
         scenarios, slots = self._slots.shape
         self._lower = np.empty((scenarios, slots, slots))
         roots = np.sqrt(theta.T, order="C")
-        work = np.empty((slots, len(theta)))
+        work = np.zeros((slots + 4, max(len(theta), slots + 4)))
         row_algebra.factorise(self._factors, self._slots, self._sizes, roots, self.flows.theta, self._lower, work)
 
     def solve(self, residual: Array) -> Array:
@@ -84,7 +84,7 @@ class Rows:
         if not grid.limited:
             return 0.0
         flows = grid.flows(injection)
-        if barrier < self._released_at:  # at one barrier, a line could come and go for ever
+        if barrier < self._released_at / 3:  # a line that comes and goes shakes the prices, and so the tails
             self._released_at = barrier
             self._release(flows)
         near = (flows <= (grid.least + grid.band)[:, None]) | (flows >= (grid.most - grid.band)[:, None])
@@ -97,7 +97,7 @@ class Rows:
         scenario = scenario[order]
         rank = np.arange(len(line)) - np.searchsorted(scenario, scenario)
         balanced = np.abs(grid.island_rows @ injection).max(axis=0) < balanced_within
-        worst = balanced[scenario] & (rank < max(_AT_ONCE, len(flows) // 100))
+        worst = balanced[scenario] & (rank < _AT_ONCE)
         if worst.any():
             self._add(line[worst], scenario[worst], rank[worst], flows, barrier)
         return float(-slack.min(initial=0))

@@ -67,5 +67,6 @@ def merit_order_prices(market: Market) -> Array:
         short = supply < market.demand[:, network.island == island].sum(axis=1, keepdims=True)
         prices[island] = cost[units[np.minimum(short.sum(axis=1), len(units) - 1)]]
     wanted = market.sheddable + abs(network.link_injection).sum(axis=0)  # a load or a link would take power there
+    wanted = wanted + market.by_bus(np.broadcast_to(fleet.min_output < 0, fleet.available.shape), fleet.bus)
     prices[(dark_islands(market) & (sum_by(wanted, network.island, len(prices)) > 0)).T] = market.price_cap
     return np.clip(prices, market.price_floor, market.price_cap)

@@ -1,4 +1,4 @@
-"""Two rules for the next step. Each leaves its direction in the system, and says how far to go along it."""
+"""Rules for the next step. Each leaves its direction in the system, and says how far to go along it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from marketsim.market.arrays import Array
 
 GOAL = 1e-3  # the error at which the path ends
 _NEAR = 1e3  # the gap below which the path is near its end
+_WAITING = 0.03  # the barrier stops falling once its own gap is this share of the first stage's
 
 
 class Step(NamedTuple):
@@ -36,18 +37,40 @@ class LongStep:
             centring = 1.0  # the last step's curvature is all that is left, and a lower barrier would only renew it
             longest = system.solve(Target(now.barrier))
         else:
-            centring, longest = self._predict_and_correct(system, now)
+            centring, longest = self._predict_and_correct(system, now, last)
         length = min(self.to_boundary * longest, 1.0)
         damping = min(max(4 * last.damping, 100.0), 1e6) if folded else last.damping * (0.7 if length > 0.1 else 0.9)
         return Step(centring, length, folded, damping, now.gap * (1 + length * (centring - 1)))
 
-    def _predict_and_correct(self, system: KKTSystem, now: Residuals) -> tuple[float, float]:
-        predicted = min(system.solve(Target(0.0)), 1.0)
-        centring = min(max((1 - predicted) ** 3, 0.01, GOAL / (10 * now.gap + GOAL)), self.most_centring)
+    def _predict_and_correct(self, system: KKTSystem, now: Residuals, last: Step) -> tuple[float, float]:
+        centring, predicted = self._predict(system, now, last)
         longest = system.solve(Target(centring * now.barrier, min(predicted / self.trusted, 1.0)))
         if longest < self.least_gain * predicted:
             longest = system.solve(Target(centring * now.barrier))
         return centring, longest
+
+    def _predict(self, system: KKTSystem, now: Residuals, last: Step) -> tuple[float, float]:
+        """The centring, and the predictor's length."""
+        predicted = min(system.solve(Target(0.0)), 1.0)
+        return min(max((1 - predicted) ** 3, 0.01, _enough(now)), self.most_centring), predicted
+
+
+class PacedStep(LongStep):
+    """The last step's length sets the centring, and the barrier waits for a first stage that has fallen behind.
+
+    The predictor heads for the corrector's own barrier. Near a fold, one that headed for 0 would point elsewhere, and
+    its second-order term would only disturb the corrector.
+    """
+
+    def _predict(self, system: KKTSystem, now: Residuals, last: Step) -> tuple[float, float]:
+        paced = min(max((1 - last.length) ** 2, 0.1), self.most_centring)
+        centring = max(paced, _enough(now), min(_WAITING * now.behind, 1.0))
+        return centring, min(system.solve(Target(centring * now.barrier)), 1.0)
+
+
+def _enough(now: Residuals) -> float:
+    """The centring that leads well inside the goal. A lower barrier would only lose precision."""
+    return GOAL / (10 * now.gap + GOAL)
 
 
 @dataclass(frozen=True)

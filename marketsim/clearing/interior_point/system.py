@@ -23,7 +23,7 @@ from marketsim.clearing.problem import Point, Problem
 from marketsim.clearing.threads import Team
 from marketsim.market.arrays import Array
 
-_OPTION_WEIGHT = 0.1  # of the barrier that smooths an option's payout, for each unit that runs
+_OPTION_WEIGHT = 0.3  # of the barrier that smooths an option's payout, for each unit that runs
 _SUSPECTS = 3  # the scenarios that are examined for a conflict
 
 
@@ -42,6 +42,8 @@ class OnePeriodSystem:
         self, problem: Problem, team: Team, homotopy: Homotopy, examine: bool = False, held: Array | None = None
     ) -> None:
         self._examine = examine
+        self._inertia = homotopy.inertia
+        self._least_inertia = homotopy.inertia / 100  # or rounding in the payoffs would shake the tails
         self._fleet = problem.market.fleet
         self._problem = problem = replace(problem, market=within_reach(problem))
         market = problem.market
@@ -58,7 +60,7 @@ class OnePeriodSystem:
         columns = build_columns(market, roles.choosing, roles.precommitment)
         exposures = Exposures(market, columns, np.where(roles.player_of < roles.averse, roles.player_of, -1))
         layout = Layout(market, scales, columns, PowerFlow(market), exposures, self._payouts.bus)
-        self._real_time = RealTime(layout, barrier, team)
+        self._real_time = RealTime(layout, barrier, homotopy.stragglers, team)
         if held is None:
             decisions.start(self._real_time.mean_output(), 0.05, barrier)
         else:
@@ -88,35 +90,40 @@ class OnePeriodSystem:
         if now.weights.any():
             self._barrier = float(now.products.sum() / now.weights.sum())
         self._tolerance = max(1e-6 * float(self._problem.market.probability @ now.cost), 1e-9)
-        gap = now.gap.max() + (self._linearise_first_stage(damping) if self._roles.players else 0.0)
+        central = max(float(now.products.max()) / 2, 1e-300)
+        regret = self._linearise_first_stage(damping, self._inertia * central**0.25) if self._roles.players else 0.0
+        gap = float(now.gap.max() + regret + self._option_error()) / self._tolerance
         imbalance = max(now.imbalance.max(), np.abs(self._decisions.excess).max(initial=0))
         power = max(1e-8 * (now.moving.max() or 1.0), 1e-9)
-        return Residuals(self._barrier, float(gap / self._tolerance), 0.0 if self._held else float(imbalance / power))
+        return Residuals(self._barrier, gap, 0.0 if self._held else float(imbalance / power), regret / central)
 
-    def _linearise_first_stage(self, damping: float) -> float:
-        """Returns a bound on the players' regrets, in $."""
+    def _linearise_first_stage(self, damping: float, inertia: float) -> float:
+        """Returns a bound on the players' regrets, in $, were options to pay as they are smoothed to."""
         now = self._now
         decisions = self._decisions
         payouts = self._payouts
         if not self._started:
             payouts.centre(now.prices, self._barrier)
-        misstated = payouts.linearise(now.prices)
+        self._misstated = payouts.linearise(now.prices)
         payoffs = self._payoffs(now.payoffs, payouts.value)
         if not self._started:
             self._measures.centre(payoffs, self._barrier)
             decisions.contract_prices = payouts.value[: len(decisions.contract_prices)].mean(axis=1)
             self._started = True
-        overvalued = self._measures.linearise(payoffs, damping * self._barrier)
+        overvalued = self._measures.linearise(payoffs, damping * self._barrier, inertia)
         self._marginal = self._by_decision(now.values, payouts.value)
         self._measure = self._measures.current()[self._roles.player]
         margins = _means(self._measure, self._marginal) - decisions.prices
         proximal = (0.03 * self._tolerance + 0.1 * (overvalued + now.gap.max())) / decisions.widths**2
         proximal[: decisions.units] = 0  # a position that would gain little stays put, or it would shake the payoffs
         gain = decisions.variables.linearise(margins[:, None], self._scales.damping + proximal)[2, 0]
-        return overvalued + self._option_error(misstated) + (0.0 if self._held else gain)
+        return overvalued + (0.0 if self._held else float(gain))
 
-    def _option_error(self, misstated: Array) -> float:
+    def _option_error(self) -> float:
         """Smoothing misstates what the holdings pay, and what any other position would."""
+        if not self._roles.players:
+            return 0.0
+        misstated = self._misstated
         decisions = self._decisions
         traded = slice(decisions.units, None)
         held = np.abs(decisions.holdings) @ misstated.max(axis=1)[decisions.held]
@@ -171,7 +178,7 @@ class OnePeriodSystem:
         units = self._decisions.units
         if not units:
             return True
-        self._linearise_first_stage(damping=0.0)
+        self._linearise_first_stage(damping=0.0, inertia=0.0)
         jacobian, size = self._jacobian()
         response = ReducedSystem(jacobian, size, self._decisions.clearing, np.eye(len(size)), units).response()
         return bool(np.isfinite(response).all() and np.linalg.eigvals(response).real.min() > -1e-6)
@@ -202,6 +209,8 @@ class OnePeriodSystem:
 
     def advance(self, length: float, barrier: float) -> None:
         self._real_time.advance(length, barrier)
+        if length == 1:  # nothing blocks, so inertia only holds the measures back
+            self._inertia = max(0.7 * self._inertia, self._least_inertia)
         if self._roles.players:
             self._measures.advance(length, barrier)
             self._payouts.variables.advance(length)

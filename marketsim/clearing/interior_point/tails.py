@@ -64,10 +64,12 @@ class Tails:
         share += room * (missing / self._filled(room))[:, None]
         return self._fixed + self._to_players @ (self._ceiling * share)
 
-    def linearise(self, payoffs: Array, damping: float) -> float:
+    def linearise(self, payoffs: Array, damping: float, inertia: float) -> float:
         variables = self.variables
         margin = self._threshold[:, None] - payoffs[self._player]
-        variables.linearise(margin, damping * variables.weight)
+        spread = payoffs.std(axis=1)
+        proximal = inertia * (spread + 0.1 * spread.mean()) ** 0.75
+        variables.linearise(margin, damping * variables.weight + proximal[self._player])
         self._slope = self._ceiling * variables.theta
         self._total_slope = self._slope.sum(axis=1)
         unfilled = np.abs(self._filled(variables.value) - self._mass) @ np.abs(margin).mean(axis=1)
