@@ -164,6 +164,16 @@ def test_the_gap_is_shown_while_solving():
     assert any(text.startswith("commitment gap ") for text in said)
 
 
+@pytest.mark.parametrize("seed", [2, 8, 11, 21])
+def test_a_search_that_runs_out_of_time_reports_the_relaxation_rounded_up(seed, monkeypatch):
+    monkeypatch.setattr("marketsim.clearing.reference.unit_commitment._MOST_ROUNDS", 0)
+    given = random_study(seed) | {"designs": ["stochastic"]}
+    loaded = marketsim.load_study(given)
+    point = clear(loaded.horizons[0], loaded.designs["stochastic"], loaded.solver).point
+    assert {check.name for check in point.failures} <= {"commitment's cost above its bound"}
+    assert point.solution.commitments.bound <= least_cost(given, mixed=False) + 1e-6
+
+
 def test_a_solver_that_pyomo_drives_gives_the_same_schedule():
     run = solved(study(solver={"name": "appsi_highs", "mip_gap": 0}))
     assert run.summary["expected_cost"].tolist() == pytest.approx([2500])

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from marketsim.clearing.reference.figures import values
 from marketsim.market.market import Market
 from marketsim.market.schedule import SwitchingLimits
 from marketsim.market.timeline import Timeline
 from marketsim.market.units import Unit
 
 _ROUNDING = 1e-9  # hours
+_NEARLY_WHOLE = 1e-6
 
 Counts = Mapping[int, int | None]  # the units that a place stands for, if not one. None is a share of one
 
@@ -60,11 +62,14 @@ class Switch:
         return self._recent(self.stop, t, terms.min_down) + self.on[t] <= float(not bound) * self.presence
 
     def _recent(self, events: pyo.Var, t: int, hours: float) -> Any:
-        """Those of this period, and of earlier ones in its block that began less than `hours` before it."""
+        return pyo.quicksum(events[earlier] for earlier in self._window(t, hours))
+
+    def _window(self, t: int, hours: float) -> range:
+        """This period, and the earlier ones in its block that began less than `hours` before it."""
         first = t
         while not self._timeline.first[first] and self._age[t] - self._age[first - 1] < hours - _ROUNDING:
             first -= 1
-        return pyo.quicksum(events[earlier] for earlier in range(first, t + 1))
+        return range(first, t + 1)
 
     def runs_one_period(self, t: int) -> bool:
         """Whether it may start in this period and be off in the next."""
@@ -107,6 +112,21 @@ class Switch:
     def hourly_cost(self, t: int) -> Any:
         start_cost = self._terms.start_cost / float(self._timeline.hours[t])
         return self._unit.fixed_cost * self.on[t] + start_cost * self.start[t]
+
+    def rounded_up(self) -> list[float]:
+        """The relaxation's point as a schedule that keeps the minimum times, by only ever running more."""
+        on = np.ceil(values(self.on) - _NEARLY_WHOLE)
+        first = self._timeline.first
+        initially = self.most * self._terms.initially_on
+        for t in self._periods:
+            before = initially if first[t] else on[t - 1]
+            if on[t] > before:
+                rises = [k for k in self._periods[t:] if t in self._window(k, self._terms.min_up)]
+                on[rises] = np.maximum(on[rises], on[t])
+            elif on[t] < before:
+                rests = [k for k in self._periods[t:] if t in self._window(k, self._terms.min_down)]
+                on[t] = min(on[rests].max(), before)
+        return on.tolist()
 
     def relax(self) -> None:
         self.on.domain = pyo.NonNegativeReals

@@ -22,7 +22,7 @@ _GAP_OPTIONS = {
     "glpk": "mipgap",
     "highs": "mip_rel_gap",
 }
-_NO_SCHEDULE = "{} found no schedule before it stopped ({}). Raise solver.time_limit"
+NO_SCHEDULE = "{} found no schedule before it stopped ({}). Raise solver.time_limit"
 
 
 def solve_integer(model: pyo.ConcreteModel, options: SolverOptions, watched: bool = False, warm: bool = False) -> float:
@@ -68,7 +68,7 @@ def _by_highs(model: pyo.ConcreteModel, options: SolverOptions, watched: bool, w
         raise InfeasibleError("no schedule meets the constraints")
     feasible = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
     if status != highspy.HighsModelStatus.kOptimal and not (feasible and any(integers)):
-        raise SolverError(_NO_SCHEDULE.format("highs", highs.modelStatusToString(status).lower()))
+        raise SolverError(NO_SCHEDULE.format("highs", highs.modelStatusToString(status).lower()))
     for column, value in zip(form.columns, highs.getSolution().col_value, strict=True):
         column.set_value(value, skip_validation=True)
     return float(highs.getInfo().mip_dual_bound if any(integers) else highs.getObjectiveValue())
@@ -87,7 +87,7 @@ def _by_pyomo(model: pyo.ConcreteModel, options: SolverOptions) -> float:
     if results.solver.termination_condition in NO_OPTIMUM:
         raise InfeasibleError("no schedule meets the constraints")
     if not len(results.solution):
-        raise SolverError(_NO_SCHEDULE.format(options.name, results.solver.termination_condition))
+        raise SolverError(NO_SCHEDULE.format(options.name, results.solver.termination_condition))
     model.solutions.load_from(results)
     bound = results.problem.lower_bound
     return -math.inf if bound is None else float(bound)

@@ -19,7 +19,7 @@ from marketsim.clearing.reference.clusters import clusters_of, members_on, with_
 from marketsim.clearing.reference.conflicts import explain_infeasibility
 from marketsim.clearing.reference.figures import values
 from marketsim.clearing.reference.formulation import two_stage_model
-from marketsim.clearing.reference.integer import solve_integer
+from marketsim.clearing.reference.integer import NO_SCHEDULE, solve_integer
 from marketsim.clearing.reference.network import monitor_lines
 from marketsim.clearing.reference.risk import refine_spreads
 from marketsim.clearing.reference.two_stage import optimise
@@ -42,6 +42,8 @@ class _Search:
     def __init__(self, problem: Problem, options: SolverOptions) -> None:
         self._deadline = perf_counter() + (options.time_limit or math.inf)
         self._options = options
+        self._bound = -math.inf
+        self._tried: list[tuple[float, Array]] = []  # each schedule, after its true cost
         self._clusters = clusters_of(problem)
         self._problem = with_one_of_each(problem, self._clusters)
         counts = dict(enumerate(map(len, self._clusters)))
@@ -50,27 +52,42 @@ class _Search:
 
     def best(self) -> tuple[Array, float]:
         """A schedule (periods, committable units), and a lower bound on the cost of any."""
-        bound = self._relaxation()
-        tried: list[tuple[float, Array]] = []
-        for _ in range(_MOST_ROUNDS):
-            try:
-                bound = max(bound, solve_integer(self._model, self._remaining(), watched=True, warm=bool(tried)))
-            except SolverError:
-                if not tried:
-                    raise
-                break
-            on = self._schedule()
-            overloads = self._monitor()
-            if not (overloads or self._curved):
-                tried.append((pyo.value(self._model.objective), on))
-                break
-            repeated = not overloads and any(np.array_equal(on, earlier) for _, earlier in tried)
-            tried.append((self._true_cost(), on))
-            least = min(cost for cost, _ in tried)
-            close = least < math.inf and least - bound <= max(self._options.mip_gap, 1e-9) * abs(least)
-            if repeated or close or perf_counter() > self._deadline:
-                break
-        return min(tried, key=lambda pair: pair[0])[1], bound
+        self._bound = self._relaxation()
+        rounded = {switch: switch.rounded_up() for switch in self._model.switches.values()}
+        try:
+            for _ in range(_MOST_ROUNDS):
+                if not self._round():
+                    break
+        except SolverError:
+            if perf_counter() < self._deadline and not self._tried:
+                raise
+        if not self._within_gap():  # when time runs out early, this is often far better than what the solver has
+            for switch, on in rounded.items():
+                switch.on.set_values(dict(enumerate(on)))
+            self._tried.append((self._true_cost(), self._schedule()))
+        cost, on = min(self._tried, key=lambda pair: pair[0])
+        if cost == math.inf:
+            raise SolverError(NO_SCHEDULE.format(self._options.name, "time limit reached"))
+        return on, self._bound
+
+    def _round(self) -> bool:
+        """Returns whether another could do better."""
+        bound = solve_integer(self._model, self._remaining(), watched=True, warm=bool(self._tried))
+        self._bound = max(self._bound, bound)
+        on = self._schedule()
+        overloads = self._monitor()
+        if not (overloads or self._curved):
+            self._tried.append((pyo.value(self._model.objective), on))
+            return False
+        repeated = not overloads and any(np.array_equal(on, earlier) for _, earlier in self._tried)
+        self._model.squares.refine(0.0)
+        refine_spreads(self._model, 1e-9)
+        self._tried.append((self._true_cost(), on))
+        return not (repeated or self._within_gap() or perf_counter() > self._deadline)
+
+    def _within_gap(self) -> bool:
+        least = min((cost for cost, _ in self._tried), default=math.inf)
+        return least < math.inf and least - self._bound <= max(self._options.mip_gap, 1e-9) * abs(least)
 
     def _remaining(self) -> SolverOptions:
         """Tangents take half of the gap."""
@@ -102,8 +119,6 @@ class _Search:
 
     def _true_cost(self) -> float:
         model = self._model
-        model.squares.refine(0.0)
-        refine_spreads(model, 1e-9)
         with _continuous(model, held=True):
             try:
                 optimise(model, self._problem, self._options.model_copy(update={"time_limit": None}))
