@@ -66,7 +66,7 @@ def dollars(value: float, per: str = "/h") -> str:
     size = abs(float(value))
     text = f"{size:,.2f}".removesuffix(".00") if 1 <= size < 100 else number(size, 3)
     text += "0" * (text[:-1] == "0.")
-    if size >= 1e6 and _SPAN.get() != "/h":
+    if size >= 999_999.5 and _SPAN.get() != "/h":
         text = f"{number(size / 1e6, 3)}M"
     label = _CURRENCY.get()
     return f"{'-' if value < 0 else ''}{label}{' ' * label[-1].isalpha()}{text}{in_units(per)}"

@@ -357,6 +357,7 @@ def test_what_is_just_possible_is_accepted(parts):
         ({"gas": {"max_capacity": 300}}, "no effect without a capital_cost"),
         ({"gas": {"start_cost": 3}}, "no effect without `committable: true`"),
         ({"gas": {"overnight_cost": 900, "lifetime": 9, "discount_rate": 0}}, "If it is for a kW"),
+        ({"battery": BUILT | {"energy_capital_cost": 1}, "policy": {"auctions": [{"target": 5}]}}, "with no energy"),
         ({"battery": {}, "rows": [{"wind": 50}]}, "a store has no time"),
         ({"rows": rows_with(hours=[1, 1, 1, 1, 1, 2])}, "last from 3 to 4 hours"),
         ({"rows": [{"period": period} for period in (1, 10, 2)], "time": {}}, "Sort them as numbers"),

@@ -70,8 +70,11 @@ class Programme:
         """With every agent at the equilibrium. A listed track serves where it is one of them."""
         if not self.study.simulation.information_values or not any(track.design.two_stage for track in self.listed):
             return {}
+        market = self.study.horizons[0]
+        if market.invests and not market.fleet.precommits.any():
+            return {}  # foresight is of precommitments, and never of what to build
         plain = {track.design.name: track for track in self.listed if not track.choices}
-        possible = [name for name in BENCHMARKS if not any(DESIGNS[name]().refusals(self.study.horizons[0]))]
+        possible = [name for name in BENCHMARKS if not any(DESIGNS[name]().refusals(market))]
         return {name: plain.get(name) or Track(name, DESIGNS[name](), self.days) for name in possible}
 
     @cached_property

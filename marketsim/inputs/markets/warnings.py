@@ -48,6 +48,7 @@ def warn(reader: Reader, builder: MarketBuilder, markets: Sequence[Market], desi
         warnings.append(f"No demand is given for {some(unset)}, so it is 0 MW.")
     warnings += _island_warnings(first)
     warnings += _horizon_warnings(builder, first)
+    warnings += _empty_sellers(first)
     warnings += _conduct_warnings(builder, first, designs)
     warnings += _idle_levers(builder.policy, system, first)
 
@@ -69,6 +70,17 @@ def _horizon_warnings(builder: MarketBuilder, market: Market) -> Iterator[str]:
     if yearly := [row.name for row in built if row.capital_cost is None]:
         share = f"{years_of(hours):.4g} times the yearly cost of {some(yearly)} is charged"
         yield f"{start} So {share}, as though the whole year were like those hours."
+
+
+def _empty_sellers(market: Market) -> Iterator[str]:
+    plans = [unit.expansion for unit in market.fleet.units]
+    hollow = [bool(plan and plan.energy_cost is not None and not plan.min_duration) for plan in plans]
+    for auction in market.auctions:
+        if names := [market.fleet.names[i] for i in np.flatnonzero(hollow * auction.credit)]:
+            yield (
+                f"{some(names)} can build MW with no energy to store, and sell them in the auction {auction.name}. "
+                "Set min_duration, or leave such a store out of the sellers."
+            )
 
 
 def _conduct_warnings(builder: MarketBuilder, market: Market, designs: Mapping[str, Design]) -> Iterator[str]:

@@ -190,6 +190,7 @@ def _information(view: View) -> Iterator[Finding]:
         value = view.estimate(row.mean, row.low, row.high).stated(dollars)
         planned = dollars(view.money([row.planned])[0])
         title = INFORMATION.get(row.measure, row.measure)
+        title += ", for precommitments alone," * bool(view.simulation.study.horizons[0].invests)
         yield Finding(f"{title} was {value}, against {planned} on the planning scenarios.")
 
 
