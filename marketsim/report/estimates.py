@@ -62,7 +62,8 @@ class Estimate(NamedTuple):
 
     def among_ties(self, fall: ArrayLike, rise: ArrayLike) -> "Estimate":
         """Equally good results could lower and raise it by these amounts."""
-        tied = (self.value != 0) & (self.value - fall <= 0) & (self.value + rise >= 0)
+        rounding = 1e-3 * np.abs(self.value)  # a range often ends at just the figure that it is compared with
+        tied = (self.value != 0) & (self.value - fall <= rounding) & (self.value + rise >= -rounding)
         return self._replace(firm=self.firm & ~tied, tied=tied)
 
     @property

@@ -105,7 +105,7 @@ def _in_return(view: View, design: Cleared, base: Cleared) -> Iterator[Finding]:
     own, other = (each.distribution("cost").upper_tail(0.1) for each in (design, base))
     if view.money([own - other])[0] < 0:
         yield Finding(
-            f"In return, the mean cost of the worst 10% of outcomes is {dollars(own)} in {design.label}, against "
+            f"The schedule of {design.label} buys safety: its worst 10% of outcomes cost {dollars(own)}, against "
             f"{dollars(other)} in {base.label}. Welfare counts only the risk in each agent's own payoff.",
             "main",
         )

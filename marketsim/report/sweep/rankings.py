@@ -43,21 +43,22 @@ def agreements(grid: Grid) -> Iterator[Finding]:
     close = _CLOSE * np.nanmax(np.abs(levels), initial=0)
     for design in others:
         gaps = levels[design] - levels[base]
+        cases = []
         for along, (axis, across) in enumerate([grid.swept, grid.swept[::-1]]):
             agrees = (np.abs(gaps) <= close).all(axis=along)
-            moves = np.ptp(levels[base], axis=along) > close
-            if (agrees & moves).any() and (np.abs(gaps) > close).any():
-                worst = np.unravel_index(np.nanargmax(np.abs(gaps)), gaps.shape)
-                ends = [
-                    f"{each.title} at {each.names[each.order[n]]}" for each, n in zip(grid.swept, worst, strict=True)
-                ]
-                yield Finding(
-                    f"{grid.labels[design]} precommits within {_CLOSE:.0%} of {grid.labels[base]} at every "
-                    f"{axis.title} when {across.title} is {listed(np.array(across.names)[across.order][agrees])}, and "
-                    f"misses it most with {listed(ends)}, where it precommits {megawatts(abs(gaps[worst]))} "
-                    f"{'more' if gaps[worst] > 0 else 'less'}.",
-                    "main",
-                )
+            if (agrees & (np.ptp(levels[base], axis=along) > close)).any():
+                values = listed(np.array(across.names)[across.order][agrees]).replace(" and ", " or ")
+                cases.append(f"at every {axis.title} when {across.title} is {values}")
+        if not cases or not (np.abs(gaps) > close).any():
+            continue
+        label = grid.labels[design]
+        yield Finding(f"{label} precommits within {_CLOSE:.0%} of {grid.labels[base]} {', and '.join(cases)}.", "main")
+        worst = np.unravel_index(np.nanargmax(np.abs(gaps)), gaps.shape)
+        where = listed(
+            f"{axis.title} at {axis.names[axis.order[n]]}" for axis, n in zip(grid.swept, worst, strict=True)
+        )
+        size = f"{megawatts(abs(gaps[worst]))} {'more' if gaps[worst] > 0 else 'less'}"
+        yield Finding(f"{label} misses {grid.labels[base]} most with {where}, where it precommits {size}.", "main")
 
 
 def between_variants(grid: Grid, axis: Axis) -> Iterator[Finding]:
