@@ -107,6 +107,17 @@ def test_linked_periods_precommit_the_least_too(method):
     assert list(summary.precommitment_most) == pytest.approx([110] * 3, abs=1e-3)
 
 
+@each_method
+@pytest.mark.parametrize("bus", ["north", "south"])
+def test_linked_periods_curtail_before_they_dump(method, bus):
+    study = linked(one_unit((150, 180), 100)) | {"market": {"price_floor": 0}, "designs": ["stochastic"]}
+    study["system"]["lines"] = [{"name": "tie", "from": "north", "to": "south", "reactance": 0.1, "limit": 500}]
+    study["system"]["loads"][0]["bus"] = bus
+    for unit in study["system"]["units"]:
+        unit["bus"] = "north"
+    assert list(run(study, method)["stochastic"].dispatch.wind) == pytest.approx([100] * 4, abs=1e-3)
+
+
 def test_a_strategic_owner_precommits_the_least_too():
     study = one_unit((10, 40, 70), 120, up_cost=30) | {"conduct": {"agents": {"gas": {"price_response": 0.1}}}}
     assert list(run(study).summary.precommitment) == pytest.approx([110] * 3, abs=1e-3)

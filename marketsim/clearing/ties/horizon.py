@@ -8,9 +8,10 @@ import numpy as np
 from marketsim.certificate.checks import Tolerances
 from marketsim.clearing.problem import Point, Problem
 from marketsim.clearing.ties.margins import deviation_costs, held_contracts, margin_tolerances
-from marketsim.market.arrays import Array
+from marketsim.market.arrays import Array, sum_by
 from marketsim.market.conduct import markdown
 from marketsim.market.outcome import Outcome
+from marketsim.market.solution import Dispatch
 from marketsim.settlement.ledger import settle
 from marketsim.settlement.transfers import Holdings, market_transfers
 
@@ -34,6 +35,40 @@ class Horizon:
         down = self._moves(-1)
         room = float(self._market.timeline.mean(self._moves(1) - down).sum())
         return (replace(point, precommitment=point.precommitment + down) if down.any() else point), room
+
+    def curtailed(self) -> Dispatch:
+        """Units whose cost is the floor price give way to dumping: over an island if its lines allow, or at a bus."""
+        market = self._market
+        fleet = market.fleet
+        network = market.network
+        dispatch = self._point.dispatch
+        if dispatch.dumped.max(initial=0) <= self.power:
+            return dispatch
+        plain = ~fleet.precommits & (fleet.min_output >= 0) & ~fleet.values("ramps", bool)
+        plain &= ~np.isin(market.owner, [market.agents.index(agent) for agent in market.conduct])
+        plain[fleet.stores] = False
+        costs = np.array([fleet.marginal_cost(level) for level in (dispatch.output, 0 * dispatch.output + fleet.floor)])
+        indifferent = plain & (np.abs(costs - market.price_floor) <= self.price).all(axis=0)
+        for group in (network.island, np.arange(len(network.buses))):
+            room = np.maximum(dispatch.output - fleet.floor, 0) * indifferent
+            offered, dumped = sum_by(room, group[fleet.bus], len(group)), sum_by(dispatch.dumped, group, len(group))
+            saved = np.minimum(offered, dumped)
+            cut = room * (saved / np.maximum(offered, 1e-300))[..., group[fleet.bus]]
+            kept = dispatch.dumped * (saved / np.maximum(dumped, 1e-300))[..., group]
+            shift = (kept - market.by_bus(cut, fleet.bus)).reshape(-1, len(group))
+            moves = (network.flows(shift) - network.flows(0 * shift[:1])).reshape(dispatch.flows.shape)
+            flows = dispatch.flows + moves
+            beyond = (
+                (flows > network.max_flow) | (flows < network.min_flow) | (np.abs(dispatch.line_prices) > self.price)
+            )
+            allowed = ~(beyond & (np.abs(moves) > 1e-3 * self.power)).any(axis=-1, keepdims=True)
+            dispatch = replace(
+                dispatch,
+                output=dispatch.output - allowed * cut,
+                dumped=dispatch.dumped - allowed * kept,
+                flows=dispatch.flows + allowed * moves,
+            )
+        return dispatch
 
     def price_room(self) -> tuple[float, float]:
         """How far the mean price could fall and rise, if all the prices of a scenario and period moved together."""

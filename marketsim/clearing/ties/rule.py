@@ -20,6 +20,8 @@ def break_ties(problem: Problem, point: Point) -> Point:
     if problem.market.timeline.linked or problem.has_market_power:
         horizon = Horizon(problem, point)
         chosen, room = horizon.least_precommitment()
+        if (dispatch := horizon.curtailed()) is not point.dispatch:
+            chosen = replace(chosen, dispatch=dispatch)
         return _with_ties(point, chosen, Ties(room, *horizon.price_room(), solvers_prices=1.0), horizon)
     if errors(Outcome(problem.market, point.precommitment, point.dispatch)).max() > 1:
         return point
