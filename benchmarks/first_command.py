@@ -24,6 +24,7 @@ SOURCES = ("marketsim", "configs")
 
 def cpu_seconds(folder: Path, out: str) -> float:
     environment = os.environ | {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(folder / "compiled")}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     command = [sys.executable, "-m", "marketsim", "run", "configs/harbour.yaml", "--out", out]
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
