@@ -123,6 +123,12 @@ def test_an_auction_is_told_by_its_price_its_payer_and_the_gap_that_it_closes(re
     assert marketsim.verify(tmp_path / "run")
 
 
+def test_a_target_that_does_not_bind_is_given_no_effect(report):
+    text = report(marketsim.run(PLANT, settings={"policy.auctions": [{"kind": "capacity", "target": 40}]}))
+    assert "the target is met without a payment, so it has no effect" in text
+    assert "holding the capacity market" not in text
+
+
 def test_a_sweep_of_auctions_says_what_each_builds(report):
     text = report(marketsim.sweep(PLANT | {"sweep": {"variants": {"auction": AUCTION}}}))
     assert "with auction, investors build 15 MW more gas than in baseline" in text

@@ -105,6 +105,10 @@ def auctions(view: View, design: Cleared) -> Iterator[Finding]:
         for auction, (price, mw, payment) in zip(view.market.auctions, figures, strict=True)
     ]
     yield Finding(f"In {design.label}, {'; '.join(outcomes)}.", "main")
+    capacity_only = all(auction.kind == "capacity" for auction in view.market.auctions)
+    if capacity_only and not denoised(figures[:, 0], 1e-2).any():
+        yield Finding(f"In {design.label}, the target is met without a payment, so it has no effect.", "main")
+        return
     without = view.twin(design.label, AUCTIONS)
     best = view.twin(FULL_RISK_TRADING, INTERVENTION)
     if without and best:
