@@ -12,6 +12,9 @@ from marketsim.market.arrays import Array
 GOAL = 1e-3  # the error at which the path ends
 _NEAR = 1e3  # the gap below which the path is near its end
 _WAITING = 0.03  # the barrier stops falling once its own gap is this share of the first stage's
+_RETREATING = 0.01  # and after a short step it rises, to make it this share
+_SHORT = 0.1
+_MOST_RETREAT = 10.0
 
 
 class Step(NamedTuple):
@@ -65,6 +68,8 @@ class PacedStep(LongStep):
     def _predict(self, system: KKTSystem, now: Residuals, last: Step) -> tuple[float, float]:
         paced = min(max((1 - last.length) ** 2, 0.1), self.most_centring)
         centring = max(paced, _enough(now), min(_WAITING * now.behind, 1.0))
+        if last.length < _SHORT:  # a higher barrier smooths the kinks that block the way
+            centring = max(centring, min(_RETREATING * now.behind, _MOST_RETREAT))
         return centring, min(system.solve(Target(centring * now.barrier)), 1.0)
 
 
