@@ -29,8 +29,12 @@ class ReducedSystem:
         border = clearing * self._scale
         self._norms = np.linalg.norm(border, axis=1)
         border /= self._norms[:, None]
-        corner = np.zeros((len(border), len(border)))
-        self._matrix = np.block([[self._scale[:, None] * jacobian * self._scale, border.T], [-border, corner]])
+        moving = len(jacobian)
+        self._matrix = np.zeros((moving + len(border), moving + len(border)))
+        np.multiply(jacobian, self._scale[:, None], out=self._matrix[:moving, :moving])
+        self._matrix[:moving, :moving] *= self._scale
+        self._matrix[:moving, moving:] = border.T
+        self._matrix[moving:, :moving] = -border
         self._matrix[np.diag_indices(len(self._matrix))] += _REGULARISATION
 
     def response(self) -> Array:

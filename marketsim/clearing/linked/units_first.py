@@ -115,7 +115,8 @@ class UnitsFirst:
         self._through_prices = []
         felt = np.zeros(chosen.shape)
         lanes = len(blocks), self._scenarios * self._periods, self._periods
-        follows = (self._follows.reshape(lanes) @ blocks.transpose(0, 2, 1).copy()).reshape(self._follows.shape)
+        follows = self._stiffness  # which has served, and is large
+        np.matmul(self._follows.reshape(lanes), blocks.transpose(0, 2, 1).copy(), out=follows.reshape(lanes))
         for scenario, (constraint, period, lower) in enumerate(self._systems):
             moved = follows[:, scenario].transpose(1, 0, 2).take(period, axis=0)
             moved *= self._shares[constraint, : len(blocks), None]
