@@ -37,7 +37,7 @@ class RealTime:
     """Has the methods of `Batch`. The share `stragglers` of the scenarios may take a shorter step than the others."""
 
     def __init__(self, layout: Layout, barrier: float, stragglers: float, team: Team) -> None:
-        self._stragglers = int(stragglers * len(layout.market.scenarios))
+        self.stragglers = int(stragglers * len(layout.market.scenarios))
         self._layout, self._team = layout, team
         self._parts = _partition(layout.columns.cost.size, len(layout.market.scenarios))
         prices = merit_order_prices(layout.market)
@@ -76,7 +76,7 @@ class RealTime:
         changes, longest = zip(*self._each(lambda batch: batch.respond(precommitment_step)), strict=True)
         prices, payoffs = _joined((change.prices, change.payoffs) for change in changes)
         ranked = np.sort(np.concatenate(longest))
-        return prices, payoffs, float(min(ranked[self._stragglers], _FURTHEST_AHEAD * ranked[0]))
+        return prices, payoffs, float(min(ranked[self.stragglers], _FURTHEST_AHEAD * ranked[0]))
 
     def advance(self, length: float, barrier: float) -> None:
         self._each(lambda batch: batch.advance(length, barrier))

@@ -23,6 +23,7 @@ from marketsim.clearing.problem import Point, Problem
 from marketsim.clearing.threads import Team
 from marketsim.market.arrays import Array
 
+_TOGETHER = 1e4  # the gap below which a planner lets no scenario straggle, out of step with the first stage
 _OPTION_WEIGHT = 0.3  # of the barrier that smooths an option's payout, for each unit that runs
 _SUSPECTS = 3  # the scenarios that are examined for a conflict
 
@@ -93,6 +94,8 @@ class OnePeriodSystem:
         central = max(float(now.products.max()) / 2, 1e-300)
         regret = self._linearise_first_stage(damping, self._inertia * central**0.25) if self._roles.players else 0.0
         gap = float(now.gap.max() + regret + self._option_error()) / self._tolerance
+        if gap < _TOGETHER and not self._problem.is_equilibrium:
+            self._real_time.stragglers = 0
         imbalance = max(now.imbalance.max(), np.abs(self._decisions.excess).max(initial=0))
         power = max(1e-8 * (now.moving.max() or 1.0), 1e-9)
         return Residuals(self._barrier, gap, 0.0 if self._held else float(imbalance / power), regret / central)
