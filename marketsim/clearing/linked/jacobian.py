@@ -70,7 +70,6 @@ class Jacobian:
         moves = ~(physical & held)
         alone = _weakest(strength)
         self._alone = alone & moves
-        self.is_rough = bool(self._alone.any())
         self._kept = kept = np.flatnonzero(~alone & moves)
         self._physical = int(physical[kept].sum())
         matrix = self._through_rents(own)

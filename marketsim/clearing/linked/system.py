@@ -20,7 +20,6 @@ from marketsim.market.arrays import Array
 
 _OPTION_WEIGHT = 0.1  # of the barrier that smooths an option's payout, for each unit that runs
 _REFINEMENTS = 5
-_ROUGH = 100  # times the error that a predictor may keep, where some directions step on their own
 _SUSPECTS = 3  # the scenarios that are examined for a conflict
 
 
@@ -151,14 +150,13 @@ class LinkedSystem:
         self._drift = self._payoffs.drift() if self._averse else 0.0
         margins, longest = self._margins_after()
         error = np.inf
-        negligible = self._negligible * (_ROUGH if self._jacobian.is_rough and not target.barrier else 1)
         for _ in range(1 if self._reflected else _REFINEMENTS):
             step, price_step = self._jacobian.solve(margins, choices.excess_after)
             choices.add(step, price_step)
             real_time.add(step)
             margins, longest = self._margins_after()
             last, error = error, np.abs(margins) @ choices.widths
-            if error < negligible or error > last / 2:
+            if error < self._negligible or error > last / 2:
                 break
         return min(longest, choices.respond(), real_time.respond())
 
