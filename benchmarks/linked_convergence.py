@@ -1,6 +1,6 @@
 """The share of seeded markets with linked periods, investment or conduct that the engine certifies.
 
-The engine was tuned on seeds below 2,000. Time is CPU time, without the certificate's.
+The engine was tuned on seeds below 3,000. Time is CPU time, without the certificate's.
 """
 
 import argparse
@@ -55,7 +55,7 @@ def run(family: str, seeds: range, solver: SolverOptions) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", default=list(FAMILIES), metavar="|".join(FAMILIES))
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=3000)
     parser.add_argument("--count", type=int, help="markets of each family")
     parser.add_argument("--quick", action="store_const", const=10, dest="count")
     parser.add_argument("--time-limit", type=float, help="seconds for each market")

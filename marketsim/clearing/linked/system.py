@@ -18,7 +18,7 @@ from marketsim.clearing.options import SolverOptions
 from marketsim.clearing.problem import Point
 from marketsim.market.arrays import Array
 
-_OPTION_WEIGHT = 0.1  # of the barrier that smooths an option's payout, for each unit that runs
+_OPTION_WEIGHT = 3.0  # of the barrier that smooths an option, for each unit that runs: its many kinks block the steps
 _REFINEMENTS = 5
 _SUSPECTS = 3  # the scenarios that are examined for a conflict
 
