@@ -11,6 +11,11 @@ from marketsim.market.arrays import Array
 from marketsim.market.risk import RiskMeasure
 
 
+def means(weights: Array, values: Array) -> Array:
+    """Of each row of `values` over the scenarios, under its own row of `weights`."""
+    return np.einsum("ks,ks->k", weights, values)
+
+
 class Measures:
     """A player's measure lies in the intersection of its sets. Payoffs and measures are (players, scenarios)."""
 

@@ -10,7 +10,7 @@ from marketsim.clearing.interior_point.columns import build_columns
 from marketsim.clearing.interior_point.decisions import Decisions
 from marketsim.clearing.interior_point.exposures import Exposures
 from marketsim.clearing.interior_point.kkt import Homotopy, Residuals
-from marketsim.clearing.interior_point.measures import Measures
+from marketsim.clearing.interior_point.measures import Measures, means
 from marketsim.clearing.interior_point.payouts import Payouts
 from marketsim.clearing.interior_point.power_flow import PowerFlow
 from marketsim.clearing.interior_point.real_time import RealTime
@@ -26,10 +26,6 @@ from marketsim.market.arrays import Array
 _TOGETHER = 1e4  # the gap below which a planner lets no scenario straggle, out of step with the first stage
 _OPTION_WEIGHT = 0.3  # of the barrier that smooths an option's payout, for each unit that runs
 _SUSPECTS = 3  # the scenarios that are examined for a conflict
-
-
-def _means(weights: Array, values: Array) -> Array:
-    return np.einsum("ks,ks->k", weights, values)
 
 
 class OnePeriodSystem:
@@ -116,7 +112,7 @@ class OnePeriodSystem:
         overvalued = self._measures.linearise(payoffs, damping * self._barrier, inertia)
         self._marginal = self._by_decision(now.values, payouts.value)
         self._measure = self._measures.current()[self._roles.player]
-        margins = _means(self._measure, self._marginal) - decisions.prices
+        margins = means(self._measure, self._marginal) - decisions.prices
         proximal = (0.03 * self._tolerance + 0.1 * (overvalued + now.gap.max())) / decisions.widths**2
         proximal[: decisions.units] = 0  # a position that would gain little stays put, or it would shake the payoffs
         gain = decisions.variables.linearise(margins[:, None], self._scales.damping + proximal)[2, 0]
@@ -130,7 +126,7 @@ class OnePeriodSystem:
         decisions = self._decisions
         traded = slice(decisions.units, None)
         held = np.abs(decisions.holdings) @ misstated.max(axis=1)[decisions.held]
-        return float(held + decisions.widths[traded] @ _means(self._measure[traded], misstated[self._roles.listing]))
+        return float(held + decisions.widths[traded] @ means(self._measure[traded], misstated[self._roles.listing]))
 
     def _by_decision(self, of_units: Array, of_contracts: Array) -> Array:
         return np.vstack([of_units, of_contracts[self._roles.listing]]) if len(self._roles.listing) else of_units
@@ -157,7 +153,7 @@ class OnePeriodSystem:
         roles = self._roles
         units = self._decisions.units
         jacobian = np.diag(1 / self._decisions.variables.theta[:, 0])
-        jacobian[np.diag_indices(units)] += _means(self._measure[:units], self._now.slope)
+        jacobian[np.diag_indices(units)] += means(self._measure[:units], self._now.slope)
         through_risk = np.zeros(self._measure.shape)
         if roles.averse:
             through_risk = self._measures.shift(roles.player, self._marginal)
@@ -204,10 +200,10 @@ class OnePeriodSystem:
         """Each decision's barrier margin after the step, if none of them moved."""
         payouts = self._payouts.respond(unmoved.prices)[0]
         margins = self._decisions.variables.barrier_margin[:, 0]
-        margins += _means(self._measure, self._by_decision(unmoved.values, payouts))
+        margins += means(self._measure, self._by_decision(unmoved.values, payouts))
         if self._roles.averse:
             change = self._measures.respond(self._payoffs(unmoved.payoffs, payouts))[0]
-            margins += _means(change[self._roles.player], self._marginal)
+            margins += means(change[self._roles.player], self._marginal)
         return margins
 
     def advance(self, length: float, barrier: float) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marketsim.clearing.interior_point.measures import Measures
+from marketsim.clearing.interior_point.measures import Measures, means
 from marketsim.clearing.interior_point.reduced import ReducedSystem
 from marketsim.clearing.linked.choices import Choices
 from marketsim.clearing.linked.first_stage import FirstStage
@@ -13,10 +13,6 @@ from marketsim.market.arrays import Array
 
 _NEGLECTED = 0.01, 1.0  # the least and the most strength of all the directions that step on their own, together
 _FEW_DECISIONS = 200
-
-
-def means(weights: Array, values: Array) -> Array:
-    return np.einsum("ks,ks->k", weights, values)
 
 
 def _centred(values: Array) -> Array:

@@ -4,13 +4,13 @@ import numpy as np
 
 from marketsim.clearing.interior_point.bounded import Bounded, Target
 from marketsim.clearing.interior_point.kkt import Homotopy, Residuals
-from marketsim.clearing.interior_point.measures import Measures
+from marketsim.clearing.interior_point.measures import Measures, means
 from marketsim.clearing.interior_point.roles import list_players
 from marketsim.clearing.linked.choices import Choices
 from marketsim.clearing.linked.conflicts import find_conflict
 from marketsim.clearing.linked.first_stage import NOBODY, looked_up
 from marketsim.clearing.linked.hedges import Hedges
-from marketsim.clearing.linked.jacobian import Jacobian, Risk, means
+from marketsim.clearing.linked.jacobian import Jacobian, Risk
 from marketsim.clearing.linked.model import Model
 from marketsim.clearing.linked.payoffs import Payoffs
 from marketsim.clearing.linked.real_time import RealTime
