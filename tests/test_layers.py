@@ -21,6 +21,7 @@ HOMES = {
     "pyomo": {"clearing"},
     "highspy": {"clearing", "certificate"},
     "numba": {"clearing"},
+    "llvmlite": {"clearing"},
     "matplotlib": {"report", "viz"},
 }
 

@@ -11,10 +11,15 @@ from pathlib import Path
 from typing import Any
 from zlib import crc32
 
+from llvmlite.binding import set_option
 from numba import njit
 
 _FAST = {"reassoc", "contract", "nsz", "arcp"}
 _compile = partial(njit, nogil=True, error_model="numpy", fastmath=_FAST, no_cfunc_wrapper=True)
+
+# Unrolling loops of unknown length on top of vectorising them takes a sixth of the compiler's time, and gains no speed.
+# LLVM has this setting only for the whole process.
+set_option("marketsim", "-unroll-runtime=false")
 
 
 def compiled(loop: Callable[..., Any]) -> Any:
@@ -22,10 +27,14 @@ def compiled(loop: Callable[..., Any]) -> Any:
 
     The cache is named after the module's text. An upgrade leaves the old cache behind, and Numba fails on one that
     names a class which has gone.
+
+    Only a loop that names `np` may make or copy arrays. The others compile sooner without Numba's runtime, which counts
+    the references to every row that they take.
     """
     source = Path(loop.__code__.co_filename)
     loop.__qualname__ += f"_{crc32(source.read_bytes()) if source.is_file() else 0:x}"
+    allocates = "np" in loop.__code__.co_names
     try:
-        return _compile(cache=True)(loop)
+        return _compile(cache=True, _nrt=allocates)(loop)
     except RuntimeError:
-        return _compile(cache=False)(loop)
+        return _compile(cache=False, _nrt=allocates)(loop)
