@@ -1,12 +1,14 @@
 """The comparison in a terminal."""
 
 import io
+import shutil
 
 import pytest
-from report_samples import SAMPLES, said, sample, terminal
+from report_samples import DUOPOLY, SAMPLES, said, sample, terminal
 from rich.cells import cell_len
 from rich.console import Console
 
+import marketsim
 from marketsim.report.api import print_comparison
 from marketsim.report.document import Digest, Finding, Sheet, text_column
 from marketsim.report.terminal import print_digest
@@ -23,6 +25,13 @@ def test_a_row_has_the_designs_figures():
     assert rows["raeq"] == ["solved", "2,935", "95", "30"]
     assert rows["risk_trading"] == ["solved", "2,847", "135", "-10"]
     assert rows["perfect_foresight"] == ["solved", "2,500", "-", "-"]
+
+
+def test_the_findings_of_a_report_are_not_worked_out_again(tmp_path):
+    run = marketsim.run(DUOPOLY, tmp_path / "run")
+    expected = terminal(marketsim.open_results(run.folder))
+    shutil.rmtree(run.folder)
+    assert terminal(run) == expected
 
 
 def test_no_designs_name_is_folded():

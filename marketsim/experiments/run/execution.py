@@ -39,10 +39,12 @@ def run_to_folder(study: Study, out: Path, progress: Progress, finishers: Iterab
         book = FolderBook(folder)
         manifest = new_manifest("run", study) | _clear_with_progress(study, book, progress)
         manifest |= book.contents
+        run = Run(book, manifest, study=study)
         for finish in finishers:
-            finish(Run(book, manifest, study=study), folder)
+            finish(run, folder)
         write_manifest(folder, manifest)
-    return Run(FolderBook(out.resolve(), manifest), manifest, study=study)
+    book.folder = out.resolve()
+    return run
 
 
 def prepare_solver(study: Study, progress: Progress) -> None:

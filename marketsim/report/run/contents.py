@@ -17,7 +17,7 @@ from marketsim.report.run import (
     stored,
     trajectories,
 )
-from marketsim.report.run.findings import findings
+from marketsim.report.run.digest import new_digest
 from marketsim.report.run.view import View
 from marketsim.report.wording import count, listed
 
@@ -54,4 +54,4 @@ def document(run: Run, brief: bool = False) -> Document:
     ]
     subject = f"A run of {count(len(run.labels), 'market design')}"
     question = f"How do {listed(run.labels)} compare?" if len(run.labels) > 1 else f"What does {run.labels[0]} give?"
-    return titled(run, subject, question, findings(view), sections(parts, brief))
+    return titled(run, subject, question, new_digest(view).findings, sections(parts, brief))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -33,13 +34,21 @@ _EXPENDABLE = ("seconds", "iso_surplus", "objective", "regret", "expected_shed",
 _LISTED_PERIODS = 4
 _UNCERTIFIED = "Figures of a design that is not solved are those of the best point found, which has no certificate. "
 
+_digests: WeakKeyDictionary[Run, Digest] = WeakKeyDictionary()
+
 
 def digest(run: Run) -> Digest:
-    view = View(run)
+    """That of the run's report, if one has been made."""
+    return _digests.get(run) or new_digest(View(run))
+
+
+def new_digest(view: View) -> Digest:
+    run = view.run
     keys = [*_main_keys(view), "seconds"]
     sheet = by_period(view, keys) if 1 < len(view.markets) <= _LISTED_PERIODS else _table(view, keys)
     sheet = replace(sheet, title=f"{run.name}: {size_of(run.study)}", limit=len(sheet))
-    return Digest(sheet, findings(view), [MEASURES[key].title for key in _EXPENDABLE])
+    _digests[run] = Digest(sheet, findings(view), [MEASURES[key].title for key in _EXPENDABLE])
+    return _digests[run]
 
 
 def comparison(view: View) -> Sheet:

@@ -113,7 +113,8 @@ class Cleared:
 
     def paid(self, key: str, accounts: Sequence[str]) -> Array:
         """The sum of their expected or risk-adjusted payoffs, in each sample."""
-        return self._payoffs[key][self.agents.index.isin(accounts)].sum(axis=0)
+        wanted = set(accounts)
+        return self._payoffs[key][[agent in wanted for agent in self.agents.index.tolist()]].sum(axis=0)
 
     @cached_property
     def _payoffs(self) -> dict[str, Array]:
