@@ -28,7 +28,7 @@ _MOST_FAULTS = 30
 
 def set_up() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # clearing uses one, and the others would spin from the start
-    gc.set_threshold(100_000)  # most objects come from imports and stay, so frequent searches for garbage find none
+    gc.set_threshold(1_000_000, 1, 1)  # most objects come from imports and stay: frequent searches find no garbage
     atexit.register(gc.freeze)  # nor need they be searched at the end
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a terminated command also cleans up
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
