@@ -1,5 +1,6 @@
 """Kirchhoff's laws, worked out from the list of lines alone."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +19,7 @@ class PowerFlow:
         lines = network.lines
         buses = sparse.eye_array(len(network.buses), format="csr")
         self._incidence = buses[[line.source for line in lines]] - buses[[line.target for line in lines]]
+        self._line_ends = self._incidence.T
         self._susceptance = np.array([line.susceptance for line in lines])
         self._shift = np.array([line.shift_flow for line in lines])
         self.least = np.array([line.min_flow for line in lines])
@@ -26,35 +28,36 @@ class PowerFlow:
         links = network.links
         delivered = sparse.diags_array(np.array([link.efficiency for link in links], float))
         self._links = delivered @ buses[[link.target for link in links]] - buses[[link.source for link in links]]
+        self._link_ends = self._links.T
         self.link_least = np.array([link.min_flow for link in links])
         self.link_most = np.array([link.max_flow for link in links])
 
         self.island = island = connected_components(abs(self._incidence).T @ abs(self._incidence), directed=False)[1]
         self._reference = np.unique(island, return_index=True)[1][island]
         self._free = np.flatnonzero(self._reference != np.arange(len(island)))
-        laplacian = self._incidence.T @ sparse.diags_array(self._susceptance) @ self._incidence
+        laplacian = self._line_ends @ sparse.diags_array(self._susceptance) @ self._incidence
         reduced = sparse.csc_array(laplacian[self._free][:, self._free])
         self._factors = splu(reduced, permc_spec="MMD_AT_PLUS_A") if len(self._free) else None
 
     def outflow(self, flows: Array) -> Array:
         """The MW that these flows take from each bus."""
-        return _times(flows, self._incidence)
+        return _times(self._line_ends, flows)
 
     def link_inflow(self, link_flows: Array) -> Array:
-        return _times(link_flows, self._links)
+        return _times(self._link_ends, link_flows)
 
     def link_values(self, prices: Array) -> Array:
         """What one MW on each link earns."""
-        return _times(prices, self._links.T)
+        return _times(self._links, prices)
 
     def flows(self, injection: Array) -> Array:
         """The flows that obey the voltage law. Each island's first bus absorbs any imbalance."""
         angles = self._angles(injection - self.outflow(self._shift))
-        return self._susceptance * _times(angles, self._incidence.T) + self._shift
+        return self._susceptance * _times(self._incidence, angles) + self._shift
 
     def flow_changes(self, injection: Array) -> Array:
         """What a change in injection adds to the flows."""
-        return self._susceptance * _times(self._angles(injection), self._incidence.T)
+        return self._susceptance * _times(self._incidence, self._angles(injection))
 
     def lodf(self, lost: Array) -> Array:
         """(lost lines, lines): the share of a lost flow that each line takes on."""
@@ -81,7 +84,8 @@ def power_flow(network: Network) -> PowerFlow:
     return PowerFlow(network)
 
 
-def _times(values: Array, matrix: sparse.sparray) -> Array:
+def _times(matrix: sparse.sparray, values: Array) -> Array:
+    """The matrix times each vector along the last axis."""
     leading = values.shape[:-1]
-    rows = values.reshape(int(np.prod(leading)), values.shape[-1])
-    return (rows @ matrix).reshape(*leading, matrix.shape[1])
+    rows = values.reshape(math.prod(leading), values.shape[-1])
+    return (matrix @ rows.T).T.reshape(*leading, matrix.shape[0])

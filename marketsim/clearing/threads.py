@@ -45,6 +45,8 @@ class Team:
         def share(part: Sequence[_Item]) -> list[_Result]:
             return [work(item) for item in part]
 
+        if len(items) == 1:
+            return [work(items[0])]
         each = -(-len(items) // self._size)
         starts = range(each, len(items), each)
         others = [self._helpers.submit(copy_context().run, share, items[start : start + each]) for start in starts]

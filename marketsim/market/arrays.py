@@ -1,5 +1,6 @@
 """Array aliases. A market's figures are (scenarios, periods, items), and its decisions (periods, items)."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
@@ -14,7 +15,7 @@ BLOCK_ENTRIES = 2**20
 def sum_by(values: Array, group: Array, groups: int) -> Array:
     """Add up the items, along the last axis, that share a group."""
     leading = values.shape[:-1]
-    rows = np.arange(np.prod(leading, dtype=int))
+    rows = np.arange(math.prod(leading))
     cells = rows[:, None] * groups + group
     totals = np.bincount(cells.ravel(), values.ravel(), len(rows) * groups)
     return totals.astype(float, copy=False).reshape(*leading, groups)

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import groupby
@@ -19,7 +20,7 @@ from marketsim.results.errors import DamageError
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _CELLS_AT_ONCE = 200_000
 
-Row = tuple[list[str], Array]
+Row = tuple[list[str], list[float]]
 
 
 @lru_cache(maxsize=1 << 16)
@@ -103,10 +104,13 @@ class SheetReader:
             yield period, self._table(rows)
 
     def _table(self, rows: Iterable[Row]) -> Table:
-        kept = list(rows)
-        labels = {name: [texts[place] for texts, _ in kept] for place, name in enumerate(self._labels)}
-        values = np.array([figures for _, figures in kept], float).reshape(len(kept), len(self._columns))
-        return Table(labels, self._columns, values)
+        kept = []
+        values = array("d")
+        for texts, figures in rows:
+            kept.append(texts)
+            values.fromlist(figures)
+        labels = {name: [texts[place] for texts in kept] for place, name in enumerate(self._labels)}
+        return Table(labels, self._columns, np.asarray(values).reshape(len(kept), len(self._columns)))
 
     def _rows(self, period: str | None) -> Iterator[Row]:
         records = self._records(period if self.header[0] == "period" else None)
@@ -118,9 +122,9 @@ class SheetReader:
             if period is None or texts[self._labels.index("period")] == period:
                 yield texts, self._figures(cells, line)
 
-    def _figures(self, cells: list[str], line: int) -> Array:
+    def _figures(self, cells: list[str], line: int) -> list[float]:
         try:
-            return np.array([float(cell) if cell else math.nan for cell in cells])
+            return [float(cell) if cell else math.nan for cell in cells]
         except ValueError as error:
             raise DamageError(f"{self.path}, line {line}: {error}") from None
 
