@@ -70,4 +70,4 @@ def excess(values: Array, least: Array | float, most: Array | float) -> float:
 
 def largest(parts: Mapping[str, Array | float]) -> str:
     """The name of the part with the largest figure. One that is no number counts as the largest."""
-    return max(parts, key=lambda name: float(np.nan_to_num(np.max(parts[name]), nan=np.inf)))
+    return list(parts)[np.argmax([np.max(part) for part in parts.values()])]

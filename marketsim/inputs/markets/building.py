@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import cycle
 from typing import Any
 
@@ -30,13 +30,15 @@ from marketsim.market.risk import RiskMeasure, TailMixture
 from marketsim.market.timeline import Period, Timeline
 from marketsim.market.units import Fleet, Unit
 
+_shared_network = lru_cache(maxsize=1)(Network)  # so that further samples and sweep points use its factorisations
+
 
 def build_network(system: System, policy: PolicySection) -> Network:
     position = {bus: index for index, bus in enumerate(system.buses)}
     upgrades = policy.upgrades(system)
     lines = tuple(_line(row, position, upgrades.get(row.name, 0.0)) for row in system.lines)
     links = tuple(_link(row, position, upgrades.get(row.name, 0.0)) for row in system.links)
-    return Network(system.buses, lines, links)
+    return _shared_network(system.buses, lines, links)
 
 
 def _line(row: LineRow, position: Mapping[str, int], upgrade: float) -> Line:
