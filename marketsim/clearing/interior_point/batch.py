@@ -167,7 +167,7 @@ class Batch:
         return change, self._longest
 
     def _reprice(self, multiplier_step: Array, unmatched: Array) -> Change:
-        prices, values = np.split(self._price_step, [self._nodes])
+        prices, values = self._price_step[: self._nodes], self._price_step[self._nodes :]
         self._rows.spread(multiplier_step, prices)
         np.multiply(self._pass_through, prices[self._node], out=values)
         values -= self._slope * unmatched

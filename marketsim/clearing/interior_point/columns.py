@@ -59,7 +59,9 @@ class Columns:
     def by(self, group: Array, factor: Array, groups: int) -> sparse.csr_array:
         """The matrix that adds up factor·column within each group."""
         used = np.flatnonzero(factor)
-        return sparse.csr_array((factor[used] * 1.0, (group[used], used)), shape=(groups, len(group)))
+        used = used[np.argsort(group[used], kind="stable")]
+        starts = np.searchsorted(group[used], np.arange(groups + 1))
+        return sparse.csr_array((factor[used] * 1.0, used, starts), shape=(groups, len(group)))
 
     def _by_unit(self, factor: Array) -> sparse.csr_array:
         return self.by(np.searchsorted(self.choosing, self.unit), factor * (self.local != 0), len(self.choosing))

@@ -66,6 +66,8 @@ class Decisions:
 
     def earnings(self, payouts: Array) -> Array:
         """(players, scenarios), from payouts (contracts, scenarios)."""
+        if not len(self.held):
+            return np.zeros((len(self._roles.players), payouts.shape[1]))
         return self._to_holders @ (self.holdings[:, None] * payouts[self.held])
 
     def settled(self, reach: float) -> Array:

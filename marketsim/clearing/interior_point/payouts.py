@@ -37,6 +37,8 @@ class Payouts:
 
     def respond(self, price_change: Array) -> tuple[Array, float]:
         """The change in payouts, and the longest step."""
+        if not len(self.bus):
+            return price_change, np.inf
         change = self._volume * price_change
         longest = self.variables.respond(change)
         return np.where(self._option, self.variables.upper_dual_step, change), longest

@@ -1,5 +1,7 @@
 """The network as the engine uses it: the flows of many scenarios at once, and the monitored lines' PTDF rows."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -8,6 +10,7 @@ from marketsim.clearing.interior_point.bounded_loops import Compressed, compress
 from marketsim.clearing.interior_point.compiled import compiled
 from marketsim.market.arrays import Array
 from marketsim.market.market import Market
+from marketsim.market.network import Network
 
 _NEAR = 0.05  # a line is near a limit within this share of its range
 
@@ -22,25 +25,10 @@ class PowerFlow:
         self.least, self.most = np.maximum(network.min_flow, -reach), np.minimum(network.max_flow, reach)
         self.band = _NEAR * np.minimum(self.most - self.least, market.size)
         self.island_rows = self._at_nodes(np.arange(len(network.references))[:, None] == network.island)
-        self._stages = self._factorise() if network.lines else None
+        self._stages = _factorise(network) if network.lines else None
 
     def _at_nodes(self, at_buses: Array) -> Array:
         return np.hstack([at_buses * 1.0, at_buses @ self.network.link_injection.T])
-
-    def _factorise(self) -> tuple[sparse.csr_array, Compressed, Compressed, sparse.csr_array]:
-        """From nodes to the pivots' order, through two triangles, and from angles to lines."""
-        network = self.network
-        others = np.setdiff1d(np.arange(len(network.buses)), network.references)
-        weighted = sparse.csc_array(network.incidence * network.line_values("susceptance")[:, None])[:, others]
-        factors = splu(sparse.csc_array(network.incidence[:, others].T @ weighted), permc_spec="MMD_AT_PLUS_A")
-        nodes = sparse.vstack([sparse.eye_array(len(network.buses)), network.link_injection], format="csc")
-        inverse_pivots = sparse.diags_array(1 / factors.U.diagonal())
-        return (
-            sparse.csr_array(nodes[:, others[np.argsort(factors.perm_r)]].T),
-            compressed(sparse.tril(factors.L, -1)),
-            compressed(sparse.triu(factors.U @ inverse_pivots, 1)),
-            sparse.csr_array(weighted[:, np.argsort(factors.perm_c)] @ inverse_pivots),
-        )
 
     def line_rows(self, lines: Array) -> Array:
         return self._at_nodes(self.network.ptdf(lines))
@@ -59,6 +47,22 @@ class PowerFlow:
         flows = lines @ angles
         flows += self.network.loop_flow[:, None]
         return flows
+
+
+@lru_cache(maxsize=1)
+def _factorise(network: Network) -> tuple[sparse.csr_array, Compressed, Compressed, sparse.csr_array]:
+    """From nodes to the pivots' order, through two triangles, and from angles to lines."""
+    others = np.setdiff1d(np.arange(len(network.buses)), network.references)
+    weighted = sparse.csc_array(network.incidence * network.line_values("susceptance")[:, None])[:, others]
+    factors = splu(sparse.csc_array(network.incidence[:, others].T @ weighted), permc_spec="MMD_AT_PLUS_A")
+    nodes = sparse.vstack([sparse.eye_array(len(network.buses)), network.link_injection], format="csc")
+    inverse_pivots = sparse.diags_array(1 / factors.U.diagonal())
+    return (
+        sparse.csr_array(nodes[:, others[np.argsort(factors.perm_r)]].T),
+        compressed(sparse.tril(factors.L, -1)),
+        compressed(sparse.triu(factors.U @ inverse_pivots, 1)),
+        sparse.csr_array(weighted[:, np.argsort(factors.perm_c)] @ inverse_pivots),
+    )
 
 
 @compiled
