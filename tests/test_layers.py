@@ -21,7 +21,6 @@ HOMES = {
     "pyomo": {"clearing"},
     "highspy": {"clearing", "certificate"},
     "numba": {"clearing"},
-    "llvmlite": {"clearing"},
     "matplotlib": {"report", "viz"},
 }
 

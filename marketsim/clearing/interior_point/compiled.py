@@ -11,15 +11,10 @@ from pathlib import Path
 from typing import Any
 from zlib import crc32
 
-from llvmlite.binding import set_option
 from numba import njit
 
 _FAST = {"reassoc", "contract", "nsz", "arcp"}
 _compile = partial(njit, nogil=True, error_model="numpy", fastmath=_FAST, no_cfunc_wrapper=True)
-
-# Unrolling loops of unknown length on top of vectorising them takes a sixth of the compiler's time, and gains no speed.
-# LLVM has this setting only for the whole process.
-set_option("marketsim", "-unroll-runtime=false")
 
 
 def compiled(loop: Callable[..., Any]) -> Any:
