@@ -122,6 +122,10 @@ class Bounded:
         loops.linearise(self.state, self.weight, self._matrix, prices, cost, curvature, damping, sums)
         return sums[:4]
 
+    def damp(self, proximal: Array) -> None:
+        """After `linearise`: add a proximal term for each variable."""
+        self.theta[:] /= 1 + proximal * self.theta
+
     def aim(self, target: Target) -> Array:
         """Returns what the variables would add to each constraint after the step, at unchanged prices."""
         totals = np.zeros((self._constraints + 1, self.value.shape[1]))

@@ -16,7 +16,7 @@ class Homotopy(NamedTuple):
     risk_weight: float  # of a risk measure's, for each unit that runs
     overshoot: float = 1.0  # how many times the way to its bound a tail's share may step, before it is put back
     stragglers: float = 0.0  # the share of the scenarios that may take a shorter step than the others
-    inertia: float = 0.0  # of the tails' shares: the weight of a proximal term that fades more slowly than μ
+    inertia: float = 0.0  # the weight of a proximal term on the tails' shares that swing to and fro
 
 
 class Residuals(NamedTuple):
@@ -41,7 +41,7 @@ class KKTSystem(Protocol):
     """A strictly interior point, which need not be feasible. An iteration calls the first four methods in order."""
 
     def linearise(self, damping: float) -> Residuals:
-        """Evaluate the conditions. `damping`·μ weighs a proximal term on the risk measures in the next step."""
+        """Evaluate the conditions. `damping`, in typical price/power, is a proximal term on the physical decisions."""
 
     def factorise(self, reflect: bool) -> bool:
         """Factorise the Jacobian, and say whether the point is past a fold: see `ReducedSystem`."""

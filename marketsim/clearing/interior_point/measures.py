@@ -55,13 +55,9 @@ class Measures:
         for players, part in self._parts:
             part.centre(payoffs[players], barrier)
 
-    def linearise(self, payoffs: Array, damping: float, inertia: float = 0.0) -> float:
-        """Returns the $ by which the measures overvalue the payoffs.
-
-        Both others weigh proximal terms. `damping` is in $, like the barrier. `inertia` is in $^¼, acts on tails alone,
-        and is multiplied by the spread of the player's payoff to the power ¾.
-        """
-        return sum(part.linearise(payoffs[players], damping, inertia) for players, part in self._parts)
+    def linearise(self, payoffs: Array, inertia: float) -> float:
+        """Returns the $ by which the measures overvalue the payoffs. `inertia` acts on tails alone."""
+        return sum(part.linearise(payoffs[players], inertia) for players, part in self._parts)
 
     def shift(self, player: Array, payoffs: Array) -> Array:
         """For each row of `payoffs`, how its player's measure falls when its payoff rises by that row."""

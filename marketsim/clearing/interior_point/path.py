@@ -32,10 +32,9 @@ OPTIMISING = (
     Method(Homotopy(300, 1, 0.3), _CAUTIOUS, 50),
 )
 EQUILIBRATING = (
-    Method(Homotopy(10, 0.01, 0.1, overshoot=50, stragglers=0.05, inertia=0.05), _PACED, 150),
-    Method(Homotopy(300, 1, 1, overshoot=5, stragglers=0.05), _PACED, 200),
-    Method(Homotopy(300, 1, 1), ArcLength(0.8), 300),
-    Method(Homotopy(1000, 0.1, 0.2), ArcLength(0.4), 600),
+    Method(Homotopy(10, 0.01, 0.1, overshoot=50, stragglers=0.05, inertia=0.1), _PACED, 300),
+    Method(Homotopy(300, 1, 1, overshoot=5, inertia=0.3), _PACED, 600),
+    Method(Homotopy(300, 1, 1), ArcLength(0.6), 1500),
 )
 
 

@@ -114,13 +114,13 @@ class Program:
         others = self._multipliers[len(self._multipliers) - (self._sets - 1) * scenarios :]
         return np.r_[np.zeros(scenarios), others].reshape(-1, scenarios).T
 
-    def linearise(self, payoffs: Array, damping: float, _inertia: float) -> float:
+    def linearise(self, payoffs: Array, _inertia: float) -> float:
         described, variables, value = self._set, self.variables, self.variables.value[:, 0]
         self._rows = described.linear + described.squared * (2 * value)
         self._residual = described.linear @ value + described.squared @ value**2 - described.target
         margin = self._rows.T @ self._multipliers - described.spread.T @ (payoffs[0] - payoffs.mean())
         curvature = np.maximum(-2 * described.squared.T @ self._multipliers, 0)
-        gain = variables.linearise(margin[:, None], curvature + damping * variables.weight)[2, 0]
+        gain = variables.linearise(margin[:, None], curvature)[2, 0]
         self._root = np.sqrt(variables.theta[:, 0])
         scaled = self._rows * self._root
         self._norms = np.sqrt(scaled.power(2).sum(axis=1))

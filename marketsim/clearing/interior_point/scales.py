@@ -22,9 +22,13 @@ class Scales:
         return self.price * self.power
 
     @property
+    def slope(self) -> float:
+        return self.price / self.power
+
+    @property
     def damping(self) -> float:
         """The least curvature that a Newton step gives any MW."""
-        return 1e-12 * self.price / self.power
+        return 1e-12 * self.slope
 
     @staticmethod
     def of(market: Market) -> "Scales":

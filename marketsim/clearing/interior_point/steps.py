@@ -11,18 +11,23 @@ from marketsim.market.arrays import Array
 
 GOAL = 1e-3  # the error at which the path ends
 _NEAR = 1e3  # the gap below which the path is near its end
-_WAITING = 0.03  # the barrier stops falling once its own gap is this share of the first stage's
-_RETREATING = 0.01  # and after a short step it rises, to make it this share
-_SHORT = 0.1
-_MOST_RETREAT = 10.0
+_WAITING = 0.05  # the barrier stops falling once its own gap is this share of the first stage's
+_LEAST_DAMPING = 1e-3
+_MOST_DAMPING = 1e3
+_SHARP = 0.3  # the cosine between two tangents, below which the path has turned sharply
+_LEAST_RADIUS = 1e-4
 
 
 class Step(NamedTuple):
+    """The last four fields are what a rule remembers for the next step."""
+
     centring: float  # σ: the barrier that a full step would reach, over the present one
     length: float
     folded: bool
-    damping: float = 0.0  # for the next iteration
-    gap: float = np.inf  # that it should lead to
+    gap: float = np.inf  # that this step should lead to
+    damping: float = 0.0
+    radius: float = np.inf
+    heading: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -42,8 +47,7 @@ class LongStep:
         else:
             centring, longest = self._predict_and_correct(system, now, last)
         length = min(self.to_boundary * longest, 1.0)
-        damping = min(max(4 * last.damping, 100.0), 1e6) if folded else last.damping * (0.7 if length > 0.1 else 0.9)
-        return Step(centring, length, folded, damping, now.gap * (1 + length * (centring - 1)))
+        return Step(centring, length, folded, gap=now.gap * (1 + length * (centring - 1)))
 
     def _predict_and_correct(self, system: KKTSystem, now: Residuals, last: Step) -> tuple[float, float]:
         centring, predicted = self._predict(system, now, last)
@@ -59,17 +63,21 @@ class LongStep:
 
 
 class PacedStep(LongStep):
-    """The last step's length sets the centring, and the barrier waits for a first stage that has fallen behind.
+    """The last step's length sets the centring and the damping. The barrier waits for a first stage that is behind.
 
     The predictor heads for the corrector's own barrier. Near a fold, one that headed for 0 would point elsewhere, and
-    its second-order term would only disturb the corrector.
+    its second-order term would only disturb the corrector. The barrier never rises, or it would lead back to that fold.
     """
+
+    def __call__(self, system: KKTSystem, now: Residuals, last: Step) -> Step:
+        step = super().__call__(system, now, last)
+        if step.length < 0.05:
+            return step._replace(damping=min(max(5 * last.damping, _LEAST_DAMPING), _MOST_DAMPING))
+        return step._replace(damping=last.damping / 10 if step.length > 0.2 else last.damping)
 
     def _predict(self, system: KKTSystem, now: Residuals, last: Step) -> tuple[float, float]:
         paced = min(max((1 - last.length) ** 2, 0.1), self.most_centring)
         centring = max(paced, _enough(now), min(_WAITING * now.behind, 1.0))
-        if last.length < _SHORT:  # a higher barrier smooths the kinks that block the way
-            centring = max(centring, min(_RETREATING * now.behind, _MOST_RETREAT))
         return centring, min(system.solve(Target(centring * now.barrier)), 1.0)
 
 
@@ -82,27 +90,35 @@ def _enough(now: Residuals) -> float:
 class ArcLength:
     """A pseudo-arclength predictor and corrector in one step. Past a fold the barrier rises, until the next fold.
 
-    Directions are measured in each variable's step over its distance to the nearer bound.
+    Directions are measured in each variable's step over its distance to the nearer bound. Neither the predictor nor the
+    corrector goes beyond the radius, which shrinks at a sharp turn: a longer step would cross it to and fro for ever.
     """
 
-    radius: float  # the largest such step that the predictor takes
+    radius: float  # where the path is straight
     backwards: bool = False
 
     def __call__(self, system: KKTSystem, now: Residuals, last: Step) -> Step:
         folded = system.factorise(reflect=False)
-        slack = np.concatenate([each.slack.ravel() for each in system.variables])
-        system.solve(Target(0.0))
-        affine = _steps(system) / slack
-        system.solve(Target(now.barrier))
-        corrector = _steps(system) / slack
-        tangent = corrector - affine
+        corrector = _relative_step(system, now.barrier)
+        tangent = corrector - _relative_step(system, 0.0)
+        sign = 1 if folded != self.backwards else -1
+        heading = sign * tangent / np.linalg.norm(tangent)
+        radius = self._adapted_radius(heading, last)
         slide = np.clip(-(corrector @ tangent) / (tangent @ tangent), -0.5, 0.5)
         off_path = np.abs(corrector + slide * tangent).max()
-        stride = min(self.radius / np.abs(tangent).max(), 0.9) * max(1 - off_path / (2 * self.radius), 0.0)
-        centring = max(float(1 + slide + (stride if folded != self.backwards else -stride)), 0.01)
+        length = min(radius / off_path, 1.0)
+        stride = min(radius / np.abs(tangent).max(), 0.9) * max(1 - off_path / (2 * radius), 0.25)
+        centring = max(float(1 + slide + sign * stride / length), 0.01)
         longest = system.solve(Target(centring * now.barrier))
-        return Step(centring, min(self.radius * longest, 1.0), folded)
+        return Step(centring, min(0.8 * longest, length), folded, radius=radius, heading=heading)
+
+    def _adapted_radius(self, heading: Array, last: Step) -> float:
+        """Headings cannot be compared once monitored lines have come or gone."""
+        if last.heading is not None and len(last.heading) == len(heading) and heading @ last.heading < _SHARP:
+            return max(0.4 * last.radius, _LEAST_RADIUS)
+        return min(1.3 * last.radius, self.radius)
 
 
-def _steps(system: KKTSystem) -> Array:
-    return np.concatenate([each.step.ravel() for each in system.variables])
+def _relative_step(system: KKTSystem, barrier: float) -> Array:
+    system.solve(Target(barrier))
+    return np.concatenate([(each.step / each.slack).ravel() for each in system.variables])

@@ -23,7 +23,7 @@ from marketsim.clearing.problem import Point, Problem
 from marketsim.clearing.threads import Team
 from marketsim.market.arrays import Array
 
-_TOGETHER = 1e4  # the gap below which a planner lets no scenario straggle, out of step with the first stage
+_TOGETHER = 1e4  # the gap below which no scenario may straggle, out of step with the first stage
 _OPTION_WEIGHT = 0.3  # of the barrier that smooths an option's payout, for each unit that runs
 _SUSPECTS = 3  # the scenarios that are examined for a conflict
 
@@ -40,7 +40,6 @@ class OnePeriodSystem:
     ) -> None:
         self._examine = examine
         self._inertia = homotopy.inertia
-        self._least_inertia = homotopy.inertia / 100  # or rounding in the payoffs would shake the tails
         self._fleet = problem.market.fleet
         self._problem = problem = replace(problem, market=within_reach(problem))
         market = problem.market
@@ -88,9 +87,9 @@ class OnePeriodSystem:
             self._barrier = float(now.products.sum() / now.weights.sum())
         self._tolerance = max(1e-6 * float(self._problem.market.probability @ now.cost), 1e-9)
         central = max(float(now.products.max()) / 2, 1e-300)
-        regret = self._linearise_first_stage(damping, self._inertia * central**0.25) if self._roles.players else 0.0
+        regret = self._linearise_first_stage(damping, self._inertia) if self._roles.players else 0.0
         gap = float(now.gap.max() + regret + self._option_error()) / self._tolerance
-        if gap < _TOGETHER and not self._problem.is_equilibrium:
+        if gap < _TOGETHER:
             self._real_time.stragglers = 0
         imbalance = max(now.imbalance.max(), np.abs(self._decisions.excess).max(initial=0))
         power = max(1e-8 * (now.moving.max() or 1.0), 1e-9)
@@ -109,12 +108,13 @@ class OnePeriodSystem:
             self._measures.centre(payoffs, self._barrier)
             decisions.contract_prices = payouts.value[: len(decisions.contract_prices)].mean(axis=1)
             self._started = True
-        overvalued = self._measures.linearise(payoffs, damping * self._barrier, inertia)
+        overvalued = self._measures.linearise(payoffs, inertia)
         self._marginal = self._by_decision(now.values, payouts.value)
         self._measure = self._measures.current()[self._roles.player]
         margins = means(self._measure, self._marginal) - decisions.prices
+        # A position that would gain little stays put, or it would shake the payoffs.
         proximal = (0.03 * self._tolerance + 0.1 * (overvalued + now.gap.max())) / decisions.widths**2
-        proximal[: decisions.units] = 0  # a position that would gain little stays put, or it would shake the payoffs
+        proximal[: decisions.units] = damping * self._scales.slope
         gain = decisions.variables.linearise(margins[:, None], self._scales.damping + proximal)[2, 0]
         return overvalued + (0.0 if self._held else float(gain))
 
@@ -208,8 +208,6 @@ class OnePeriodSystem:
 
     def advance(self, length: float, barrier: float) -> None:
         self._real_time.advance(length, barrier)
-        if length == 1:  # nothing blocks, so inertia only holds the measures back
-            self._inertia = max(0.7 * self._inertia, self._least_inertia)
         if self._roles.players:
             self._measures.advance(length, barrier)
             self._payouts.variables.advance(length)

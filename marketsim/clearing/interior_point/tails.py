@@ -9,6 +9,9 @@ from marketsim.clearing.interior_point.exposures import adder
 from marketsim.market.arrays import Array
 from marketsim.market.risk import RiskMeasure, TailMixture
 
+_FIRST_SWING = 0.3
+_LEAST_SWING = 3e-4  # or rounding in the payoffs would shake the shares
+
 
 def split_into_tails(measure: RiskMeasure) -> tuple[Array, list[tuple[Array, float]]] | None:
     """A fixed part, and tails that each spread a mass of probability under a ceiling; None for any other set."""
@@ -23,7 +26,11 @@ def split_into_tails(measure: RiskMeasure) -> tuple[Array, list[tuple[Array, flo
 
 
 class Tails:
-    """Each tail fills a share of its ceiling in each scenario. The share's margin is a threshold less the payoff."""
+    """Each tail fills a share of its ceiling in each scenario. The share's margin is a threshold less the payoff.
+
+    A share that moves precommitments, and so prices, and so its own payoff, can swing to and fro for ever. Each gets
+    inertia in proportion to its recent swings, which settles it without holding the others back.
+    """
 
     def __init__(self, measures: Sequence[RiskMeasure], weight: float, overshoot: float) -> None:
         self._overshoot = overshoot
@@ -34,6 +41,8 @@ class Tails:
         self._mass = np.array([mass for _, tails in splits for _, mass in tails])
         self._to_players = 1.0 * (np.arange(len(splits))[:, None] == self._player)
         self.variables = Bounded(self._ceiling.shape, weight / self._ceiling.sum(axis=1))
+        self._rises = np.full(self._ceiling.shape, _FIRST_SWING)
+        self._falls = self._rises.copy()
 
     def centre(self, payoffs: Array, barrier: float) -> None:
         """Find the thresholds at which the central path's shares hold each tail's mass."""
@@ -64,12 +73,14 @@ class Tails:
         share += room * (missing / self._filled(room))[:, None]
         return self._fixed + self._to_players @ (self._ceiling * share)
 
-    def linearise(self, payoffs: Array, damping: float, inertia: float) -> float:
+    def linearise(self, payoffs: Array, inertia: float) -> float:
         variables = self.variables
         margin = self._threshold[:, None] - payoffs[self._player]
-        spread = payoffs.std(axis=1)
-        proximal = inertia * (spread + 0.1 * spread.mean()) ** 0.75
-        variables.linearise(margin, damping * variables.weight + proximal[self._player])
+        variables.linearise(margin)
+        if inertia:
+            spread = payoffs.std(axis=1)
+            swing = np.minimum(self._rises, self._falls) + _LEAST_SWING
+            variables.damp(inertia * (spread + 0.1 * spread.mean())[self._player, None] * swing)
         self._slope = self._ceiling * variables.theta
         self._total_slope = self._slope.sum(axis=1)
         unfilled = np.abs(self._filled(variables.value) - self._mass) @ np.abs(margin).mean(axis=1)
@@ -93,8 +104,13 @@ class Tails:
         return self._to_players @ (self._ceiling * self.variables.step), self._overshoot * longest
 
     def advance(self, length: float, barrier: float) -> None:
+        before = self.variables.value.copy()
         if self._overshoot > 1:
             self.variables.advance_and_recentre(length, barrier)
         else:
             self.variables.advance(length)
         self._threshold = self._threshold + length * self._threshold_step
+        moved = self.variables.value - before
+        memory = 0.5 if length == 1 else 0.95  # where nothing blocks the steps, inertia only slows them
+        self._rises = memory * self._rises + np.maximum(moved, 0)
+        self._falls = memory * self._falls + np.maximum(-moved, 0)

@@ -17,13 +17,14 @@ class Choices:
     def __init__(
         self, first: FirstStage, sizes: Sizes, mean_duration: float, weight: float, barrier: float, held: Array | None
     ) -> None:
-        self._damping = sizes.damping
+        self._sizes = sizes
         self._least = first.values("least")[:, None]
         self._most = first.values("most")[:, None]
         self.widths = (self._most - self._least)[:, 0]
         self._cost = first.values("cost")[:, None] / mean_duration
         self._curvature = first.values("curvature")[:, None] / mean_duration
         places = np.arange(len(first.decisions))
+        self._slopes = sizes.slope * first.values("periods") * (places < first.physical)
         self._charged = np.isin(places, first.precommitments)
         weights = first.values("periods") * np.where(np.isin(places, first.positions), 1, weight)
         self.variables = Bounded(self._least.shape, weights)
@@ -51,11 +52,12 @@ class Choices:
         """The size of what they cost beyond their least values."""
         return float(np.abs(self._cost[:, 0]) @ (self.values - self._least[:, 0]))
 
-    def linearise(self, earnings: Array, tolerance: float) -> float:
+    def linearise(self, earnings: Array, tolerance: float, damping: float) -> float:
         """Returns what all would gain by following their margins. A tiny charge picks the least precommitments."""
         charge = self._charged * _LEAST_CHARGE * tolerance / (self.widths @ self._charged or 1)
         margins = earnings - charge - self.prices @ self.equations
-        gain = self.variables.linearise(margins[:, None], self._damping, self._cost, self._curvature)[2, 0]
+        proximal = self._sizes.damping + damping * self._slopes
+        gain = self.variables.linearise(margins[:, None], proximal, self._cost, self._curvature)[2, 0]
         return float(gain + np.abs(self.prices) @ np.abs(self.excess))
 
     def aim(self, target: Target) -> None:

@@ -32,6 +32,7 @@ class LinkedSystem:
 
     def __init__(self, model: Model, homotopy: Homotopy, examine: bool = False, held: Array | None = None) -> None:
         self._examine = examine
+        self._inertia = homotopy.inertia
         self._held = held is not None
         self._model = model
         market = model.market
@@ -91,11 +92,11 @@ class LinkedSystem:
         if not self._started:
             self._measures.centre(payoffs, self._barrier)
             self._started = True
-        overvalued = self._measures.linearise(payoffs, damping * self._barrier)
+        overvalued = self._measures.linearise(payoffs, self._inertia)
         self._rents = -self._real_time.coupling.transposed_times(self._real_time.multipliers)
         self._marginal = self._rents * self._physical + hedges.signs @ hedges.payouts
         self._measure = self._measures.current()[self._player]
-        gain = self._choices.linearise(means(self._measure, self._marginal), tolerance)
+        gain = self._choices.linearise(means(self._measure, self._marginal), tolerance, damping)
         misstated = np.abs(hedges.held).sum(axis=0) @ hedges.misstated.max(axis=1)
         misstated += self._choices.widths @ means(self._measure, np.abs(hedges.signs) @ hedges.misstated)
         return overvalued + (0.0 if self._held else gain) + float(misstated)
@@ -207,6 +208,7 @@ class LinkedSystem:
         """Whether disturbances die out as each decision follows its marginal payoff, while the markets clear."""
         if not self._model.first.physical:
             return True
+        self._inertia = 0.0
         self.linearise(damping=0.0)
         self._real_time.factorise()
         response = self._differentiate(held=False).reduced.response()
