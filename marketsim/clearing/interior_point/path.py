@@ -32,7 +32,7 @@ OPTIMISING = (
     Method(Homotopy(300, 1, 0.3), _CAUTIOUS, 50),
 )
 EQUILIBRATING = (
-    Method(Homotopy(10, 0.01, 0.1, overshoot=50, stragglers=0.05, inertia=0.1), _PACED, 300),
+    Method(Homotopy(10, 0.01, 0.3, overshoot=50, stragglers=0.05, inertia=0.1), _PACED, 300),
     Method(Homotopy(300, 1, 1, overshoot=5, inertia=0.3), _PACED, 600),
     Method(Homotopy(300, 1, 1), ArcLength(0.6), 1500),
 )

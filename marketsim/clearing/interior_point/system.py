@@ -23,7 +23,9 @@ from marketsim.clearing.problem import Point, Problem
 from marketsim.clearing.threads import Team
 from marketsim.market.arrays import Array
 
-_TOGETHER = 1e4  # the gap below which no scenario may straggle, out of step with the first stage
+# Stragglers are out of step with the first stage. They end below this gap, or once that stage is this far behind.
+_NEAR_END = 100.0
+_FAR_BEHIND = 20.0
 _OPTION_WEIGHT = 0.3  # of the barrier that smooths an option's payout, for each unit that runs
 _SUSPECTS = 3  # the scenarios that are examined for a conflict
 
@@ -89,7 +91,7 @@ class OnePeriodSystem:
         central = max(float(now.products.max()) / 2, 1e-300)
         regret = self._linearise_first_stage(damping, self._inertia) if self._roles.players else 0.0
         gap = float(now.gap.max() + regret + self._option_error()) / self._tolerance
-        if gap < _TOGETHER:
+        if gap < _NEAR_END or regret > _FAR_BEHIND * central:
             self._real_time.stragglers = 0
         imbalance = max(now.imbalance.max(), np.abs(self._decisions.excess).max(initial=0))
         power = max(1e-8 * (now.moving.max() or 1.0), 1e-9)
