@@ -26,14 +26,15 @@ class Method(NamedTuple):
 
 _BOLD = LongStep(to_boundary=0.98, most_centring=0.3, trusted=0.01, least_gain=0.0)
 _CAUTIOUS = LongStep(to_boundary=0.85, most_centring=0.9, trusted=0.3, least_gain=0.8)
-_PACED = PacedStep(to_boundary=0.85, most_centring=0.5, trusted=1.0, least_gain=0.8)
+_PACED = PacedStep(to_boundary=0.85, most_centring=0.5, trusted=1.0, least_gain=0.8, waiting=0.05)
+_PATIENT = replace(_PACED, waiting=0.3)
 OPTIMISING = (
     Method(Homotopy(3, 0.01, 0.1, stragglers=0.05), _BOLD, 40),
     Method(Homotopy(300, 1, 0.3), _CAUTIOUS, 50),
 )
 EQUILIBRATING = (
     Method(Homotopy(10, 0.01, 0.3, overshoot=50, stragglers=0.05, inertia=0.1), _PACED, 300),
-    Method(Homotopy(300, 1, 1, overshoot=5, inertia=0.3), _PACED, 600),
+    Method(Homotopy(300, 0.1, 0.3, overshoot=50, inertia=0.2), _PATIENT, 1000),
     Method(Homotopy(300, 1, 1), ArcLength(0.6), 1500),
 )
 

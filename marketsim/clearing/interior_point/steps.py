@@ -11,7 +11,6 @@ from marketsim.market.arrays import Array
 
 GOAL = 1e-3  # the error at which the path ends
 _NEAR = 1e3  # the gap below which the path is near its end
-_WAITING = 0.05  # the barrier stops falling once its own gap is this share of the first stage's
 _LEAST_DAMPING = 1e-3
 _MOST_DAMPING = 1e3
 _SHARP = 0.3  # the cosine between two tangents, below which the path has turned sharply
@@ -62,12 +61,15 @@ class LongStep:
         return min(max((1 - predicted) ** 3, 0.01, _enough(now)), self.most_centring), predicted
 
 
+@dataclass(frozen=True)
 class PacedStep(LongStep):
     """The last step's length sets the centring and the damping. The barrier waits for a first stage that is behind.
 
     The predictor heads for the corrector's own barrier. Near a fold, one that headed for 0 would point elsewhere, and
     its second-order term would only disturb the corrector. The barrier never rises, or it would lead back to that fold.
     """
+
+    waiting: float  # the barrier stops falling once its own gap is this share of the first stage's
 
     def __call__(self, system: KKTSystem, now: Residuals, last: Step) -> Step:
         step = super().__call__(system, now, last)
@@ -77,7 +79,7 @@ class PacedStep(LongStep):
 
     def _predict(self, system: KKTSystem, now: Residuals, last: Step) -> tuple[float, float]:
         paced = min(max((1 - last.length) ** 2, 0.1), self.most_centring)
-        centring = max(paced, _enough(now), min(_WAITING * now.behind, 1.0))
+        centring = max(paced, _enough(now), min(self.waiting * now.behind, 1.0))
         return centring, min(system.solve(Target(centring * now.barrier)), 1.0)
 
 
