@@ -36,7 +36,8 @@ class _Announcer(event.Listener):
 def warm_up(say: Callable[[str], None], horizons: bool = False) -> None:
     """With `horizons`, also the loops of the system for linked periods and conduct."""
     units = (Unit("coal", "firm", up_cost=1.0, down_cost=1.0), Unit("wind", "firm", bus=1))
-    probability, both = np.full(2, 0.5), np.ones((2, 2))
+    probability = np.full(2, 0.5)
+    both = np.ones((2, 2))
     market = Snapshot(
         network=Network(("a", "b"), (Line("line", 0, 1, 1.0, -1.0, 1.0),)),
         fleet=Fleet(units, np.array([[2.0, 0.0], [2.0, 1.0]]), both, 0 * both),

@@ -110,7 +110,7 @@ def test_the_engine_s_scales_follow_what_moves(change):
 
 
 def test_arc_length_alone_passes_folds_by_raising_the_barrier(monkeypatch):
-    monkeypatch.setattr(equilibria, "EQUILIBRATING", path.EQUILIBRATING[-2:])
+    monkeypatch.setattr(equilibria, "EQUILIBRATING", path.EQUILIBRATING[-1:])
     log = []
     with observing(log.append):
         for seed in (27, 31, 88):

@@ -57,11 +57,14 @@ class Change(NamedTuple):
 
 class Batch:
     def __init__(self, layout: Layout, scenarios: slice, island_prices: Array, barrier: float) -> None:
-        self._layout, self._barrier = layout, barrier
-        market, columns = layout.market, layout.columns
+        self._layout = layout
+        self._barrier = barrier
+        market = layout.market
+        columns = layout.columns
         self._least, self._most, self._cost, curvature = columns.within(scenarios)
         self._curvature = curvature if curvature.any() else curvature[:0]
-        self._nodes, count = columns.nodes, curvature.shape[1]
+        self._nodes = columns.nodes
+        count = curvature.shape[1]
         self._demand = np.zeros((columns.nodes, count))
         self._demand[: len(market.network.buses)] = market.demand[scenarios].T
         self._own_demand = {player: demand[:, scenarios] for player, demand in layout.exposures.demand.items()}
@@ -79,17 +82,22 @@ class Batch:
         self.variables.centre(self._least, self._most, margin, barrier)
 
     def linearise(self, precommitment: Array) -> Linearised:
-        layout, variables, rows, nodes = self._layout, self.variables, self._rows, self._nodes
+        layout = self._layout
+        variables = self.variables
+        rows = self._rows
+        nodes = self._nodes
         self._precommitment = precommitment[:, None]
         injection, unmatched = self._net(layout.columns.transposed @ variables.value)
         overload = rows.monitor(injection, self._barrier, _NEARLY_BALANCED * layout.market.size)
-        prices, values = self._prices[:nodes], self._prices[nodes:]
+        prices = self._prices[:nodes]
+        values = self._prices[nodes:]
         rows.spread(rows.multipliers, prices)
         damping = layout.scales.damping
         own = variables.linearise(self._prices, damping, self._cost, self._curvature)
         products, weights, gap, cost = own + rows.flows.linearise(-rows.multipliers, damping)
         self._eliminate()
-        residual, unmatched = np.abs(rows.residual(injection, rows.flows.value)), np.abs(unmatched)
+        residual = np.abs(rows.residual(injection, rows.flows.value))
+        unmatched = np.abs(unmatched)
         gap += np.einsum("rs,rs->s", residual, np.abs(rows.multipliers))
         gap += np.einsum("us,us->s", unmatched, np.abs(values))
         imbalance = np.maximum(residual.max(axis=0), unmatched.max(axis=0, initial=overload))
@@ -112,8 +120,11 @@ class Batch:
 
     def _eliminate(self) -> None:
         """Fold each unit's deviation row into its node, and factorise what is left."""
-        sums, units = self._layout.columns.theta_sums @ self.variables.theta, len(self._node)
-        nodal, output, deviation = sums[: self._nodes], sums[self._nodes :][:units], sums[self._nodes :][units:]
+        sums = self._layout.columns.theta_sums @ self.variables.theta
+        units = len(self._node)
+        nodal = sums[: self._nodes]
+        output = sums[self._nodes :][:units]
+        deviation = sums[self._nodes :][units:]
         self._slope = 1 / (output + deviation)
         self._pass_through = output * self._slope
         nodal += self._to_nodes @ (self._pass_through * deviation)
@@ -121,7 +132,8 @@ class Batch:
 
     def _payoffs(self) -> Array:
         """Each column and precommitment earns its own price, so a residual changes a payoff only to second order."""
-        exposures, variables = self._layout.exposures, self.variables
+        exposures = self._layout.exposures
+        variables = self.variables
         if not exposures.players:
             return np.zeros((0, self._demand.shape[1]))
         average = variables.margin + self._curvature * variables.value / 2 if len(self._curvature) else variables.margin
@@ -167,7 +179,8 @@ class Batch:
         return change, self._longest
 
     def _reprice(self, multiplier_step: Array, unmatched: Array) -> Change:
-        prices, values = self._price_step[: self._nodes], self._price_step[self._nodes :]
+        prices = self._price_step[: self._nodes]
+        values = self._price_step[self._nodes :]
         self._rows.spread(multiplier_step, prices)
         np.multiply(self._pass_through, prices[self._node], out=values)
         values -= self._slope * unmatched
@@ -184,8 +197,10 @@ class Batch:
 
     def dispatch(self, reach: float) -> tuple[Array, ...]:
         """The fields of a `Dispatch`, scenarios last. Variables within `reach` MW of their bound are put on it."""
-        market, columns = self._layout.market, self._layout.columns
-        value, buses = self.variables.settled(self._least, self._most, reach), len(market.network.buses)
+        market = self._layout.market
+        columns = self._layout.columns
+        value = self.variables.settled(self._least, self._most, reach)
+        buses = len(market.network.buses)
         injection = columns.by(columns.node, columns.supply, self._nodes) @ value - self._demand
         return (
             columns.by(columns.unit, columns.kind == kinds.OUTPUT, len(market.fleet)) @ value,

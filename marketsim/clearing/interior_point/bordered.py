@@ -22,7 +22,8 @@ class BorderedSystem:
         blocks = [[sparse.eye_array(variables), rows.T], [rows, -1e-15 * sparse.eye_array(equations)]]
         self._matrix = sparse.block_array(blocks, format="csc")
         if variables + equations <= _SMALL:
-            self._order, self._factors = np.arange(variables + equations), splu(self._matrix)
+            self._order = np.arange(variables + equations)
+            self._factors = splu(self._matrix)
             return
         self._order = np.argsort(np.diff(self._matrix.indptr) > _DENSE * scenarios, kind="stable")
         nudged = self._matrix - sparse.diags_array(np.r_[np.zeros(variables), np.full(equations, 1e-13)])

@@ -20,19 +20,29 @@ def compressed(matrix: sparse.sparray) -> Compressed:
 def linearise(
     state: Array, weight: Array, matrix: Compressed, prices: Array, cost: Array, bend: Array, damping: Array, out: Array
 ) -> None:
-    products, weights, gains, costs, zeros = out[0], out[1], out[2], out[3], out[4]
+    products = out[0]
+    weights = out[1]
+    gains = out[2]
+    costs = out[3]
+    zeros = out[4]
     for j in range(state.shape[1]):
-        value, margin, theta = state[VALUE, j], state[MARGIN, j], state[THETA, j]
-        lower, upper = state[LOWER_SLACK, j], state[UPPER_SLACK, j]
-        lower_dual, upper_dual = state[LOWER_DUAL, j], state[UPPER_DUAL, j]
+        value = state[VALUE, j]
+        margin = state[MARGIN, j]
+        theta = state[THETA, j]
+        lower = state[LOWER_SLACK, j]
+        upper = state[UPPER_SLACK, j]
+        lower_dual = state[LOWER_DUAL, j]
+        upper_dual = state[UPPER_DUAL, j]
         slope = cost[j] if len(cost) else zeros
         curvature = bend[j] if len(bend) else zeros
-        proximal, both = damping[j], 2 * weight[j]
+        proximal = damping[j]
+        both = 2 * weight[j]
         for s in range(len(value)):
             margin[s] = -slope[s] - curvature[s] * value[s]
             costs[s] += abs(value[s] * (slope[s] + curvature[s] * value[s] / 2))
         for entry in range(matrix[0][j], matrix[0][j + 1]):
-            price, factor = prices[matrix[1][entry]], matrix[2][entry]
+            price = prices[matrix[1][entry]]
+            factor = matrix[2][entry]
             for s in range(len(value)):
                 margin[s] += factor * price[s]
         for s in range(len(value)):
@@ -50,20 +60,27 @@ def linearise(
 def aim(state: Array, weight: Array, barrier: float, correction: float, matrix: Compressed, totals: Array) -> None:
     aimed = totals[-1]
     for j in range(state.shape[1]):
-        step, target = state[STEP, j], barrier * weight[j]
+        step = state[STEP, j]
+        target = barrier * weight[j]
         for side in range(2):
-            slack, dual, term = state[LOWER_SLACK + side, j], state[LOWER_DUAL + side, j], state[LOWER_TERM + side, j]
+            slack = state[LOWER_SLACK + side, j]
+            dual = state[LOWER_DUAL + side, j]
+            term = state[LOWER_TERM + side, j]
             for s in range(len(step)):
                 inverse = 1 / slack[s]
                 move = (1 - 2 * side) * step[s]
                 second_order = move * (term[s] - dual[s] * (1 + move * inverse))
                 term[s] = (target - correction * second_order) * inverse if dual[s] > 0 else 0.0
-        value, theta, margin = state[VALUE, j], state[THETA, j], state[MARGIN, j]
-        up, down = state[LOWER_TERM, j], state[UPPER_TERM, j]
+        value = state[VALUE, j]
+        theta = state[THETA, j]
+        margin = state[MARGIN, j]
+        up = state[LOWER_TERM, j]
+        down = state[UPPER_TERM, j]
         for s in range(len(step)):
             aimed[s] = value[s] + theta[s] * (margin[s] + up[s] - down[s])
         for entry in range(matrix[0][j], matrix[0][j + 1]):
-            total, factor = totals[matrix[1][entry]], matrix[2][entry]
+            total = totals[matrix[1][entry]]
+            factor = matrix[2][entry]
             for s in range(len(step)):
                 total[s] += factor * aimed[s]
 
@@ -72,18 +89,24 @@ def aim(state: Array, weight: Array, barrier: float, correction: float, matrix: 
 def respond(state: Array, matrix: Compressed, price_change: Array, worst: Array) -> None:
     """`worst` gets each scenario's largest relative fall in a slack or a dual."""
     for j in range(state.shape[1]):
-        step, theta, margin = state[STEP, j], state[THETA, j], state[MARGIN, j]
-        up, down = state[LOWER_TERM, j], state[UPPER_TERM, j]
+        step = state[STEP, j]
+        theta = state[THETA, j]
+        margin = state[MARGIN, j]
+        up = state[LOWER_TERM, j]
+        down = state[UPPER_TERM, j]
         for s in range(len(step)):
             step[s] = margin[s] + up[s] - down[s]
         for entry in range(matrix[0][j], matrix[0][j + 1]):
-            price, factor = price_change[matrix[1][entry]], matrix[2][entry]
+            price = price_change[matrix[1][entry]]
+            factor = matrix[2][entry]
             for s in range(len(step)):
                 step[s] += factor * price[s]
         for s in range(len(step)):
             step[s] *= theta[s]
         for side in range(2):
-            slack, dual, term = state[LOWER_SLACK + side, j], state[LOWER_DUAL + side, j], state[LOWER_TERM + side, j]
+            slack = state[LOWER_SLACK + side, j]
+            dual = state[LOWER_DUAL + side, j]
+            term = state[LOWER_TERM + side, j]
             for s in range(len(step)):
                 inverse = 1 / (slack[s] * dual[s] + 1e-300)
                 rise = (1 - 2 * side) * step[s] * dual[s] * inverse
@@ -95,9 +118,12 @@ def respond(state: Array, matrix: Compressed, price_change: Array, worst: Array)
 @compiled
 def advance(state: Array, lengths: Array) -> None:
     for j in range(state.shape[1]):
-        step, value = state[STEP, j], state[VALUE, j]
+        step = state[STEP, j]
+        value = state[VALUE, j]
         for side in range(2):
-            slack, dual, term = state[LOWER_SLACK + side, j], state[LOWER_DUAL + side, j], state[LOWER_TERM + side, j]
+            slack = state[LOWER_SLACK + side, j]
+            dual = state[LOWER_DUAL + side, j]
+            term = state[LOWER_TERM + side, j]
             for s in range(len(step)):
                 move = (1 - 2 * side) * step[s]
                 dual[s] += lengths[s] * (term[s] - dual[s] * (1 + move / slack[s]))

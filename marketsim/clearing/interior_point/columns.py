@@ -123,9 +123,12 @@ def _deviations(market: Market, choosing: Array) -> list[dict[str, Array]]:
 
 def _operators(market: Market) -> list[dict[str, Array]]:
     """A dark island has no choice but to shed all. Fixing that keeps its price from drifting off without bound."""
-    network, iso = market.network, market.agents.index(ISO)
-    buses, links = np.arange(len(network.buses)), np.arange(len(network.links))
-    least, most, dark = *_link_range(market), dark_islands(market)[:, network.island]
+    network = market.network
+    iso = market.agents.index(ISO)
+    buses = np.arange(len(network.buses))
+    links = np.arange(len(network.links))
+    least, most = _link_range(market)
+    dark = dark_islands(market)[:, network.island]
     idle = dark @ abs(network.link_injection).T > 0
     shed = {"kind": SHED, "node": buses, "supply": 1, "cost": market.price_cap}
     dump = {"kind": DUMP, "owner": iso, "node": buses, "supply": -1, "cost": -market.price_floor}
@@ -148,7 +151,9 @@ def _link_range(market: Market) -> Array:
 
 def dark_islands(market: Market) -> Array:
     """(scenarios, islands): whether nothing in an island can supply power, or would pay more than the cap for it."""
-    network, fleet, (least, most) = market.network, market.fleet, _link_range(market)
+    network = market.network
+    fleet = market.fleet
+    (least, most) = _link_range(market)
     outbids = (fleet.min_output != 0) & (fleet.marginal_cost(fleet.available) + fleet.up_cost > market.price_cap)
     active = market.by_bus((fleet.available != 0) | outbids, fleet.bus) + (market.demand < 0)
     for link, low, high in zip(network.links, least, most, strict=True):

@@ -13,10 +13,13 @@ class Decisions:
     """The precommitments, then the positions. A holding is a traded position, or a mandated one of a player."""
 
     def __init__(self, problem: Problem, roles: Roles, weight: float) -> None:
-        self._roles, self.units, fleet = roles, len(roles.choosing), problem.market.fleet
+        self._roles = roles
+        self.units = len(roles.choosing)
+        fleet = problem.market.fleet
         limits = np.array([problem.listings[c].limits[a] for c, a in zip(roles.listing, roles.trader, strict=True)])
         least, most = (ends[roles.choosing] for ends in fleet.precommitment_range)
-        self._least, self._most = np.r_[least, -limits], np.r_[most, limits]
+        self._least = np.r_[least, -limits]
+        self._most = np.r_[most, limits]
         self.widths = self._most - self._least
         self.variables = Bounded((len(self._least), 1), np.r_[np.full(self.units, weight), np.ones(len(limits))])
         self._charge = ((0 if problem.charge is None else problem.charge) - fleet.payment)[roles.choosing]
@@ -27,7 +30,8 @@ class Decisions:
         self._list_holdings(problem)
 
     def _list_holdings(self, problem: Problem) -> None:
-        roles, mandates = self._roles, problem.market.mandates if problem.is_equilibrium else ()
+        roles = self._roles
+        mandates = problem.market.mandates if problem.is_equilibrium else ()
         self.contracts = [each.contract for each in problem.listings] + [each.contract for each in mandates]
         mandated = np.reshape([holding.positions for holding in mandates], (-1, len(roles.player_of)))
         mandate, agent = np.nonzero(mandated * (roles.player_of >= 0))
@@ -40,7 +44,8 @@ class Decisions:
         """Hold no contracts, and precommit at least this share of each range inside it."""
         identical = self._roles.identical
         precommitment = np.bincount(identical, precommitment)[identical] / np.bincount(identical)[identical]
-        margin, every = inset * self.widths, np.arange(len(self._least))
+        margin = inset * self.widths
+        every = np.arange(len(self._least))
         value = np.clip(
             np.r_[precommitment, np.zeros(len(every) - self.units)], self._least + margin, self._most - margin
         )

@@ -96,7 +96,8 @@ def _starts(space: Space, known: Array, count: int, seed: int) -> Iterator[tuple
     """Decisions spread over their ranges, drawn ever closer to a known equilibrium, with ever less smoothing."""
     from scipy.stats import qmc
 
-    least, most = space.least, space.most
+    least = space.least
+    most = space.most
     nearby = np.abs(known) + 0.01 * (most - least)
     for number, draw in enumerate(qmc.LatinHypercube(len(least), seed=seed).random(count) if count else ()):
         radius = 0.5 ** (number % 4 - 1) * nearby if number % 4 else most - least

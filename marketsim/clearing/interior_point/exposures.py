@@ -21,7 +21,9 @@ class Exposures:
     """
 
     def __init__(self, market: Market, columns: Columns, player_of: Array) -> None:
-        player, self.players, divided = player_of[columns.owner], player_of.max() + 1, np.ptp(player_of) > 0
+        player = player_of[columns.owner]
+        self.players = player_of.max() + 1
+        divided = np.ptp(player_of) > 0
         self.iso = player_of[market.agents.index(ISO)]
         self.demand: dict[int, Array] = {}  # (nodes, scenarios), by player
         for owner in np.unique(market.load_owner[player_of[market.load_owner] >= 0]):
@@ -29,7 +31,8 @@ class Exposures:
             demand[: len(market.network.buses)] += market.demand_of(owner)[0].T
         self.columns_to_players = adder(player, self.players)
         self.precommitments_to_players = adder(player_of[market.owner[columns.choosing]], self.players)
-        exposed, pair = (player >= 0) & (columns.supply != 0) & divided, player * columns.nodes + columns.node
+        exposed = (player >= 0) & (columns.supply != 0) & divided
+        pair = player * columns.nodes + columns.node
         everywhere = [b * columns.nodes + np.arange(columns.nodes) for b in (*self.demand, self.iso) if b >= 0]
         pairs = np.unique(np.concatenate([pair[exposed], *(everywhere if divided else [])]))
         self.player, self.node = np.divmod(pairs, columns.nodes)

@@ -22,7 +22,8 @@ class PowerFlow:
         self.network = network = market.network
         self.limited = bool(np.isfinite([network.min_flow, network.max_flow]).any())
         reach = 2 * market.size + np.abs(network.loop_flow)
-        self.least, self.most = np.maximum(network.min_flow, -reach), np.minimum(network.max_flow, reach)
+        self.least = np.maximum(network.min_flow, -reach)
+        self.most = np.minimum(network.max_flow, reach)
         self.band = _NEAR * np.minimum(self.most - self.least, market.size)
         self.island_rows = self._at_nodes(np.arange(len(network.references))[:, None] == network.island)
         self._stages = _factorise(network) if network.lines else None
@@ -71,6 +72,7 @@ def _substitute(values: Array, triangle: Compressed, order: Array) -> None:
     for row in order:
         target = values[row]
         for entry in range(triangle[0][row], triangle[0][row + 1]):
-            known, factor = values[triangle[1][entry]], triangle[2][entry]
+            known = values[triangle[1][entry]]
+            factor = triangle[2][entry]
             for s in range(len(target)):
                 target[s] -= factor * known[s]

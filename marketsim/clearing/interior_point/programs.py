@@ -34,8 +34,10 @@ def describe(measure: RiskMeasure) -> Description:
     if split is None:
         raise NotImplementedError(f"the engine has no description of {type(measure).__name__}")
     fixed, tails = split
-    ceilings, masses = np.array([ceiling for ceiling, _ in tails]), np.array([mass for _, mass in tails])
-    linear, totals = sparse.block_diag(list(ceilings[:, None]), format="csr"), ceilings.sum(axis=1, keepdims=True)
+    ceilings = np.array([ceiling for ceiling, _ in tails])
+    masses = np.array([mass for _, mass in tails])
+    linear = sparse.block_diag(list(ceilings[:, None]), format="csr")
+    totals = ceilings.sum(axis=1, keepdims=True)
     spread = sparse.hstack([sparse.diags_array(ceiling) for ceiling in ceilings])
     start = np.repeat(masses / totals[:, 0], len(fixed))
     return Description(
@@ -46,7 +48,8 @@ def describe(measure: RiskMeasure) -> Description:
 @describe.register
 def _(measure: Polyhedral) -> Description:
     count, scenarios = measure.measures.shape
-    even, linear = np.full(count, 1 / count), sparse.csr_array(np.ones((1, count)))
+    even = np.full(count, 1 / count)
+    linear = sparse.csr_array(np.ones((1, count)))
     spread = sparse.csr_array(measure.measures.T)
     return Description(np.zeros(scenarios), spread, linear, 0 * linear, np.ones(1), np.full(count, 2.0), even, even)
 
@@ -54,7 +57,8 @@ def _(measure: Polyhedral) -> Description:
 @describe.register
 def _(measure: Semideviation) -> Description:
     """The variables are the tilt h in each scenario, its mean, and the slack in E[h²] ≤ 1."""
-    probability, possible = measure.probability, measure.probability > 0
+    probability = measure.probability
+    possible = measure.probability > 0
     spread = measure.weight * sparse.hstack([sparse.diags_array(probability), np.c_[-probability, 0 * probability]])
     linear = sparse.csr_array([np.r_[probability, -1, 0], np.r_[0 * probability, 0, 1]])
     squared = sparse.csr_array([np.zeros(len(probability) + 2), np.r_[probability, 0, 0]])
@@ -67,7 +71,8 @@ def _(measure: Semideviation) -> Description:
 
 def _intersection(parts: Sequence[Description]) -> Description:
     """The first set's measure, held equal to each other's. The last rows' multipliers are the others' payoffs."""
-    first, count = parts[0], len(parts)
+    first = parts[0]
+    count = len(parts)
     nothing = [sparse.csr_array(part.spread.shape) for part in parts]
     equal = [
         sparse.hstack([first.spread, *(-parts[k].spread if k == other else nothing[k] for k in range(1, count))])
@@ -91,13 +96,15 @@ class Program:
     """One player's measure. It has the methods of `Tails`."""
 
     def __init__(self, sets: Sequence[RiskMeasure], weight: float) -> None:
-        self._set, self._sets = _intersection([describe(measure) for measure in sets]), len(sets)
+        self._set = _intersection([describe(measure) for measure in sets])
+        self._sets = len(sets)
         self.variables = Bounded((len(self._set.most), 1), weight * self._set.weight)
         self._multipliers = np.zeros(len(self._set.target))
 
     def centre(self, payoffs: Array, barrier: float) -> None:
         live = np.flatnonzero(self._set.most)
-        start, most = self._set.start[live], self._set.most[live]
+        start = self._set.start[live]
+        most = self._set.most[live]
         self.variables.place((live, 0 * live), start, 0 * most, most, barrier)
         self._multipliers[:] = -barrier * self.variables.weight.max() * (self._set.squared.sum(axis=1) > 0)
 
@@ -115,7 +122,9 @@ class Program:
         return np.r_[np.zeros(scenarios), others].reshape(-1, scenarios).T
 
     def linearise(self, payoffs: Array, _inertia: float) -> float:
-        described, variables, value = self._set, self.variables, self.variables.value[:, 0]
+        described = self._set
+        variables = self.variables
+        value = self.variables.value[:, 0]
         self._rows = described.linear + described.squared * (2 * value)
         self._residual = described.linear @ value + described.squared @ value**2 - described.target
         margin = self._rows.T @ self._multipliers - described.spread.T @ (payoffs[0] - payoffs.mean())

@@ -38,7 +38,8 @@ class RealTime:
 
     def __init__(self, layout: Layout, barrier: float, stragglers: float, team: Team) -> None:
         self.stragglers = int(stragglers * len(layout.market.scenarios))
-        self._layout, self._team = layout, team
+        self._layout = layout
+        self._team = team
         self._parts = _partition(layout.columns.cost.size, len(layout.market.scenarios))
         prices = merit_order_prices(layout.market)
         self._batches: list[Batch] = team.map(lambda part: Batch(layout, part, prices, barrier), self._parts)
@@ -52,7 +53,8 @@ class RealTime:
 
     def mean_output(self) -> Array:
         """Of the choosing units."""
-        columns, market = self._layout.columns, self._layout.market
+        columns = self._layout.columns
+        market = self._layout.market
         outputs = columns.by(columns.unit, columns.kind == kinds.OUTPUT, len(market.fleet))[columns.choosing]
         return outputs @ sum(batch.variables.value.sum(axis=1) for batch in self._batches) / len(market.scenarios)
 

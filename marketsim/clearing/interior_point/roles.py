@@ -65,7 +65,8 @@ def _identical(problem: Problem, choosing: Array) -> Array:
     """Identical units are interchangeable for a planner, for one owner, or for owners who are identical too."""
     if not len(choosing):
         return choosing
-    market, fleet = problem.market, problem.market.fleet
+    market = problem.market
+    fleet = problem.market.fleet
     charge = np.zeros(len(fleet)) if problem.charge is None else problem.charge
     figures = np.vstack([fleet.available, fleet.cost, fleet.quadratic_cost, charge]).T
     kinds = _numbered(

@@ -34,7 +34,9 @@ def factorise(factors: Array, slots: Array, sizes: Array, roots: Array, own: Arr
     """
     gram = work[-1]
     for s in range(len(slots)):
-        size, root, factor = sizes[s], roots[s], lower[s]
+        size = sizes[s]
+        root = roots[s]
+        factor = lower[s]
         for i in range(size):
             row = factors[slots[s, i]]
             for node in range(len(row)):
@@ -91,7 +93,8 @@ def couple(
     first = 0
     for s in range(len(sizes)):
         for i in range(sizes[s]):
-            row, target = factors[slots[s, i]], out[first + i]
+            row = factors[slots[s, i]]
+            target = out[first + i]
             for pair in range(len(given.exposed_node)):
                 target[payoffs + given.exposed_player[pair]] += given.exposure[s, pair] * row[given.exposed_node[pair]]
             for k in range(decisions):
@@ -100,7 +103,8 @@ def couple(
             for k in range(injected.shape[1]):
                 target[decisions + k] = injected[s, k] * row[given.node[k]]
             for k in range(i):
-                factor, source = lower[s, i, k], out[first + k]
+                factor = lower[s, i, k]
+                source = out[first + k]
                 for column in range(payoffs):
                     target[column] -= factor * source[column]
             inverse = lower[s, i, i]

@@ -61,7 +61,8 @@ def within_reach(problem: Problem) -> Market:
 
 def merit_order_prices(market: Market) -> Array:
     """(islands, scenarios): a rough price for each island, from offers that rise smoothly and ignore the lines."""
-    fleet, network = market.fleet, market.network
+    fleet = market.fleet
+    network = market.network
     prices = np.zeros((len(network.references), len(market.scenarios)))
     cost = fleet.marginal_cost((fleet.min_output + fleet.available) / 2).mean(axis=0)
     for island in np.unique(network.island[fleet.bus]):

@@ -46,17 +46,20 @@ class Tails:
 
     def centre(self, payoffs: Array, barrier: float) -> None:
         """Find the thresholds at which the central path's shares hold each tail's mass."""
-        payoff, room = payoffs[self._player], 1.0 * (self._ceiling > 0)
+        payoff = payoffs[self._player]
+        room = 1.0 * (self._ceiling > 0)
         total = self._ceiling.sum(axis=1)
         reach = barrier * self.variables.weight * total**2 / self._mass / (total - self._mass)
-        low, high = payoff.min(axis=1) - 2 * reach, payoff.max(axis=1) + 2 * reach
+        low = payoff.min(axis=1) - 2 * reach
+        high = payoff.max(axis=1) + 2 * reach
         for _ in range(60):
             self._threshold = (low + high) / 2
             self.variables.centre(0 * room, room, self._threshold[:, None] - payoff, barrier)
             excess = self._filled(self.variables.value) / self._mass - 1
             if np.abs(excess).max(initial=0) < 1e-2:
                 break
-            low, high = np.where(excess < 0, self._threshold, low), np.where(excess < 0, high, self._threshold)
+            low = np.where(excess < 0, self._threshold, low)
+            high = np.where(excess < 0, high, self._threshold)
 
     def _filled(self, share: Array) -> Array:
         return np.einsum("ts,ts->t", self._ceiling, share)
@@ -88,7 +91,8 @@ class Tails:
 
     def shift(self, player: Array, payoffs: Array) -> Array:
         row, tail = np.nonzero(player[:, None] == self._player)
-        slope, payoff = self._slope[tail], payoffs[row]
+        slope = self._slope[tail]
+        payoff = payoffs[row]
         for _ in range(2):  # one scenario's slope can dwarf the others', and would magnify the first pass's rounding
             payoff -= (np.einsum("ts,ts->t", slope, payoff) / self._total_slope[tail])[:, None]
         payoff *= slope
