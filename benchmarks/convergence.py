@@ -2,7 +2,7 @@
 
     python -m benchmarks.convergence [--markets N] [--first SEED] [--designs NAME...] [--jobs N] [--quick]
 
-Target: 998 of 1,000 for `raeq` and for `contracts`. The engine was tuned on seeds below 10,000. Times are CPU seconds.
+Target: 998 of 1,000 for `raeq` and for `contracts`. The engine was tuned on seeds below 20,000. Times are CPU seconds.
 Every tenth market is stated in kW, and every tenth but five in GW. A result counts when it is `solved` and, for an
 equilibrium, its regret is also within 1e-6 of its expected cost.
 """
@@ -36,7 +36,7 @@ ROWS = (
     "risk_trading",
 )
 GENERAL = "+general"  # after a design's name: with every kind of risk measure
-UNTUNED = 10_000  # the first seed
+UNTUNED = 20_000  # the first seed
 SOLVER = SolverOptions(method="fast", threads=1)
 
 

@@ -41,10 +41,11 @@ def grid_market(grid: str, scenarios: int) -> Market:
     )
 
 
-def large_market(seed: int) -> Market:
+def large_market(seed: int, scenarios: int | None = None) -> Market:
     """A public grid with 300 to 1,000 scenarios, and units dealt at random to 5 to 10 firms of unlike attitudes."""
     rng = np.random.default_rng([seed, 4])
-    market = grid_market(LARGE_GRIDS[seed // 2 % len(LARGE_GRIDS)], int(rng.integers(300, 1001)))
+    drawn = int(rng.integers(300, 1001))
+    market = grid_market(LARGE_GRIDS[seed // 2 % len(LARGE_GRIDS)], scenarios or drawn)
     owners = [f"firm{number}" for number in rng.integers(rng.integers(5, 11), size=len(market.fleet))]
     units = tuple(replace(unit, owner=owner) for unit, owner in zip(market.fleet.units, owners, strict=True))
     attitudes = {

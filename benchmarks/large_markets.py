@@ -3,7 +3,7 @@
     python -m benchmarks.large_markets [--markets N] [--first SEED] [--quick]
 
 Even seeds clear `raeq`, and odd ones `contracts` with a forward and a call. Times are CPU seconds on one thread, with
-the certificate. The engine was tuned on seeds below 10,000.
+the certificate. The engine was tuned on seeds below 20,000.
 
 Target: all of 40 certified, in a median of at most 10 times `stochastic`.
 """

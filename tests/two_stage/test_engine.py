@@ -77,6 +77,17 @@ def test_mixed_firms_with_contracts_and_many_scenarios_need_no_second_attempt():
     assert len(log) < path.EQUILIBRATING[0].patience
 
 
+@pytest.mark.parametrize("seed", [2179, 2189])
+def test_paced_steps_settle_tails_that_swing_on_a_congested_grid(seed):
+    market = large_market(seed, scenarios=150)
+    log = []
+    with observing(log.append):
+        assert clear(market, forward_and_call(market), SolverOptions()).status == "solved"
+    assert any(each.folded for each in log)
+    assert {each.rule for each in log} == {"PacedStep"}
+    assert max(each.centring for each in log) <= 1
+
+
 @pytest.mark.parametrize("factor", [1e3, 1e-3])
 def test_the_unit_of_power_does_not_change_the_equilibrium(factor):
     market = random_market(7, 30, 8)
@@ -117,6 +128,11 @@ def test_arc_length_alone_passes_folds_by_raising_the_barrier(monkeypatch):
             assert clear(benchmark_market(seed), DESIGNS["raeq"](), SolverOptions()).status == "solved"
     assert {each.rule for each in log} == {"ArcLength"}
     assert any(each.folded and each.centring > 1 for each in log)
+
+
+def test_arc_length_gets_round_a_sharp_turn(monkeypatch):
+    monkeypatch.setattr(equilibria, "EQUILIBRATING", path.EQUILIBRATING[-1:])
+    assert clear(large_market(2188, scenarios=150), DESIGNS["raeq"](), SolverOptions()).status == "solved"
 
 
 def test_the_reduced_system_tells_a_fold_and_reflects_only_its_eigenvalue():
