@@ -16,6 +16,11 @@ class Sizes(Scales):
     reach: float  # more MW than any unit or line will carry
     most_built: float  # MW of one asset; a plan that reaches it counts as unbounded
 
+    @property
+    def damping(self) -> float:
+        """More than in one period. A store with too large a Θ swamps the pivots of the two periods that it links."""
+        return 1e-9 * self.slope
+
     @staticmethod
     def of(market: Market) -> "Sizes":
         """The price is that of the units which the merit order calls on, with the capital costs of new ones."""
