@@ -13,13 +13,16 @@ from marketsim.clearing.problem import Point, Problem
 
 # Over many periods the path seldom folds, and cautious steps only crawl along it.
 _BOLDEST = LongStep(to_boundary=0.95, most_centring=0.1, trusted=0.01, least_gain=0.0)
-_DIRECT = Method(Homotopy(30, 0.01, 0.1), _BOLDEST, 50)
+_DIRECT = (
+    Method(Homotopy(30, 0.01, 0.1), _BOLDEST, 50),
+    Method(Homotopy(30, 0.01, 0.1, overshoot=50, inertia=0.1), _BOLDEST, 50),
+)
 
 
 def solve_horizon(problem: Problem, options: SolverOptions, examine: bool = False) -> Point:
     """To `examine` the point is to judge its stability."""
     model = Model(problem)
-    methods = (_DIRECT, *EQUILIBRATING) if problem.is_equilibrium else OPTIMISING
+    methods = _DIRECT + EQUILIBRATING if problem.is_equilibrium else OPTIMISING
     point = solve_kkt(lambda homotopy: LinkedSystem(model, homotopy, examine), methods, options)
     if point.investment:
         model.first.refuse_unbounded(point.investment)

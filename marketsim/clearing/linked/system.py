@@ -80,13 +80,16 @@ class LinkedSystem:
             money += 1e-6 * self._choices.cost
         self._negligible = max(1e-4 * money, 1e-2 * float(now.products.mean()))
         self._hedges.linearise(real_time.multipliers, self._choices.values)
-        gap = now.gap.max() + (self._linearise_first_stage(damping, money) if self._players else 0.0)
+        regret = self._linearise_first_stage(damping, money) if self._players else 0.0
+        gap = now.gap.max() + regret + self._option_error()
+        behind = regret / max(float(now.products.max()) / 2, 1e-300)
         imbalance = max(real_time.imbalance, np.abs(self._choices.excess).max(initial=0))
         imbalance *= not self._held
-        return Residuals(self._barrier, float(gap / money), float(imbalance / max(1e-8 * market.size / 2, 1e-9)))
+        power = max(1e-8 * market.size / 2, 1e-9)
+        return Residuals(self._barrier, float(gap / money), float(imbalance / power), behind)
 
     def _linearise_first_stage(self, damping: float, tolerance: float) -> float:
-        """Returns a bound on the players' regrets."""
+        """Returns a bound on the players' regrets, were options to pay as they are smoothed to."""
         hedges = self._hedges
         payoffs = self._by_player(self._payoffs.current() + self._positions @ hedges.payouts if self._averse else 0.0)
         if not self._started:
@@ -97,9 +100,15 @@ class LinkedSystem:
         self._marginal = self._rents * self._physical + hedges.signs @ hedges.payouts
         self._measure = self._measures.current()[self._player]
         gain = self._choices.linearise(means(self._measure, self._marginal), tolerance, damping)
-        misstated = np.abs(hedges.held).sum(axis=0) @ hedges.misstated.max(axis=1)
-        misstated += self._choices.widths @ means(self._measure, np.abs(hedges.signs) @ hedges.misstated)
-        return overvalued + (0.0 if self._held else gain) + float(misstated)
+        return overvalued + (0.0 if self._held else gain)
+
+    def _option_error(self) -> float:
+        """Smoothing misstates what the holdings pay, and what any other position would."""
+        if not self._players:
+            return 0.0
+        hedges = self._hedges
+        held = np.abs(hedges.held).sum(axis=0) @ hedges.misstated.max(axis=1)
+        return float(held + self._choices.widths @ means(self._measure, np.abs(hedges.signs) @ hedges.misstated))
 
     @property
     def _positions(self) -> Array:
