@@ -71,6 +71,9 @@ class LinkedSystem:
         return find_conflict(self._model, suspects[:_SUSPECTS])
 
     def linearise(self, damping: float) -> Residuals:
+        return self._linearise(damping, self._inertia)
+
+    def _linearise(self, damping: float, inertia: float) -> Residuals:
         real_time = self._real_time
         market = self._model.market
         now = real_time.linearise(self._choices.values)
@@ -80,7 +83,7 @@ class LinkedSystem:
             money += 1e-6 * self._choices.cost
         self._negligible = max(1e-4 * money, 1e-2 * float(now.products.mean()))
         self._hedges.linearise(real_time.multipliers, self._choices.values)
-        regret = self._linearise_first_stage(damping, money) if self._players else 0.0
+        regret = self._linearise_first_stage(damping, inertia, money) if self._players else 0.0
         gap = now.gap.max() + regret + self._option_error()
         behind = regret / max(float(now.products.max()) / 2, 1e-300)
         imbalance = max(real_time.imbalance, np.abs(self._choices.excess).max(initial=0))
@@ -88,14 +91,14 @@ class LinkedSystem:
         power = max(1e-8 * market.size / 2, 1e-9)
         return Residuals(self._barrier, float(gap / money), float(imbalance / power), behind)
 
-    def _linearise_first_stage(self, damping: float, tolerance: float) -> float:
+    def _linearise_first_stage(self, damping: float, inertia: float, tolerance: float) -> float:
         """Returns a bound on the players' regrets, were options to pay as they are smoothed to."""
         hedges = self._hedges
         payoffs = self._by_player(self._payoffs.current() + self._positions @ hedges.payouts if self._averse else 0.0)
         if not self._started:
             self._measures.centre(payoffs, self._barrier)
             self._started = True
-        overvalued = self._measures.linearise(payoffs, self._inertia)
+        overvalued = self._measures.linearise(payoffs, inertia)
         self._rents = -self._real_time.coupling.transposed_times(self._real_time.multipliers)
         self._marginal = self._rents * self._physical + hedges.signs @ hedges.payouts
         self._measure = self._measures.current()[self._player]
@@ -217,8 +220,7 @@ class LinkedSystem:
         """Whether disturbances die out as each decision follows its marginal payoff, while the markets clear."""
         if not self._model.first.physical:
             return True
-        self._inertia = 0.0
-        self.linearise(damping=0.0)
+        self._linearise(damping=0.0, inertia=0.0)
         self._real_time.factorise()
         response = self._differentiate(held=False).reduced.response()
         return bool(np.isfinite(response).all() and (np.linalg.eigvals(response).real > -1e-6).all())
